@@ -1,0 +1,157 @@
+"""The files that travel with a program, for workers that do not see the study's folder."""
+
+import hashlib
+import os
+import socket
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mrm_dist.errors import InputError, suggest
+from mrm_dist.simulator.program import RunError
+
+# A program carries its files, smallest first, up to this total. The others stay where they are.
+CARRIED_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class File:
+    """A file as it was when the study was loaded."""
+
+    name: str
+    """Its relative path in a run's folder."""
+    origin: Path
+    digest: str
+    stamp: tuple[int, int]
+    executable: bool
+    content: bytes | None = field(repr=False)
+    """None if it is too large to carry."""
+
+    @classmethod
+    def read(cls, name: str, origin: Path, *, carry: bool = True) -> "File":
+        stamp = _stamp(origin)
+        content = origin.read_bytes() if carry else None
+        digest = _digest(origin) if content is None else hashlib.sha256(content).hexdigest()
+        return cls(name, origin, digest, stamp, os.access(origin, os.X_OK), content)
+
+    def is_at_origin(self) -> bool:
+        """Whether this host sees the original, unchanged."""
+        try:
+            if self.content is not None:
+                return self.origin.read_bytes() == self.content
+            return _stamp(self.origin) == self.stamp or _digest(self.origin) == self.digest
+        except OSError:
+            return False
+
+    def provide(self, folder: Path) -> Path:
+        """Put it in `folder`: as a copy, which a run may overwrite, or if large as a link."""
+        path = folder / self.name
+        if self.content is not None:
+            write_file(path, self.content, executable=self.executable)
+        elif self.is_at_origin():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.symlink_to(self.origin)
+        else:
+            raise RunError(
+                f"{self.origin} is missing on {socket.gethostname()} or has changed, and is too "
+                "large to send; put it at that path on every worker"
+            )
+        return path
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_file(path: Path, content: bytes, *, executable: bool) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    if executable:
+        path.chmod(0o755)
+
+
+def read_files(key: str, origins: Mapping[str, Path]) -> tuple[File, ...]:
+    """The files at `origins`, each under its name; `key` is the study file's, for messages."""
+    files = []
+    total = 0
+    try:
+        for size, name in sorted((path.stat().st_size, name) for name, path in origins.items()):
+            total += size
+            files.append(File.read(name, origins[name], carry=total <= CARRIED_BYTES))
+    except OSError as error:
+        raise InputError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
+    return tuple(files)
+
+
+def digests(files: Iterable[File]) -> list[tuple[str, str]]:
+    return sorted((file.name, file.digest) for file in files)
+
+
+def locate(key: str, entries: Sequence[str], folder: Path) -> dict[str, Path]:
+    """Where each entry is, by its name in a run's folder: the last part, if it lies outside."""
+    origins: dict[str, Path] = {}
+    for entry in entries:
+        origin = existing(key, entry, folder)
+        if folder.resolve().is_relative_to(origin.resolve()):
+            raise InputError(
+                f"{key}: {entry!r} holds the study itself, with its results; "
+                "list the files or the subfolders that the simulator needs"
+            )
+        relative = Path(os.path.normpath(entry))
+        outside = relative.is_absolute() or ".." in relative.parts
+        name = relative.name if outside else str(relative)
+        if origins.setdefault(name, origin) != origin:
+            raise InputError(f"{key}: {origins[name]} and {origin} would both be named {name!r}")
+    return origins
+
+
+def existing(key: str, entry: str, folder: Path) -> Path:
+    """`entry`, taken from the study's folder; refused by name if nothing is there."""
+    path = folder / entry
+    if not os.path.exists(path):  # noqa: PTH110 (unlike Path.exists, it never raises)
+        neighbours = sorted(other.name for other in path.parent.glob("*"))
+        hint = f"; {suggest(path.name, neighbours)}" if 0 < len(neighbours) <= 30 else ""
+        raise InputError(f"{key}: {entry!r} was not found in {folder}{hint}")
+    return path
+
+
+def expand_folders(origins: Mapping[str, Path]) -> dict[str, Path]:
+    """`origins` with each folder replaced by everything below it, empty folders included."""
+    return dict(item for name, path in origins.items() for item in _walk(name, path, set()))
+
+
+def _walk(name: str, path: Path, above: set[Path]) -> Iterator[tuple[str, Path]]:
+    if path.is_file():
+        yield name, path
+    elif path.is_dir() and path.name not in (".git", "__pycache__") and path.resolve() not in above:
+        yield name, path
+        for inner in sorted(path.glob("*")):
+            yield from _walk(f"{name}/{inner.name}", inner, above | {path.resolve()})
+
+
+@dataclass(frozen=True)
+class Provided:
+    """What `simulator.files` puts in each run's folder."""
+
+    folders: tuple[str, ...] = ()
+    files: tuple[File, ...] = ()
+
+    @classmethod
+    def read(cls, origins: Mapping[str, Path], *, without: Iterable[str] = ()) -> "Provided":
+        found = expand_folders(origins)
+        for name in without:
+            found.pop(name, None)
+        files = {name: path for name, path in found.items() if path.is_file()}
+        return cls(tuple(sorted(found.keys() - files)), read_files("simulator.files", files))
+
+    def provide(self, folder: Path) -> None:
+        for name in self.folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        for file in self.files:
+            file.provide(folder)

@@ -1,0 +1,54 @@
+"""Numbers as C, Fortran and Python print them, and as old solvers can read them."""
+
+import re
+
+# CalculiX reads this many characters of a number and silently drops the rest, exponent included.
+MAX_WIDTH = 20
+
+NUMBER = re.compile(
+    r"""
+    [-+−]?
+    (?:
+        (?P<hexadecimal> 0x (?: [0-9a-f]+ \.? [0-9a-f]* | \. [0-9a-f]+ ) p [-+]? [0-9]+ )
+      | (?: [0-9]+ \. [0-9]* | (?<!\.) \. [0-9]+ )
+        (?P<bare_exponent> [-+−] [0-9]{3} ) (?! \.? [0-9] )  # Fortran drops the E to fit 3 digits.
+      | (?: [0-9]+ (?: \. [0-9]* )? | (?<!\.) \. [0-9]+ ) (?: [edq] [-+−]? [0-9]+ )?
+      | inf (?: inity )?
+    )
+    """,
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+_TO_PYTHON = str.maketrans("dDqQ−", "eeee-")
+
+
+def read_number(text: str) -> float:
+    """The number that all of `text` spells, blanks aside; `ValueError` for anything else or NaN."""
+    token = text.strip()
+    match = NUMBER.fullmatch(token)
+    if match is None:
+        raise ValueError(f"{quote(token)} is not a number")
+    if match["hexadecimal"]:
+        try:
+            return float.fromhex(token.replace("−", "-"))
+        except OverflowError:
+            raise ValueError(f"{quote(token)} is too large a number") from None
+    if exponent := match["bare_exponent"]:
+        token = f"{token.removesuffix(exponent)}e{exponent}"
+    return float(token.translate(_TO_PYTHON))
+
+
+def write_number(value: float) -> str:
+    """`value` with as many of its digits as fit in `MAX_WIDTH` characters: 13 at the least."""
+    text = repr(float(value))
+    if "e" in text and "." not in text:
+        text = text.replace("e", ".0e")  # Nastran and YAML know a real number by its point.
+    digits = 16
+    while len(text) > MAX_WIDTH:
+        text = f"{value:#.{digits}g}"
+        digits -= 1
+    return text
+
+
+def quote(text: str, limit: int = 80) -> str:
+    """`text` on one line, in quotes, for a message."""
+    return repr(text if len(text) <= limit else f"{text[:limit]}...")

@@ -1,0 +1,115 @@
+"""Executes points on one worker."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from mrm_dist.simulator import folders
+from mrm_dist.simulator.output import end_of_output
+from mrm_dist.simulator.program import Execution, Program, RunError, Values, tidy
+from mrm_dist.simulator.sandbox import CancelledError, Sandbox, Watch
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A program and how to run it: all that a worker needs."""
+
+    program: Program
+    timeout: float | None = None
+    """In seconds."""
+    cores: int = 1
+    keep: Literal["errors", "all", "none"] = "errors"
+    runs: Path | None = None
+    """Where run folders go, on the hosts that can write there; elsewhere they are temporary."""
+
+
+class Runner:
+    """Runs a simulator outside this process. Threads may share it; each gets its own sandbox."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+        self._runs = None if simulator.runs is None else simulator.runs.absolute()
+        self._changed = threading.Condition()
+        self._idle: list[Sandbox] = []
+        self._busy = 0
+        self._closed = False
+
+    def run(
+        self, values: Values, label: str, cancelled: Callable[[], bool] = lambda: False
+    ) -> Execution:
+        """Execute one point, in a folder whose name starts with `label`.
+
+        The simulator's faults are returned, never raised. Once `cancelled` gives true, the run's
+        processes are ended and its error is "cancelled".
+        """
+        watch = Watch(self.simulator.timeout, lambda: self._closed or cancelled())
+        try:
+            watch.check_cancelled()
+            with self._sandbox() as sandbox:
+                return self._run_in(sandbox, values, label, watch)
+        except CancelledError as error:
+            return Execution(None, watch.seconds, str(error))
+        except OSError as error:
+            return tidy(Execution(None, watch.seconds, f"cannot prepare the run: {error}"))
+
+    def close(self) -> None:
+        """Cancel the runs under way, and return when no process is left."""
+        with self._changed:
+            self._closed = True
+            self._changed.wait_for(lambda: self._busy == 0)
+            while self._idle:
+                self._idle.pop().close()
+        if self._runs is not None:
+            folders.remove_if_empty(self._runs)
+
+    def _run_in(self, sandbox: Sandbox, values: Values, label: str, watch: Watch) -> Execution:
+        keep = self.simulator.keep
+        beside_study = self.simulator.program.works_on_files or keep == "all"
+        folder = folders.create(label, self._runs if beside_study else None, sandbox.scratch)
+        try:
+            execution = self._execute(sandbox, values, folder, watch)
+        except BaseException:
+            sandbox.end()
+            folders.discard(folder)
+            raise
+        if keep == "all" or (keep == "errors" and execution.error is not None):
+            kept = folders.keep(folder, self._runs, values, execution)
+            return replace(execution, folder=None if kept is None else str(kept))
+        folders.discard(folder)
+        return execution
+
+    def _execute(self, sandbox: Sandbox, values: Values, folder: Path, watch: Watch) -> Execution:
+        try:
+            execution = self.simulator.program.execute(values, folder, sandbox, watch)
+        except CancelledError:
+            raise
+        except (RunError, OSError) as error:
+            execution = Execution(None, watch.seconds, str(error))
+            sandbox.end()
+        if execution.error is None:
+            return execution
+        output = "\n".join(filter(None, (end_of_output(folder), execution.output)))
+        return tidy(replace(execution, output=output))
+
+    @contextlib.contextmanager
+    def _sandbox(self) -> Iterator[Sandbox]:
+        with self._changed:
+            if self._closed:
+                raise CancelledError("cancelled")
+            self._busy += 1
+            sandbox = self._idle.pop() if self._idle else None
+        try:
+            if sandbox is not None and not sandbox.usable:
+                sandbox.close()
+                sandbox = None
+            sandbox = sandbox or Sandbox(self.simulator.cores)
+            yield sandbox
+        finally:
+            with self._changed:
+                if sandbox is not None:
+                    self._idle.append(sandbox)
+                self._busy -= 1
+                self._changed.notify_all()
