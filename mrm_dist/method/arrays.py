@@ -1,0 +1,52 @@
+"""Array types, a growing array, and the compiler settings that every kernel shares."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile with Numba on first use, and keep the machine code on disk."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        kernel = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
+        kernel = numba.njit(**options)(function)
+    return cast(Callable[_P, _R], kernel)
+
+
+class Rows:
+    """An array that grows a row at a time."""
+
+    def __init__(self, *shape: int, dtype: DTypeLike = np.float64) -> None:
+        self._data: NDArray[Any] = np.empty((64, *shape), dtype)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def array(self) -> NDArray[Any]:
+        """A view of the rows so far."""
+        return self._data[: self._count]
+
+    def append(self, row: ArrayLike) -> None:
+        if self._count == len(self._data):
+            self._data = np.concatenate([self._data, np.empty_like(self._data)])
+        self._data[self._count] = row
+        self._count += 1
+
+    def replace_with_last(self, index: int) -> None:
+        """Remove a row in constant time, at the price of the rows' order."""
+        self._count -= 1
+        self._data[index] = self._data[self._count]

@@ -1,0 +1,230 @@
+"""Compiled operations on a tree of disjoint boxes.
+
+The leaves are the boxes. A node that was split keeps a box around its children and the sum of
+their volumes, so a cut visits only the branches that it meets and a draw follows a single one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
+
+LOW, HIGH = 0, 1
+
+
+class Tree(NamedTuple):
+    """Flat arrays with a row per node. Node 0 is the root, and siblings are adjacent."""
+
+    box: Floats  # [node, LOW or HIGH, axis]
+    volume: Floats
+    children: Ints  # [node] = (first, one past the last); equal for a leaf
+
+
+def empty_tree(capacity: int, dimension: int) -> Tree:
+    """Room for `capacity` nodes. The system provides the memory only as they are written."""
+    return Tree(
+        np.empty((capacity, 2, dimension)), np.empty(capacity), np.empty((capacity, 2), np.int64)
+    )
+
+
+@compiled
+def overlap(box: Floats, node: int, corner: Floats, failed: bool) -> float:
+    """The volume that a node's box shares with the orthant below (or above) `corner`."""
+    volume = 1.0
+    for axis in range(len(corner)):
+        low, high = box[node, LOW, axis], box[node, HIGH, axis]
+        side = min(high, corner[axis]) - low if failed else high - max(low, corner[axis])
+        if side <= 0.0:
+            return 0.0
+        volume *= side
+    return volume
+
+
+@compiled
+def _share_outside(box: Floats, node: int, axis: int, corner: Floats, failed: bool) -> float:
+    low, high = box[node, LOW, axis], box[node, HIGH, axis]
+    return float((high - corner[axis] if failed else corner[axis] - low) / (high - low))
+
+
+@compiled
+def _copy_box(source: Floats, node: int, target: Floats, slot: int) -> None:
+    for axis in range(source.shape[2]):
+        target[slot, LOW, axis] = source[node, LOW, axis]
+        target[slot, HIGH, axis] = source[node, HIGH, axis]
+
+
+@compiled
+def _split(tree: Tree, size: int, leaf: int, corner: Floats, failed: bool) -> int:
+    """Replace a leaf by its at most d pieces outside the orthant; return the tree's new size.
+
+    Slicing off the largest piece first leaves the fewest boxes for later cuts to meet.
+    """
+    box, volume, children = tree
+    near, far = (LOW, HIGH) if failed else (HIGH, LOW)
+    rest = size + len(corner)
+    _copy_box(box, leaf, box, rest)
+    end = size
+    volume[leaf] = 0.0
+    while end < rest:
+        best, largest = -1, 0.0
+        for axis in range(len(corner)):
+            share = _share_outside(box, rest, axis, corner, failed)
+            if share > largest:
+                best, largest = axis, share
+        if best < 0:
+            break
+        _copy_box(box, rest, box, end)
+        box[end, near, best] = box[rest, far, best] = corner[best]
+        volume[end] = 1.0
+        for axis in range(len(corner)):
+            volume[end] *= box[end, HIGH, axis] - box[end, LOW, axis]
+        volume[leaf] += volume[end]
+        children[end, 0] = children[end, 1] = 0
+        end += 1
+    if end == size + 1:  # A single piece takes its parent's place.
+        _copy_box(box, size, box, leaf)
+        return size
+    children[leaf, 0], children[leaf, 1] = size, end
+    return end
+
+
+@compiled
+def cut(
+    tree: Tree, size: int, corner: Floats, failed: bool, least: float
+) -> tuple[int, float, bool]:
+    """Remove an orthant, sparing boxes that would lose under `least` or find no room to split.
+
+    Returns the tree's new size, the volume removed, and whether any box was spared.
+    """
+    box, volume, children = tree
+    removed, spared = 0.0, False
+    stack = [0]
+    while stack:
+        node = stack.pop()
+        if node < 0:  # Back from a node's children. Adding, never subtracting, keeps the digits.
+            volume[~node] = 0.0
+            for child in range(children[~node, 0], children[~node, 1]):
+                volume[~node] += volume[child]
+            continue
+        shared = min(volume[node], overlap(box, node, corner, failed))
+        if shared == 0.0:
+            continue
+        if shared < least and shared < volume[node]:
+            spared = True
+        elif children[node, 0] < children[node, 1]:
+            stack.append(~node)
+            for child in range(children[node, 0], children[node, 1]):
+                if volume[child] > 0.0:
+                    stack.append(child)
+        elif size + len(corner) >= len(volume):
+            spared = True
+        else:
+            size = _split(tree, size, node, corner, failed)
+            removed += shared
+    return size, removed, spared
+
+
+@compiled
+def gain(tree: Tree, corner: Floats, failed: bool, least: float) -> float:
+    """The volume inside an orthant, leaving out branches that hold under `least` of it."""
+    box, volume, children = tree
+    total = 0.0
+    stack = [0]
+    while stack:
+        node = stack.pop()
+        shared = min(volume[node], overlap(box, node, corner, failed))
+        if shared <= least:
+            continue
+        if children[node, 0] == children[node, 1]:
+            total += shared
+        for child in range(children[node, 0], children[node, 1]):
+            stack.append(child)
+    return total
+
+
+@compiled
+def place(tree: Tree, randoms: Floats) -> Floats:
+    """Map rows of d + 1 uniform numbers to uniform points: a leaf by volume, then a point in it."""
+    box, volume, children = tree
+    points = np.empty((len(randoms), box.shape[2]))
+    for row in range(len(randoms)):
+        node, target = 0, randoms[row, -1] * volume[0]
+        while children[node, 0] < children[node, 1]:
+            for child in range(children[node, 0], children[node, 1]):
+                if volume[child] > 0.0:
+                    node = child  # If rounding overshoots, the last one that is not empty.
+                    if target < volume[child]:
+                        break
+                    target -= volume[child]
+        for axis in range(box.shape[2]):
+            low, high = box[node, LOW, axis], box[node, HIGH, axis]
+            inside = low + randoms[row, axis] * (high - low)
+            points[row, axis] = min(max(inside, 1e-300), 1.0 - 2.0**-53)
+    return points
+
+
+@compiled
+def _holds(box: Floats, node: int, point: Floats) -> bool:
+    for axis in range(len(point)):
+        if not box[node, LOW, axis] <= point[axis] < box[node, HIGH, axis]:
+            return False
+    return True
+
+
+@compiled
+def contains(tree: Tree, points: Floats) -> Bools:
+    """Whether each point lies in a leaf."""
+    box, volume, children = tree
+    inside = np.zeros(len(points), np.bool_)
+    for row in range(len(points)):
+        point = points[row]
+        node, end = 0, 1
+        while node < end:
+            if volume[node] > 0.0 and _holds(box, node, point):
+                node, end = children[node, 0], children[node, 1]
+                inside[row] = node == end
+            else:
+                node += 1
+    return inside
+
+
+@compiled
+def _only_heir(tree: Tree, node: int) -> int:
+    """Skip down a chain of nodes that have a single child left."""
+    while True:
+        alive, heir = 0, node
+        for child in range(tree.children[node, 0], tree.children[node, 1]):
+            if tree.volume[child] > 0.0:
+                alive, heir = alive + 1, child
+        if alive != 1:
+            return node
+        node = heir
+
+
+@compiled
+def compact(tree: Tree, size: int, fresh: Tree) -> int:
+    """Copy the tree without its empty nodes and with tight boxes; return the copy's size."""
+    origin = np.zeros(size, np.int64)
+    node, end = 0, 1
+    while node < end:
+        old = _only_heir(tree, origin[node])
+        _copy_box(tree.box, old, fresh.box, node)
+        fresh.volume[node] = tree.volume[old]
+        fresh.children[node, 0] = end
+        for child in range(tree.children[old, 0], tree.children[old, 1]):
+            if tree.volume[child] > 0.0:
+                origin[end] = child
+                end += 1
+        fresh.children[node, 1] = end
+        node += 1
+    box = fresh.box
+    for node in range(end - 1, -1, -1):
+        first, last = fresh.children[node, 0], fresh.children[node, 1]
+        if first < last:
+            _copy_box(box, first, box, node)
+        for child in range(first + 1, last):
+            for axis in range(box.shape[2]):
+                box[node, LOW, axis] = min(box[node, LOW, axis], box[child, LOW, axis])
+                box[node, HIGH, axis] = max(box[node, HIGH, axis], box[child, HIGH, axis])
+    return end

@@ -1,0 +1,63 @@
+"""The paper's start: bisect the cube's diagonal, where each call decides the most."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.strategy import Proposal
+
+_AT_ONCE = 6  # under eager dispatch; more would reach tails too deep to matter
+_MOST_ERRORS = 4  # A simulator that cannot run here may still run off the diagonal.
+
+
+def diagonal_done(evidence: Evidence, odds_ratio: float = 1.5) -> bool:
+    """Whether the crossing is bracketed to this ratio of odds, or errors bar the way to it."""
+    low, high = evidence.bracket
+    errors = sum(
+        low < step < high and point_id in evidence.unknown
+        for point_id, step in evidence.open_diagonal.items()
+    )
+    if errors >= _MOST_ERRORS:
+        return True
+    # With one input the diagonal is the whole cube, and nothing beats bisection.
+    return evidence.dimension > 1 and high * (1 - low) <= odds_ratio * low * (1 - high)
+
+
+def next_on_diagonal(evidence: Evidence, eager: bool) -> Proposal | None:
+    """The middle of the widest untried stretch of the bracket, or None to wait for a result."""
+    low, high = evidence.bracket
+    tried = {i: step for i, step in evidence.open_diagonal.items() if low < step < high}
+    errors = {step for i, step in tried.items() if i in evidence.unknown}
+    if len(tried) - len(errors) >= (_AT_ONCE if eager else 1):
+        return None
+
+    def width(stretch: tuple[float, float]) -> float:
+        start, end = stretch
+        if start > 0 and end < 1:
+            return _log_odds(end) - _log_odds(start)
+        # An open end counts for less past an error, and upward since failures are rare.
+        if start == 0:
+            return 0.7 if end in errors else 1.4
+        return 0.35 if start in errors else 0.7
+
+    start, end = max(pairwise(sorted({low, high, *tried.values()})), key=width)
+    return Proposal(np.full(evidence.dimension, _middle(start, end)), "diagonal")
+
+
+def _middle(start: float, end: float) -> float:
+    if start == 0:
+        return _toward_zero(end)
+    if end == 1:
+        return 1 - _toward_zero(1 - start)
+    return 1 / (1 + math.exp(-(_log_odds(start) + _log_odds(end)) / 2))
+
+
+def _toward_zero(step: float) -> float:
+    """Halve as the paper does, then stride: p = 1e-15 should not cost fifty calls."""
+    return step / 2 if step > 2**-8 else step / 16
+
+
+def _log_odds(step: float) -> float:
+    return math.log(step / (1 - step))

@@ -1,0 +1,73 @@
+"""What a strategy gives a study: the next point, and the estimate so far."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+from mrm_dist.method.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a draw was made under. They are stored with it, so that no reader needs a refit.
+
+    Whatever the strategy, `lower + control + (fails - prediction) / density` has expectation p.
+    """
+
+    lower: float
+    upper: float
+    density: float  # of the draw, on the unit cube
+    seen: int  # results known at the time
+    pending: int  # points unresolved at the time
+    prediction: float = 0.0  # a guess, made in advance, at the chance that this point fails
+    control: float = 0.0  # the integral of that guess over the region
+    weight: float = 1.0  # of this draw in an average
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point to simulate. Only draws enter the estimate; the others just tighten the bounds."""
+
+    unit: Floats
+    kind: Literal["diagonal", "draw", "probe", "audit"]
+    terms: Terms | None = None
+    memo: Mapping[str, Any] | None = None  # Plain data that the strategy wants back on a resume.
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the stop rules ask of the bounds."""
+
+    decide: float | None = None  # prove p below or above this
+    narrow: bool = False  # bring the bounds together
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The statistical answer. A figure that the draws cannot support yet is None."""
+
+    value: float | None = None
+    std_error: float | None = None
+    interval: tuple[float, float] | None = None  # 95%, inside the bounds
+
+
+class Strategy(Protocol):
+    """Chooses points and estimates p, from the `Evidence` that it was built on."""
+
+    def propose(self, index: int, goal: Goal) -> Proposal | None:
+        """Point number `index`, or None to wait for a pending one.
+
+        It depends on the evidence, the seed and the arguments alone, so a resumed study
+        neither repeats nor skips. A draw that is proposed is never discarded.
+        """
+
+    def estimate(self) -> Estimate:
+        """The estimate from the longest resolved prefix of the draws."""
+
+    def pending_fit(self) -> Callable[[], None] | None:
+        """Slow work that is due before the next proposal, if any.
+
+        It may run in another thread while results arrive. If nobody runs it, `propose` does.
+        """
