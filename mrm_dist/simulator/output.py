@@ -15,7 +15,12 @@ from mrm_dist.simulator.program import STDERR, STDOUT, RunError
 BLOCK_BYTES = 1 << 20
 MATCH_BYTES = 1 << 16  # A longer match may be missed where it straddles two blocks.
 TAIL_BYTES = 2000
-_COMPLAINT = re.compile(r"error\b|\bfatal\b", re.IGNORECASE)
+# A line that reports an error, though not "error: 1e-6", with the indented line that continues it.
+_COMPLAINT = re.compile(
+    r"^(?:[^\w\n]*(?:error|fatal)\b|.*(?:error|exception|fatal) ?:)(?![ :=]*[-+.\de]+ *$)"
+    r".*(?:\n {4,}\S.*)?",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 @dataclass(frozen=True)
@@ -138,8 +143,9 @@ def end_of_output(folder: Path) -> str:
 
 
 def complaint(folder: Path, *, or_last_line: bool) -> str:
-    """The line of a run's output that best says what went wrong, or nothing."""
-    lines = [line for line in end_of_output(folder).splitlines() if line.strip()]
-    complaints = [line for line in lines if _COMPLAINT.search(line)]
-    candidates = complaints or (lines if or_last_line else [])
-    return candidates[-1].strip() if candidates else ""
+    """What a run's output says went wrong. Of several errors, the first is usually the cause."""
+    tails = [read_tail(folder / name).strip() for name in (STDERR, STDOUT)]
+    found = [match[0] for tail in tails if (match := _COMPLAINT.search(tail))]
+    if or_last_line:
+        found += [tail.splitlines()[-1] for tail in tails if tail]
+    return found[0].strip() if found else ""

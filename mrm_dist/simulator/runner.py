@@ -1,6 +1,7 @@
 """Executes points on one worker."""
 
 import contextlib
+import signal
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +12,11 @@ from mrm_dist.simulator import folders
 from mrm_dist.simulator.output import end_of_output
 from mrm_dist.simulator.program import Execution, Program, RunError, Values, tidy
 from mrm_dist.simulator.sandbox import CancelledError, Sandbox, Watch
+
+# A batch system ends a job by signalling all its processes, and the simulator may be the first to
+# go. That is not the point's fault, so the error waits this long for the worker to go too.
+SHUTDOWN_SECONDS = 3.0
+_TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,8 @@ class Runner:
             sandbox.end()
         if execution.error is None:
             return execution
+        if execution.exit_status in _TERMINATED or not sandbox.usable:
+            watch.pause(SHUTDOWN_SECONDS)
         output = "\n".join(filter(None, (end_of_output(folder), execution.output)))
         return tidy(replace(execution, output=output))
 

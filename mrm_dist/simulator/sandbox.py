@@ -56,6 +56,12 @@ class Watch:
         if self._cancelled():
             raise CancelledError("cancelled")
 
+    def pause(self, seconds: float) -> None:
+        """Do nothing for a while, unless the run is cancelled meanwhile."""
+        for _ in range(math.ceil(seconds / POLL_SECONDS)):
+            time.sleep(POLL_SECONDS)
+            self.check_cancelled()
+
     def wait_for(self, *channels: Channel) -> None:
         """Return when one of `channels` can be read; `RunError` if the run must end first."""
         while not wait(channels, max(0.0, min(POLL_SECONDS, self._limit - self.seconds))):
