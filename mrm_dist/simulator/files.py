@@ -1,5 +1,6 @@
 """The files that travel with a program, for workers that do not see the study's folder."""
 
+import functools
 import hashlib
 import os
 import socket
@@ -31,7 +32,7 @@ class File:
     def read(cls, name: str, origin: Path, *, carry: bool = True) -> "File":
         stamp = _stamp(origin)
         content = origin.read_bytes() if carry else None
-        digest = _digest(origin) if content is None else hashlib.sha256(content).hexdigest()
+        digest = _digest(origin, stamp) if content is None else hashlib.sha256(content).hexdigest()
         return cls(name, origin, digest, stamp, os.access(origin, os.X_OK), content)
 
     def is_at_origin(self) -> bool:
@@ -39,7 +40,8 @@ class File:
         try:
             if self.content is not None:
                 return self.origin.read_bytes() == self.content
-            return _stamp(self.origin) == self.stamp or _digest(self.origin) == self.digest
+            stamp = _stamp(self.origin)
+            return stamp == self.stamp or _digest(self.origin, stamp) == self.digest
         except OSError:
             return False
 
@@ -64,7 +66,9 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _digest(path: Path) -> str:
+@functools.cache
+def _digest(path: Path, stamp: tuple[int, int]) -> str:
+    """Cached by `stamp`, so that a worker reads its own copy of a large file only once."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,0 +1,78 @@
+"""What a worker adds to a simulator's own time: python -m benchmarks.overhead
+
+Each round runs a trivial simulator bare and then through a `Runner`, so that both meet the same
+load. The overhead is the difference in wall time, round by round.
+"""
+
+import argparse
+import contextlib
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from mrm_dist.simulator import Program, Runner, Simulator, command_program, python_program
+
+VALUES = {"a": 1.234567890123456e-05, "b": 27.8, "c": 55.0, "d": 50.0}
+MODEL = "def g(a, b, c, d):\n    return a + b + c + d\n"
+DECK = "* a line of the mesh\n" * 1000 + "{{a}} {{b:12.5e}} {{c}}\ng = {{d}}\n"
+COMMAND = ["cat", "deck"]
+
+
+def milliseconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return 1000 * (time.perf_counter() - start)
+
+
+def compare(
+    program: Program, bare: Callable[[], object], folder: Path, rounds: int
+) -> tuple[float, float, list[float]]:
+    """The first call's time, the median bare time, and each round's overhead."""
+    with contextlib.closing(Runner(Simulator(program, runs=folder / "runs"))) as runner:
+
+        def through_runner() -> None:
+            if error := runner.run(VALUES, "1").error:
+                raise SystemExit(error)
+
+        first = milliseconds(through_runner)
+        pairs = [(milliseconds(bare), milliseconds(through_runner)) for _ in range(rounds)]
+    return first, statistics.median(own for own, _ in pairs), [full - own for own, full in pairs]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=1000)
+    rounds = parser.parse_args().rounds
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "model.py").write_text(MODEL)
+        (folder / "deck").write_text(DECK)
+        function = python_program("model.py:g", folder, list(VALUES))
+        command = command_program(
+            COMMAND,
+            templates=["deck"],
+            pattern=r"g = (\S+)",
+            folder=folder,
+            inputs=list(VALUES),
+            constants={},
+        )
+
+        def run_bare() -> None:
+            subprocess.run(COMMAND, cwd=folder, stdout=subprocess.DEVNULL, check=True)
+
+        cases = [
+            ("Python function", function, lambda: sum(VALUES.values()), 2),
+            ("template and command", command, run_bare, 10),
+        ]
+        print(f"{'ms':22}{'first call':>12}{'bare':>8}{'added':>8}{'added, p95':>12}{'aim':>6}")
+        for title, program, bare, aim in cases:
+            first, own, added = compare(program, bare, folder, rounds)
+            median, p95 = statistics.median(added), statistics.quantiles(added, n=20)[-1]
+            print(f"{title:22}{first:12.0f}{own:8.2f}{median:8.2f}{p95:12.2f}{aim:6}")
+
+
+if __name__ == "__main__":
+    main()
