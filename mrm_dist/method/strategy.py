@@ -24,6 +24,7 @@ class Terms:
     prediction: float = 0.0  # a guess, made in advance, at the chance that this point fails
     control: float = 0.0  # the integral of that guess over the region
     weight: float = 1.0  # of this draw in an average
+    variance: float = 0.0  # that a surrogate foresaw for the term; 0 for a uniform draw
 
 
 @dataclass(frozen=True)
