@@ -1,0 +1,63 @@
+"""The estimate and its interval, from the terms stored with the draws."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mrm_dist.method.arrays import Bools, Floats
+from mrm_dist.method.draws import allow_for_unknowns
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.likelihood import maximum_likelihood
+from mrm_dist.method.strategy import Estimate
+
+_FEWEST_TERMS = 8
+
+
+def estimate(evidence: Evidence) -> Estimate:
+    draws, region = evidence.draws, evidence.region
+    bounds = region.lower, region.upper
+    guided = draws.column("variance") > 0
+    found = []
+    if guided.any():
+        lower, control, guess, density, weight, variance = (
+            draws.column(name)[guided]
+            for name in ("lower", "control", "prediction", "density", "weight", "variance")
+        )
+
+        def from_guided(fails: Bools) -> Estimate:
+            return weighted_average(
+                lower + control + (fails - guess) / density, weight, variance, bounds
+            )
+
+        found.append(allow_for_unknowns(draws.outcomes[guided], from_guided))
+    if not guided.all():
+        lowers, uppers = draws.column("lower")[~guided], draws.column("upper")[~guided]
+        found.append(
+            allow_for_unknowns(
+                draws.outcomes[~guided],
+                lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds),
+            )
+        )
+    if region.upper <= 2 * region.lower and (evidence.dimension == 1 or region.used_up):
+        found.append(Estimate(sum(bounds) / 2, (region.upper - region.lower) / 12**0.5, bounds))
+    return min(found, key=_length, default=Estimate())
+
+
+def _length(estimate: Estimate) -> float:
+    return np.inf if estimate.interval is None else estimate.interval[1] - estimate.interval[0]
+
+
+def weighted_average(
+    terms: Floats, weights: Floats, foreseen: Floats, bounds: tuple[float, float]
+) -> Estimate:
+    lower, upper = bounds
+    shares = weights / weights.sum()
+    mean = float((shares * terms).sum())
+    value = min(max(mean, lower), upper)
+    if len(terms) < _FEWEST_TERMS:
+        return Estimate(value)
+    squares = shares**2
+    count = 1 / squares.sum()
+    seen = (squares * (terms - mean) ** 2).sum() * count / max(count - 1, 0.1)
+    error = float(np.sqrt(max(seen, (squares * foreseen).sum())))
+    reach = error * float(stdtrit(max(count - 1, 1), 0.975))
+    return Estimate(value, error, (max(value - reach, lower), min(value + reach, upper)))

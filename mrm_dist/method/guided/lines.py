@@ -1,0 +1,141 @@
+"""Random parallel lines, aimed at where the surrogate puts the rarer outcome."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.space import Orthants
+from mrm_dist.method.guided.surface import Surface
+
+_PILOT_LINES = 127
+_PILOT_ROUNDS = 3
+_WIDEN = 1.0
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A normal distribution of lines. A line's base is its point nearest the origin."""
+
+    direction: Floats  # of unit length, and positive
+    axes: Floats  # orthonormal rows, across the direction
+    centre: Floats  # along those axes
+    scales: Floats
+    probability: float  # of failure, by the surrogate
+    start: float  # a typical crossing
+
+    def sample(
+        self, count: int, rng: np.random.Generator, widen: float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Bases on a randomly shifted lattice, and weights that make sums over them unbiased."""
+        dimension = len(self.axes)
+        units = (_lattice(count, dimension) + rng.random(dimension)) % 1.0
+        normal = ndtri(np.maximum(units, 1e-300))
+        scales = self.scales * widen
+        across = self.centre + normal * scales
+        log_ratio = ((normal**2).sum(axis=1) - (across**2).sum(axis=1)) / 2
+        return across @ self.axes, np.exp(log_ratio) * scales.prod() / count
+
+    def project(self, points: Floats) -> Floats:
+        """The bases of the lines through these points."""
+        return np.asarray(points - np.outer(points @ self.direction, self.direction))
+
+    def log_density(self, bases: Floats) -> Floats:
+        normal = (bases @ self.axes.T - self.centre) / self.scales
+        return np.asarray(-(normal**2).sum(axis=1) / 2 - np.log(self.scales).sum())
+
+
+def aim(surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
+    """Fit the lines to the surrogate by the cross-entropy method.
+
+    Half of each round's lines pass near results, so that no failure mode seen is overlooked.
+    """
+    seen = surface.surrogate.sample.points
+    dimension = seen.shape[1]
+    nearest = seen[np.argsort(np.abs(surface.surrogate.mean(seen)))[: max(len(seen) // 2, 1)]]
+    direction = _rising(_gradients(surface, nearest).mean(axis=0))
+    axes = _across(direction)
+    start = float(np.median(nearest @ direction))
+    ones = np.ones(dimension - 1)
+    lines = Lines(direction, axes, 0 * ones, ones, float(ndtr(start)), start)
+    for _ in range(_PILOT_ROUNDS):
+        lines = _improve(lines, surface, known, rng)
+    return lines
+
+
+def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
+    seen = lines.project(surface.surrogate.sample.points)
+    jitter = lines.project(rng.standard_normal((_PILOT_LINES, seen.shape[1])))
+    nearby = seen[rng.integers(len(seen), size=_PILOT_LINES)] + jitter
+    bases = np.concatenate([lines.sample(2 * _PILOT_LINES - 3, rng)[0], nearby])
+    squares = (bases**2).sum(axis=1)
+    closeness = bases @ seen.T - squares[:, None] / 2 - (seen**2).sum(axis=1) / 2
+    density = np.exp(closeness).mean(axis=1) * _PILOT_LINES + np.exp(lines.log_density(bases)) * (
+        2 * _PILOT_LINES - 3
+    )
+    weights = np.exp(-squares / 2) / density
+    crossings = surface.cross(bases, lines.direction, known, lines.start)
+    middle = crossings.middle
+    side = 1.0 if weights @ ndtr(middle) <= weights @ ndtr(-middle) else -1.0
+    masses = weights * ndtr(side * middle) + 1e-300
+    rare = float(np.clip(masses.sum(), 1e-30, 0.5))
+    masses /= masses.sum()
+    points = bases + np.clip(middle, -12, 12)[:, None] * lines.direction
+    likely = np.argsort(masses)[-64:]
+    mean = masses @ points
+    gradients = _gradients(surface, points[likely])
+    direction = _rising(masses[likely] @ gradients)
+    axes = _across(direction)
+    across = (points - mean) @ axes.T
+    variances, turn = np.linalg.eigh(across.T @ (across * masses[:, None]))
+    # Sampling noise alone spreads the eigenvalues this far, so only the excess is believed.
+    noise = np.sqrt(len(axes) * (masses @ masses))
+    variances = np.maximum(variances / (1 + noise), 1.0)
+    axes = (turn.T @ axes)[::-1]
+    probability = rare if side > 0 else 1 - rare
+    widen = 1 + _WIDEN / (len(axes) + 1)
+    centre = axes @ mean / (1 + noise**2 / max(float(np.sum((axes @ mean) ** 2)), 1e-9))
+    return Lines(
+        direction,
+        axes,
+        centre,
+        widen * np.sqrt(variances[::-1]),
+        probability,
+        float(mean @ direction),
+    )
+
+
+def _gradients(surface: Surface, points: Floats) -> Floats:
+    """The surrogate's unit normals."""
+    count, dimension = points.shape
+    steps = np.concatenate([np.zeros((1, dimension)), 0.05 * np.eye(dimension)])
+    values = surface.surrogate.mean((points[:, None] + steps).reshape(-1, dimension)).reshape(
+        count, -1
+    )
+    rises = values[:, 1:] - values[:, :1]
+    return np.asarray(rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300))
+
+
+def _rising(vector: Floats) -> Floats:
+    positive = np.maximum(vector, 0.01 * np.abs(vector).max() + 1e-12)
+    return np.asarray(positive / np.linalg.norm(positive))
+
+
+def _across(direction: Floats) -> Floats:
+    return np.linalg.svd(direction[None])[2][1:]
+
+
+@cache
+def _lattice(count: int, dimension: int) -> Floats:
+    """A rank-1 lattice of a prime size, each column chosen to even out those before it."""
+    steps = np.arange(count)
+    columns = np.outer(steps[1 : count // 2 + 1], steps) % count / count
+    unevenness = 2 * np.pi**2 * (columns**2 - columns + 1 / 6)
+    product, chosen = np.ones(count), []
+    for axis in range(dimension):
+        best = int(np.argmin((unevenness @ product).round(6)))
+        chosen.append(columns[best])
+        product *= 1 + unevenness[best] * 0.5 / (axis + 1)
+    return np.array(chosen).T

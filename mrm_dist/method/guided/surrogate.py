@@ -1,0 +1,172 @@
+"""A Gaussian process for the margin, which learns from values and from bare outcomes alike."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
+from scipy.optimize import minimize
+from scipy.special import ndtr
+
+from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.guided.kernel import Kernel
+
+_SIGN_NOISE = 1e-5  # the variance that blurs an outcome, so that no set of them is impossible
+_SWEEPS = 4
+_TUNING_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The results that a surrogate learns from. A value is NaN where only the outcome counts."""
+
+    points: Floats
+    values: Floats
+    fails: Bools
+
+
+class Surrogate:
+    def __init__(self, kernel: Kernel, sample: Sample) -> None:
+        self.kernel = kernel
+        self.sample = sample
+        self._valued = ~np.isnan(sample.values)
+        self._values = np.where(self._valued, sample.values, 0.0)
+        self._signs = np.where(sample.fails, -1.0, 1.0)
+        covariance = kernel.covariance(sample.points)
+        self._targets, self._noise = self._values.copy(), kernel.noise(self._values)
+        if not self._valued.all():
+            _match_outcomes(
+                covariance.copy(), self._valued, self._signs, self._targets, self._noise
+            )
+        self.whiten = _inverse_root(covariance, self._noise)
+        self._weights = self.whiten.T @ (self.whiten @ self._targets)
+        self._features = kernel.features(sample.points)
+        self._coefficients = self._weights @ self._features
+        if not np.isfinite(self._weights).all():
+            raise np.linalg.LinAlgError("the surrogate's weights are not finite")
+
+    def mean(self, points: Floats) -> Floats:
+        remainder = self._weights @ self.kernel.remainder(points, self.sample.points)
+        return np.asarray(self.kernel.features(points) @ self._coefficients + remainder)
+
+    def deviation(self, points: Floats) -> Floats:
+        """The standard deviation of the margin that a call would return."""
+        features = self.kernel.features(points)
+        shared = self.kernel.remainder(points, self.sample.points) + self._features @ features.T
+        explained = self.whiten @ shared
+        prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
+        left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
+        return np.sqrt(left + self.kernel.noise(np.zeros(1)))
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """The mean and standard deviation at each result, as foreseen from all the others."""
+        variance = 1 / (self.whiten**2).sum(axis=0)
+        mean = self._targets - self._weights * variance
+        latent = np.maximum(variance - self._noise, 0.0) + _SIGN_NOISE
+        return mean, np.sqrt(np.where(self._valued, variance, latent))
+
+    def score(self) -> float:
+        """The log-likelihood of the outcomes, each foreseen from all the other results."""
+        mean, deviation = self.left_out()
+        return float(np.log(1e-3 + ndtr(self._signs * mean / deviation)).sum())
+
+    def tuned(self) -> "Surrogate":
+        """The surrogate whose kernel is the most probable, searched for from this one's."""
+        centre = Kernel.default(self.kernel.dimension).parameters
+        found = minimize(
+            self._surprise,
+            self.kernel.parameters,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[
+                (middle - 9, middle + (4 if i < len(centre) - 4 else 8))
+                for i, middle in enumerate(centre)
+            ],
+            options={"maxfun": _TUNING_STEPS, "maxiter": _TUNING_STEPS, "ftol": 1e-4},
+        )
+        return Surrogate(Kernel(found.x.round(3)), self.sample)
+
+    def _surprise(self, parameters: Floats) -> tuple[float, Floats]:
+        """Minus the log posterior of a kernel, and its gradient, per result."""
+        kernel, points = Kernel(parameters), self.sample.points
+        noise = np.where(self._valued, kernel.noise(self._values), self._noise)
+        try:
+            whiten = _inverse_root(kernel.covariance(points), noise)
+        except np.linalg.LinAlgError:
+            return 1e6, np.zeros_like(parameters)
+        white = whiten @ self._targets
+        weights = whiten.T @ white
+        sensitivity = whiten.T @ whiten - np.outer(weights, weights)
+        gradient = kernel.gradient(points, self._values, sensitivity)
+        outcomes_only = np.diag(sensitivity)[~self._valued].sum()
+        gradient[-2] -= kernel.variances[2] * outcomes_only  # Their noise is not the kernel's.
+        penalty, pull = _prior(parameters, kernel.dimension)
+        surprise = white @ white / 2 - np.log(np.diag(whiten)).sum() + penalty
+        return surprise / len(points), (gradient + pull) / len(points)
+
+
+def _prior(parameters: Floats, dimension: int) -> tuple[float, Floats]:
+    """A penalty, and its gradient, that keeps kernels near the default and axes near each other."""
+    offset = parameters - Kernel.default(dimension).parameters
+    pull = offset / 3.0**2
+    for group, shared, own in (slice(dimension), 0.7, 0.8), (slice(dimension, -4), 1.5, 1.2):
+        mean = offset[group].mean()
+        pull[group] = (offset[group] - mean) / own**2 + mean / (dimension * shared**2)
+    return float(offset @ pull) / 2, pull
+
+
+def _inverse_root(covariance: Floats, noise: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor of `covariance + diag(noise)`."""
+    root = cholesky(covariance + np.diag(noise), lower=True, check_finite=False)
+    return np.asarray(dtrtri(root, lower=1, overwrite_c=1)[0])
+
+
+@compiled
+def _match_outcomes(
+    covariance: Floats, valued: Bools, signs: Floats, targets: Floats, noise: Floats
+) -> None:
+    """Expectation propagation: fill in a noisy value that says as much as each bare outcome."""
+    count = len(signs)
+    mean, precision, shift = np.zeros(count), np.zeros(count), np.zeros(count)
+    for row in range(count):
+        if valued[row]:
+            _absorb(covariance, mean, row, 1 / noise[row], targets[row] / noise[row])
+    for _ in range(_SWEEPS):
+        for row in range(count):
+            others = 1 / covariance[row, row] - precision[row]
+            if valued[row] or not others > 0:
+                continue
+            centre = (mean[row] / covariance[row, row] - shift[row]) / others
+            new_mean, new_variance = _truncate(centre, 1 / others, signs[row])
+            new_precision = max(1 / new_variance - others, 1e-6)
+            new_shift = new_mean * (others + new_precision) - centre * others
+            _absorb(covariance, mean, row, new_precision - precision[row], new_shift - shift[row])
+            precision[row], shift[row] = new_precision, new_shift
+    for row in range(count):
+        if not valued[row]:
+            noise[row] = 1 / max(precision[row], 1e-6)
+            targets[row] = shift[row] * noise[row]
+
+
+@compiled
+def _truncate(mean: float, variance: float, sign: float) -> tuple[float, float]:
+    """The mean and variance of a normal variable, once its blurred sign is known."""
+    spread = math.sqrt(variance + _SIGN_NOISE)
+    score = max(sign * mean / spread, -30.0)
+    hazard = math.sqrt(2 / math.pi) * math.exp(-score * score / 2) / math.erfc(-score / 2**0.5)
+    step = variance / spread
+    return mean + sign * step * hazard, variance - step * step * hazard * (score + hazard)
+
+
+@compiled
+def _absorb(covariance: Floats, mean: Floats, row: int, precision: float, shift: float) -> None:
+    """Multiply a joint normal by `exp(shift * x - precision * x² / 2)` in one of its variables."""
+    column = covariance[row].copy()
+    scale = 1 / (1 + precision * column[row])
+    step = scale * (shift - precision * mean[row])
+    for i in range(len(mean)):
+        mean[i] += step * column[i]
+        factor = scale * precision * column[i]
+        for j in range(len(mean)):
+            covariance[i, j] -= factor * column[j]

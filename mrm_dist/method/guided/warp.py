@@ -1,0 +1,59 @@
+"""Increasing maps of the margin that keep its zero and make it easier to fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrm_dist.method.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Warp:
+    """`asinh((margin - centre) / width)`, less its value at zero, over `scale`.
+
+    It is linear when wide. When narrow it is a logarithm about `centre`, and so undoes an output
+    that spans many orders of magnitude.
+    """
+
+    centre: float
+    width: float
+    scale: float = 1.0
+
+    def __call__(self, margins: Floats) -> Floats:
+        stretched = np.arcsinh((margins - self.centre) / self.width)
+        return np.asarray((stretched + np.arcsinh(self.centre / self.width)) / self.scale)
+
+    def log_slope(self, margins: Floats) -> float:
+        return float(-np.log(np.hypot(self.width, margins - self.centre) * self.scale).sum())
+
+
+def best_warp(points: Floats, margins: Floats, whiten: Floats) -> Warp:
+    """The warp under which the margins are likeliest, scaled to a slope of about one."""
+
+    def likelihood(warp: Warp) -> float:
+        white = whiten @ warp(margins)
+        value = warp.log_slope(margins) - len(margins) * np.log(white @ white) / 2
+        return float(value) if np.isfinite(value) else -np.inf
+
+    best = max(_candidates(margins), key=likelihood)
+    return Warp(best.centre, best.width, _slope(points, best(margins)))
+
+
+def _candidates(margins: Floats) -> list[Warp]:
+    sizes = np.abs(margins[margins != 0])
+    warps = [Warp(0.0, 100 * float(sizes.max()))]
+    warps += [Warp(0.0, float(width)) for width in np.quantile(sizes, [0.5, 0.75, 0.9, 1.0])]
+    for end in float(margins.min()), float(margins.max()):
+        for beyond in (0.0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 8.0):
+            if end != 0 and end * (margins.min() + margins.max() - 2 * end) < 0:
+                warps.append(Warp(end * (1 + beyond), abs(end) * max(beyond / 10, 1e-6)))
+    return warps
+
+
+def _slope(points: Floats, values: Floats) -> float:
+    """How much the values change over a unit step across the surface."""
+    centred = points - points.mean(axis=0)
+    ridge = centred.T @ centred + 1e-3 * np.eye(points.shape[1])
+    fitted = np.linalg.norm(np.linalg.solve(ridge, centred.T @ values))
+    # Several failure modes can cancel in a plane; the spread of the values does not.
+    return float(max(fitted, np.ptp(values) / (np.ptp(points.sum(axis=1)) + 1)))
