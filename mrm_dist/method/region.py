@@ -43,8 +43,9 @@ class Region:
 
     def cut(self, corner: Floats, failed: bool) -> None:
         """Decide everything below a failure, or above a safe point."""
-        # A failure's gain is judged against the lower bound, which may be far the smaller.
-        scale = min(self.volume, self._failed) if failed else self.volume
+        scale = self.volume
+        if failed:  # The lower bound may be far the smaller, and then small gains matter to it.
+            scale = min(scale, (scale * self._failed) ** 0.5)
         self._size, removed, spared = boxes.cut(
             self.tree, self._size, corner, failed, self._least_share() * scale
         )
@@ -70,7 +71,7 @@ class Region:
     def _least_share(self) -> float:
         """The share of the region that a cut must take from a box to be worth splitting it."""
         fill = (self._size - self._exact_nodes) / (self._capacity - self._exact_nodes)
-        return 0.0 if fill < 0 else 1e-8 * 10 ** (6 * fill)
+        return 0.0 if fill < 0 else 1e-7 * 100**fill
 
     def _compact(self) -> None:
         fresh = boxes.empty_tree(self._capacity, self.dimension)

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and many-seed statistics. Run one with `python -m`."""

@@ -1,0 +1,208 @@
+"""A distribution's two tails and their inverses, each accurate where it is small."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+Frozen = Any  # SciPy has no public name for the type of a frozen distribution.
+Function = Callable[..., Any]  # of a number, or of an array of them
+
+
+@dataclass(frozen=True)
+class Law:
+    cdf: Function
+    sf: Function
+    ppf: Callable[[float], Any]
+    isf: Callable[[float], Any]
+    nudge: float = 0.0  # for a discrete law, a step too small to reach the next atom
+
+
+def parameters(frozen: Frozen) -> dict[str, Any]:
+    """Every parameter of a frozen distribution, by SciPy's name for it."""
+    defaults = {"loc": 0.0} if is_discrete(frozen) else {"loc": 0.0, "scale": 1.0}
+    names = [*shape_names(frozen.dist), *defaults]
+    given = defaults | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {name: np.asarray(given[name], dtype=float).tolist() for name in names}
+
+
+def shape_names(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def is_discrete(frozen: Frozen) -> bool:
+    return isinstance(frozen.dist, stats.rv_discrete)
+
+
+def scipy_name(frozen: Frozen) -> str | None:
+    """The distribution's name in `scipy.stats`, unless it is the user's own."""
+    name = str(frozen.dist.name)
+    return name if type(getattr(stats, name, None)) is type(frozen.dist) else None
+
+
+def law_of(frozen: Frozen) -> Law:
+    if is_discrete(frozen):
+        return _discrete_law(frozen)
+    if (standard := _STANDARD.get(scipy_name(frozen) or "")) is None:
+        return _checked_law(frozen, frozen.cdf, frozen.sf, 0.0)
+    *shapes, loc, scale = parameters(frozen).values()
+    law = standard(*shapes)
+    return Law(
+        lambda x: law.cdf((x - loc) / scale),
+        lambda x: law.sf((x - loc) / scale),
+        lambda q: loc + scale * law.ppf(q),
+        lambda q: loc + scale * law.isf(q),
+    )
+
+
+# A frozen distribution spends some 100 µs a value on its arguments, so the common families are
+# written out. They are only ever evaluated on their support.
+
+
+def _normal() -> Law:
+    return Law(special.ndtr, lambda z: special.ndtr(-z), special.ndtri, lambda q: -special.ndtri(q))
+
+
+def _lognormal(s: float) -> Law:
+    return Law(
+        lambda z: special.ndtr(special.xlogy(1 / s, z)),
+        lambda z: special.ndtr(special.xlogy(-1 / s, z)),
+        lambda q: math.exp(s * special.ndtri(q)),
+        lambda q: math.exp(-s * special.ndtri(q)),
+    )
+
+
+def _uniform() -> Law:
+    return Law(lambda z: z, lambda z: 1 - z, lambda q: q, lambda q: 1 - q)
+
+
+def _triangular(mode: float) -> Law:
+    def cdf(z: Any, c: float) -> Any:
+        rising = np.minimum(z, c) ** 2 / c if c > 0 else 0.0
+        past = np.maximum(z - c, 0.0)
+        return rising + (past * (2 - past / (1 - c)) if c < 1 else 0.0)
+
+    def ppf(q: float, c: float) -> float:
+        if q <= c:
+            return math.sqrt(q * c)
+        return (c + q * (1 - c)) / (1 + math.sqrt((1 - q) * (1 - c)))
+
+    return Law(
+        lambda z: cdf(z, mode),
+        lambda z: cdf(1 - z, 1 - mode),
+        lambda q: ppf(q, mode),
+        lambda q: 1 - ppf(q, 1 - mode),
+    )
+
+
+def _gumbel() -> Law:
+    def rate(z: Any) -> Any:
+        return np.exp(-np.maximum(z, -700.0))
+
+    return Law(
+        lambda z: np.exp(-rate(z)),
+        lambda z: -np.expm1(-rate(z)),
+        lambda q: -math.log(-math.log(q)),
+        lambda q: -math.log(-math.log1p(-q)),
+    )
+
+
+def _weibull(shape: float = 1.0) -> Law:
+    return Law(
+        lambda z: -np.expm1(-(z**shape)),
+        lambda z: np.exp(-(z**shape)),
+        lambda q: (-math.log1p(-q)) ** (1 / shape),
+        lambda q: (-math.log(q)) ** (1 / shape),
+    )
+
+
+def _gamma(shape: float) -> Law:
+    return Law(
+        lambda z: special.gammainc(shape, z),
+        lambda z: special.gammaincc(shape, z),
+        lambda q: special.gammaincinv(shape, q),
+        lambda q: special.gammainccinv(shape, q),
+    )
+
+
+def _beta(a: float, b: float) -> Law:
+    return Law(
+        lambda z: special.betainc(a, b, np.minimum(z, 1.0)),
+        lambda z: special.betaincc(a, b, np.minimum(z, 1.0)),
+        lambda q: special.betaincinv(a, b, q),
+        lambda q: special.betainccinv(a, b, q),
+    )
+
+
+_STANDARD: dict[str, Callable[..., Law]] = {
+    "norm": _normal,
+    "lognorm": _lognormal,
+    "uniform": _uniform,
+    "triang": _triangular,
+    "gumbel_r": _gumbel,
+    "weibull_min": _weibull,
+    "expon": _weibull,
+    "gamma": _gamma,
+    "beta": _beta,
+}
+
+
+def _discrete_law(frozen: Frozen) -> Law:
+    loc = parameters(frozen)["loc"]
+    if hasattr(frozen.dist, "xk"):  # a table of values, which need not be whole numbers
+        gap = float(np.diff(frozen.dist.xk).min(initial=1.0))
+        return _checked_law(frozen, frozen.cdf, frozen.sf, 1e-4 * gap)
+
+    def on_lattice(tail: Function) -> Function:
+        """Some SciPy families misbehave between their atoms, and all are slow one at a time."""
+        cached = lru_cache(maxsize=4096)(tail)
+        return lambda x: (tail if np.ndim(x) else cached)(np.floor(x - loc + 1e-9))
+
+    centred = frozen.dist(*(v for name, v in parameters(frozen).items() if name != "loc"))
+    return _checked_law(frozen, on_lattice(centred.cdf), on_lattice(centred.sf), 1e-4)
+
+
+def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> Law:
+    """Trust an inverse only if it checks: many are `ppf(1 - q)`, which loses a deep tail."""
+
+    def inverse(tail: Function, guess: Function, sign: float) -> Callable[[float], float]:
+        def invert(q: float) -> float:
+            def reached(x: float) -> bool:
+                return bool(sign * (tail(x) - q) >= 0)
+
+            with np.errstate(all="ignore"):
+                x = float(guess(q))
+                if math.isfinite(x) and (
+                    reached(x + nudge) and not reached(x - nudge)
+                    if nudge
+                    else math.isclose(tail(x), q, rel_tol=1e-7)
+                ):
+                    return x
+                start = float(frozen.median())
+                x = _first(reached, start)
+            return start + round(x - start) if nudge and not hasattr(frozen.dist, "xk") else x
+
+        return invert
+
+    return Law(cdf, sf, inverse(cdf, frozen.ppf, 1.0), inverse(sf, frozen.isf, -1.0), nudge)
+
+
+def _first(reached: Callable[[float], bool], start: float) -> float:
+    """The least x at which a monotone condition holds, by doubling and then bisection."""
+    low = high = start
+    step = 1.0
+    while reached(low) and step < 1e300:
+        low, step = start - step, step * 2
+    while not reached(high) and step < 1e300:
+        high, step = start + step, step * 2
+    for _ in range(200):
+        if not low < (middle := (low + high) / 2) < high:
+            break
+        low, high = (low, middle) if reached(middle) else (middle, high)
+    return high

@@ -1,0 +1,88 @@
+"""One input's distribution, truncated, and measured from either end."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mrm_dist.errors import InputError
+from mrm_dist.problem.laws import Frozen, is_discrete, law_of
+
+_CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+class Marginal:
+    def __init__(self, frozen: Frozen, truncate: tuple[float, float] | None = None) -> None:
+        self.discrete = is_discrete(frozen)
+        self._frozen = frozen
+        self._law = law_of(frozen)
+        first, last = (float(end) for end in frozen.support())
+        low, high = truncate or (first, last)
+        self.low, self.high = max(low, first), min(high, last)
+        if self.low > self.high:
+            raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
+        start, end = self.low - self._law.nudge, self.high + self._law.nudge
+        self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
+
+    def quantile(self, share: float, from_above: bool = False) -> float:
+        """The value with this probability below it (or above it)."""
+        if share > 0.5:
+            share, from_above = 1 - share, not from_above
+        value = self._ends[from_above].quantile(share)
+        return min(max(value, self.low), self.high)
+
+    def tail(self, values: Any, from_above: bool = False) -> Any:
+        """The probability below (or above) a value in the support, or each of an array."""
+        return self._ends[from_above].tail(values)
+
+    def cell(self, values: Any, from_above: bool = False) -> tuple[Any, Any]:
+        """The probability beyond a value, without and with that of the value itself."""
+        if not self.discrete:
+            share = self.tail(values, from_above)
+            return share, share
+        nudge = -self._law.nudge if from_above else self._law.nudge
+        return self.tail(values - nudge, from_above), self.tail(values + nudge, from_above)
+
+    def density(self, values: Any) -> Any:
+        """The truncated density, or for a discrete input the probability, of each value."""
+        whole = self._frozen.pmf(values) if self.discrete else self._frozen.pdf(values)
+        inside = (values >= self.low) & (values <= self.high)
+        return np.where(inside, whole / self._ends[False].mass, 0.0)
+
+
+class _End:
+    """Probability counted from one end of the support, by whichever tail is smaller there."""
+
+    def __init__(self, marginal: Marginal, edge: float, opposite: float) -> None:
+        law = marginal._law
+        self._pdf = None if marginal.discrete else marginal._frozen.pdf
+        self._edge = edge
+        self._inward = math.copysign(1.0, opposite - edge)
+        rising = law.cdf(edge) < 0.5
+        self._tail, self._inverse = (law.cdf, law.ppf) if rising else (law.sf, law.isf)
+        self._sign = self._inward if rising else -self._inward
+        self._outside = float(self._tail(edge))
+        self.mass = self._sign * (float(self._tail(opposite)) - self._outside)
+        if not self.mass > 1e-290:
+            raise InputError("leaves no probability")
+
+    def tail(self, values: Any) -> Any:
+        inside = self._sign * (self._tail(values) - self._outside)
+        close = inside < _CLOSE * self._outside
+        if self._outside and self._pdf and close is not np.False_ and np.any(close):
+            inside = np.where(close, self._integrate(np.where(close, values, self._edge)), inside)
+        return inside / self.mass
+
+    def quantile(self, share: float) -> float:
+        inside = max(share * self.mass, 1e-305)
+        if self._pdf and inside < 1e-3 * _CLOSE * self._outside:
+            return float(self._edge + self._inward * inside / self._pdf(self._edge))
+        step = max(inside, math.ulp(self._outside))
+        return float(self._inverse(self._outside + self._sign * step))
+
+    def _integrate(self, values: Any) -> Any:
+        assert self._pdf is not None
+        half = (values - self._edge) / 2
+        nodes = self._edge + np.multiply.outer(half, 1 + _NODES)
+        return np.abs(half) * (self._pdf(nodes) @ _WEIGHTS)
