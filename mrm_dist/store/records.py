@@ -1,0 +1,121 @@
+"""The rows of the ledger."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+# Only draws enter the estimate. A carried point was paid for under assumptions since corrected.
+Kind = Literal["diagonal", "draw", "probe", "audit", "imported", "carried"]
+State = Literal["held", "queued", "running", "done", "inferred", "error", "dropped"]
+Outcome = Literal["failure", "safe", "unknown"]
+Ending = Literal["finished", "stopped", "interrupted"]
+
+OPEN: tuple[State, ...] = ("held", "queued", "running")
+
+
+@dataclass(frozen=True)
+class Record:
+    """A point, and what has become of it."""
+
+    id: int
+    kind: Kind
+    state: State
+    inputs: list[float]  # physical values, in the problem's order
+    low: list[float]  # Its cell in the cube runs from here...
+    high: list[float] | None = None  # ...to here, if any input is discrete.
+    unit: list[float] | None = None  # the point of the cube that was proposed
+    terms: dict[str, Any] | None = None  # of a draw
+    memo: dict[str, Any] | None = None  # the strategy's own
+    value: float | None = None
+    outcome: Outcome | None = None
+    assumed: bool = False  # The outcome is `on_error`'s, not the simulator's.
+    call: int | None = None  # its number among the calls, once it has counted as one
+    rank: int | None = None  # its place in the order of the region's cuts
+    host: str | None = None
+    started: float | None = None  # Times are in seconds since the Unix epoch.
+    ended: float | None = None
+    seconds: float | None = None  # in the simulator
+    error: str | None = None
+    exit_status: int | None = None
+    output: str | None = None
+    folder: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """The bounds and the estimate after so many calls."""
+
+    calls: int = 0
+    lower: float = 0.0
+    upper: float = 1.0
+    estimate: float | None = None
+    std_error: float | None = None
+    interval_low: float | None = None
+    interval_high: float | None = None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        if self.interval_low is None or self.interval_high is None:
+            return None
+        return self.interval_low, self.interval_high
+
+
+@dataclass(frozen=True)
+class Summary(Step):
+    """The latest step, with everything else that a reader should not have to count."""
+
+    running: int = 0
+    held: int = 0
+    queued: int = 0
+    inferred: int = 0
+    errors: int = 0
+    unknown: int = 0  # errors that no later result has decided
+    assumed: int = 0  # errors taken as failing or as safe
+    imported: int = 0
+    draws: int = 0  # that the estimate rests on
+    pairs: int = 0  # of comparable results, all checked for their order
+    contradiction: str | None = None
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.contradiction is None and not self.assumed
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The study file's `[study]` table."""
+
+    seed: int
+    strategy: str = "guided"
+    dispatch: str = "frugal"
+    tolerance: float = 0.0
+    audit: float = 0.0
+
+
+@dataclass(frozen=True)
+class Header:
+    problem: dict[str, Any]
+    settings: Settings
+    summary: Summary
+    revision: int = 0  # counts the writes
+
+
+@dataclass(frozen=True)
+class Run:
+    """One coordinator's time with the study. Until it has ended, it holds the lease."""
+
+    id: int
+    host: str
+    pid: int
+    process_start: float  # tells the process from a later one with its id
+    started: float
+    heartbeat: float
+    lease_seconds: float
+    version: str
+    simulator: str
+    fingerprint: str
+    rules: dict[str, float]  # the stop rules in force
+    first_call: int  # calls made before this run
+    activity: dict[str, Any] = field(default_factory=dict)  # of the workers, at the heartbeat
+    ended: float | None = None
+    ending: Ending | None = None
+    reason: str | None = None
