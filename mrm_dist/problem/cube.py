@@ -27,6 +27,11 @@ class Cell:
         """The corner from which this outcome decides the most."""
         return self.high if failed else self.low
 
+    def row(self, index: int) -> "Cell":
+        """One cell out of rows of them."""
+        low = self.low[index]
+        return Cell(low, low if self.low is self.high else self.high[index])
+
 
 class Cube:
     """Bounds rest on `locate` alone, applied to the very numbers that the simulator received.

@@ -1,0 +1,1 @@
+"""The ask/tell state machine: what may start, and what is known."""

@@ -1,0 +1,111 @@
+"""The monotonicity guard: any two comparable results must have ordered values.
+
+Outcomes alone would never show a wrong `effect`, since decided points are not simulated.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from mrm_dist.method.arrays import Floats, compiled
+from mrm_dist.problem.cube import Cube
+from mrm_dist.store.records import Record
+
+_ROUNDING = 1e-9  # Values this close, relative to their size, are equal.
+_SAMPLE = 1000  # results that the search for the likely input looks at
+
+
+@compiled
+def _scan(table: Floats, count: int, new: Floats, tolerance: float) -> tuple[int, int]:
+    """How many results are comparable with a new one, and the one most out of order, or -1.
+
+    The table has a row per input and a last row of values, all rising away from failure. Going
+    row by row with no branch lets the loop vectorise, which matters for large imports.
+    """
+    below = np.ones(count, np.bool_)
+    above = np.ones(count, np.bool_)
+    for axis in range(len(new) - 1):
+        row, level = table[axis], new[axis]
+        for other in range(count):
+            below[other] &= row[other] <= level
+            above[other] &= row[other] >= level
+    pairs, worst, largest = 0, -1, 0.0
+    values, value = table[len(new) - 1], new[-1]
+    for other in range(count):
+        pairs += below[other] | above[other]
+        if (below[other] & (values[other] > value)) | (above[other] & (values[other] < value)):
+            size = min(abs(values[other]), abs(value), 1e300)
+            excess = abs(values[other] - value) - tolerance - _ROUNDING * size
+            if excess > largest:
+                worst, largest = other, excess
+    return pairs, worst
+
+
+class Guard:
+    def __init__(self, cube: Cube, tolerance: float) -> None:
+        self.pairs = 0
+        self.contradiction: str | None = None
+        self._cube = cube
+        self._tolerance = float(tolerance)
+        self._signs = np.append(cube.signs, np.sign(cube.margin(np.inf)))
+        self._records: list[Record] = []
+        self._table = np.empty((len(self._signs), 64))
+
+    def add(self, record: Record, *, check: bool = True) -> None:
+        """Compare a result with all those before it, unless that was done already."""
+        count = len(self._records)
+        if count == self._table.shape[1]:
+            self._table = np.hstack([self._table, np.empty_like(self._table)])
+        self._table[:, count] = new = self._signs * [*record.inputs, record.value]
+        self._records.append(record)
+        if check:
+            pairs, worst = _scan(self._table, count, new, self._tolerance)
+            self.pairs += pairs
+            if worst >= 0 and self.contradiction is None:
+                self.contradiction = self._explain(worst, count)
+
+    def _explain(self, first: int, second: int) -> str:
+        problem = self._cube.problem
+        pair = self._records[first], self._records[second]
+        lines = [f"Points {pair[0].id} and {pair[1].id} contradict the declared effects:"]
+        for record in pair:
+            named = zip(problem.names, record.inputs, strict=True)
+            inputs = ", ".join(f"{name} = {value:.6g}" for name, value in named)
+            lines.append(f"  point {record.id}: {inputs} gave {record.value:.10g}")
+        axis = self._likely_axis(first, second)
+        if axis is None:
+            lines.append("Their inputs are the same, so the simulator does not repeat itself.")
+        else:
+            item = problem.inputs[axis]
+            other = "decreases" if item.effect == "increases" else "increases"
+            lines.append(
+                f'The likely input is {item.name}: inputs.{item.name}.effect is "{item.effect}". '
+                f'If it should be "{other}", change it and run again; the calls made are kept.'
+            )
+        gap = abs(self._table[-1, first] - self._table[-1, second])
+        lines.append(f"If {gap:.3g} is only solver noise, set study.tolerance above it.")
+        return "\n".join(lines)
+
+    def _likely_axis(self, first: int, second: int) -> int | None:
+        """The input whose reversal leaves the fewest results out of order.
+
+        A tie goes to the input that a linear fit of ranks blames most for this pair.
+        """
+        count = len(self._records)
+        others = np.setdiff1d(np.linspace(0, count - 1, _SAMPLE).astype(int), [first, second])
+        table = np.ascontiguousarray(self._table[:, [first, second, *others]])
+        ranks = stats.rankdata(table, axis=1)
+        ranks -= ranks.mean(axis=1, keepdims=True)
+        slopes = np.linalg.lstsq(ranks[:-1].T, ranks[-1])[0]
+        blame = slopes * np.abs(ranks[:-1, 0] - ranks[:-1, 1])
+        moved: Sequence[int] = np.flatnonzero(table[:-1, 0] != table[:-1, 1]).tolist()
+        return min(moved, key=lambda axis: (self._disorder(table, axis), blame[axis]), default=None)
+
+    def _disorder(self, table: Floats, reversed_axis: int) -> int:
+        table = table.copy()
+        table[reversed_axis] *= -1
+        return sum(
+            _scan(table, index, table[:, index].copy(), self._tolerance)[1] >= 0
+            for index in range(table.shape[1])
+        )
