@@ -1,0 +1,1 @@
+"""The loop between a study and its workers."""

@@ -1,0 +1,42 @@
+"""The thread that keeps the lease alive, however long the loop is held up."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from mrm_dist.errors import StoreError
+from mrm_dist.store.ledger import Ledger
+
+
+class Heartbeat:
+    def __init__(self, ledger: Ledger | None) -> None:
+        self.activity: dict[str, Any] = {}
+        self._ledger = ledger
+        self._wake = threading.Event()
+        self._over = False
+
+    def report(self, activity: dict[str, Any]) -> None:
+        if activity != self.activity:
+            self.activity = activity
+            self._wake.set()
+
+    @contextlib.contextmanager
+    def beating(self) -> Iterator[None]:
+        thread = threading.Thread(target=self._beat, name="mrm-heartbeat", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._over = True
+            self._wake.set()
+            thread.join()
+
+    def _beat(self) -> None:
+        while self._ledger and (run := self._ledger.run):
+            self._wake.wait(min(5, run.lease_seconds / 4))
+            self._wake.clear()
+            if self._over:
+                return
+            with contextlib.suppress(StoreError):  # The loop meets the same error, and reports it.
+                self._ledger.beat(self.activity)

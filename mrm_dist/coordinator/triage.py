@@ -1,0 +1,102 @@
+"""What becomes of a point whose execution gave no value, and when errors end the run."""
+
+import logging
+from collections import Counter
+
+from mrm_dist.coordinator.plan import OnError
+from mrm_dist.errors import SimulatorError
+from mrm_dist.simulator import Execution
+from mrm_dist.store.records import OPEN, Outcome, Record
+from mrm_dist.study.state import StudyState
+
+log = logging.getLogger("mrm_dist")
+
+MOST_LOSSES = 5  # workers that one point may take down with it
+_NEVER_WORKED = 6  # errors in a row: four on the diagonal, and two off it
+_STOPPED_WORKING = 20
+
+
+class Triage:
+    def __init__(self, state: StudyState, retries: int, on_error: OnError) -> None:
+        self.verdict: SimulatorError | None = None  # Once set, no new call starts.
+        self._state = state
+        self._retries = retries
+        self._on_error = on_error
+        self._failures: Counter[int] = Counter()
+        self._losses: Counter[int] = Counter()
+        self._unjudged: dict[int, None] = {}  # in the order they first started
+        self._streak = 0
+        self._last_error: Record | None = None
+
+    def started(self, point_id: int) -> None:
+        self._unjudged.setdefault(point_id)
+
+    def settle(self, point_id: int, execution: Execution | None) -> None:
+        """Record a result or an error, or queue the point again."""
+        if execution is not None and execution.value is not None:
+            self._state.tell(point_id, execution.value, execution.seconds)
+        elif point_id in self._state.needless:
+            self._state.take_back(point_id)
+        elif execution is None:
+            self._lost(point_id)
+        else:
+            self._failures[point_id] += 1
+            if self._failures[point_id] <= self._retries:
+                log.warning("point %d: %s; trying again", point_id, execution.error)
+                self._state.take_back(point_id)
+            else:
+                self._give_up(point_id, execution)
+        self._judge()
+
+    def conclude(self) -> None:
+        """A run too short for a streak has still failed if every call did."""
+        if self._last_error and not self._state.book.count["answered"]:
+            self._end_run("no call has given a value")
+
+    def _lost(self, point_id: int) -> None:
+        self._losses[point_id] += 1
+        if self._losses[point_id] < MOST_LOSSES:
+            log.warning("point %d lost its worker, and will run again", point_id)
+            self._state.take_back(point_id)
+        else:
+            message = f"{MOST_LOSSES} workers were lost while running this point"
+            self._give_up(point_id, Execution(None, 0.0, message))
+
+    def _give_up(self, point_id: int, execution: Execution) -> None:
+        assume: Outcome = "unknown" if self._on_error == "stop" else self._on_error
+        self._state.fail(
+            point_id,
+            assume,
+            seconds=execution.seconds,
+            error=execution.error,
+            exit_status=execution.exit_status,
+            output=execution.output or None,
+            folder=execution.folder,
+        )
+        self._last_error = self._state.book.records[point_id]
+        log.warning("point %d ended in an error: %s", point_id, self._last_error.error)
+        if self._on_error == "stop":
+            self._end_run('a call ended in an error, and on_error is "stop"')
+
+    def _judge(self) -> None:
+        """Count errors in draw order: crashes return first, and would look like a streak."""
+        book = self._state.book
+        while self._unjudged:
+            record = book.records[next(iter(self._unjudged))]
+            if record.state in OPEN:
+                return
+            del self._unjudged[record.id]
+            if record.state != "inferred":
+                self._streak = self._streak + 1 if record.state == "error" else 0
+            if self._streak >= (_STOPPED_WORKING if book.count["answered"] else _NEVER_WORKED):
+                self._end_run(f"{self._streak} calls in a row ended in an error")
+
+    def _end_run(self, why: str) -> None:
+        if self.verdict is not None or (last := self._last_error) is None:
+            return
+        lines = [f"{why}. Point {last.id}: {last.error}"]
+        lines += [f"  | {line}" for line in (last.output or "").splitlines()[-10:]]
+        if last.folder:
+            lines.append(f"Its files are in {last.folder}")
+        lines.append("Mend the simulator, then use `mrm retry` and `mrm run`.")
+        self.verdict = SimulatorError("\n".join(lines))
