@@ -1,0 +1,155 @@
+"""The Python interface to a study."""
+
+from __future__ import annotations
+
+import operator
+import os
+import signal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from mrm_dist.coordinator.launch import coordinate
+from mrm_dist.coordinator.plan import OnError
+from mrm_dist.errors import ContradictionError, InputError
+from mrm_dist.problem.model import Problem
+from mrm_dist.result import Result
+from mrm_dist.simulator import call_here
+from mrm_dist.study.rules import StopRules
+from mrm_dist.study.session import Session
+from mrm_dist.studyfile.file import StudyFile
+from mrm_dist.studyfile.opening import make_plan, open_study
+from mrm_dist.studyfile.tables import StopTable, StudyTable
+from mrm_dist.studyfile.validation import validate
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point to simulate. `values` holds the inputs and the constants, by name."""
+
+    id: int
+    values: Mapping[str, Any]
+
+
+class Study:
+    """A study of one problem, in memory or in the SQLite file `store`.
+
+    A store that exists is resumed. The other arguments are the keys of a study file's `[study]`
+    table; one that is left out keeps its stored value, or else takes its default.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        store: str | os.PathLike[str] | None = None,
+        seed: int | None = None,
+        strategy: Literal["guided", "uniform"] | None = None,
+        dispatch: Literal["frugal", "eager"] | None = None,
+        *,
+        tolerance: float | None = None,
+        audit: float | None = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"Study needs a Problem, got {problem!r}; Study.load opens a file")
+        given = {"seed": seed, "strategy": strategy, "dispatch": dispatch}
+        settings = validate(StudyTable, given | {"tolerance": tolerance, "audit": audit})
+        path = None if store is None else Path(store).absolute()
+        self._session = Session(problem, path, settings.given())
+        self._session.create()
+        self._file: StudyFile | None = None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a study file or a study's database. This alone changes nothing on disk."""
+        study = cls.__new__(cls)
+        study._session, study._file = open_study(Path(path).absolute())
+        return study
+
+    @property
+    def problem(self) -> Problem:
+        return self._session.problem
+
+    def run(
+        self,
+        simulator: Callable[..., Any] | None = None,
+        calls: int | None = None,
+        *,
+        relative_error: float | None = None,
+        relative_width: float | None = None,
+        decide: float | None = None,
+        time: float | str | None = None,
+        workers: int | None = None,
+        client: Client | str | None = None,
+        timeout: float | str | None = None,
+        retries: int | None = None,
+        on_error: OnError | None = None,
+        cores: int | None = None,
+    ) -> Result:
+        """Call the simulator until a stop rule is met.
+
+        It runs in this process, unless `workers` or `timeout` asks for a local Dask cluster or
+        `client` gives yours. Arguments override the study file's keys of the same names.
+        `calls` counts over the study's whole life.
+        """
+        options = {
+            "calls": calls,
+            "relative_error": relative_error,
+            "relative_width": relative_width,
+            "decide": decide,
+            "time": time,
+            "workers": workers,
+            "timeout": timeout,
+            "retries": retries,
+            "on_error": on_error,
+            "cores": cores,
+        }
+        plan = make_plan(self._session, self._file, options, simulator, client)
+        end = coordinate(self._session, plan)
+        if end.signal is not None:  # It was put off while the running calls finished.
+            signal.raise_signal(end.signal)
+        return self.result()
+
+    def ask(self, calls: int | None = None) -> Point | None:
+        """The next point to simulate, or None if nothing may start until a `tell`.
+
+        With no point outstanding, None means that the study is over: `calls` points have been
+        asked for in all, or the region is used up.
+        """
+        rules = StopRules(None if calls is None else validate(StopTable, {"calls": calls}).calls)
+        with self._session.changing() as state:
+            record = state.ask(rules)
+        if state.contradiction:
+            raise ContradictionError(state.contradiction)
+        if record is None:
+            return None
+        self._session.handed_out.add(record.id)
+        return Point(record.id, self._session.arguments(record))
+
+    def tell(self, point: Point | int, value: float | None) -> None:
+        """Give the simulator's output at a point, in any order. NaN or None records an error."""
+        point_id = point.id if isinstance(point, Point) else operator.index(point)
+        execution = call_here(lambda: value, {})
+        if execution.value is None and value is not None and value == value:
+            raise InputError(f"the value of point {point_id} must be a number, got {value!r}")
+        with self._session.changing() as state:
+            consistent = state.contradiction is None
+            if execution.value is None:
+                state.fail(point_id, error=f"the value told was {value}")
+            else:
+                state.tell(point_id, execution.value)
+        self._session.handed_out.discard(point_id)
+        if consistent and state.contradiction:
+            raise ContradictionError(state.contradiction)
+
+    def retry(self) -> int:
+        """Queue the points whose calls ended in an error, and return how many."""
+        with self._session.changing() as state:
+            return state.retry()[0]
+
+    def result(self) -> Result:
+        """The bounds and the estimate from the results so far."""
+        return Result._of(*self._session.figures())

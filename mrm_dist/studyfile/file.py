@@ -1,0 +1,91 @@
+"""A study file, read and checked."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mrm_dist.errors import InputError
+from mrm_dist.problem.description import build_problem
+from mrm_dist.problem.model import Problem
+from mrm_dist.simulator import Program, command_program, python_program
+from mrm_dist.studyfile.tables import FileTables
+from mrm_dist.studyfile.validation import validate
+from mrm_dist.text import decode
+
+# Common slips that TOML's own message does not explain, by what the line looks like.
+_SLIPS = (
+    ("[“”‘’]", "use straight quotes"),
+    ("[−–]", "use a plain hyphen for the minus sign"),
+    ("\xa0", "replace the no-break space with a plain one"),
+    (r"=\s*[-+]?\d+,\d", "write decimals with a point, and no thousands separator"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on each side, as in 0.5"),
+    (r'".*\\', "put text that has backslashes in 'single quotes'"),
+    (r"=\s*(?!inf\b|true\b|false\b)([^\W\d]|[<>]|\d+[smhd]\b)", 'put text in "quotes"'),
+)
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    tables: FileTables
+    problem: Problem
+
+    def program(self) -> Program:
+        """The simulator. Whatever would keep it from running is refused here."""
+        table, problem, folder = self.tables.simulator, self.problem, self.path.absolute().parent
+        with naming(self.path):
+            if table is None:
+                raise InputError('[simulator] is missing; add it, with python = "file.py:function"')
+            if table.python is not None:
+                return python_program(table.python, folder, [*problem.names, *problem.constants])
+            return command_program(
+                table.command or [],
+                templates=table.templates,
+                files=table.files,
+                output_file=table.output.file,
+                pattern=table.output.pattern,
+                folder=folder,
+                inputs=problem.names,
+                constants=problem.constants,
+            )
+
+
+def read_study_file(path: Path) -> StudyFile:
+    with naming(path):
+        tables = validate(FileTables, _read_toml(path))
+        description = {
+            "inputs": {name: table.given() for name, table in tables.inputs.items()},
+            "constants": tables.constants,
+            "failure": tables.failure.given(),
+        }
+        return StudyFile(path, tables, build_problem(description))
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before each complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        lines = str(error).splitlines()
+        raise InputError("\n".join(f"{path}: {line}" for line in lines)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = decode(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError("there is no such study file; `mrm init DIR` writes one") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
+        fix = next((f"; {fix}" for slip, fix in _SLIPS if re.search(slip, line)), "")
+        raise InputError(f"not valid TOML: {error} in `{line}`{fix}") from None
