@@ -1,0 +1,64 @@
+"""The real study, driven by any number of imagined workers on an imagined clock."""
+
+import heapq
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.problems import Reference
+from mrm_dist.store.records import Summary
+from mrm_dist.study.rules import StopRules
+from mrm_dist.study.session import Session
+
+
+@dataclass(frozen=True)
+class VirtualRun:
+    summary: Summary
+    duration: float  # in units of a safe call's mean time
+    busy: float  # the share of the workers' time spent in calls
+    busy_after_diagonal: float
+    cpu_seconds: float  # really spent by the study
+
+
+def run_virtually(
+    reference: Reference,
+    calls: int,
+    workers: int,
+    seed: int,
+    *,
+    failures_take: float = 5.0,
+    crash_share: float = 0.0,
+    **settings: str,
+) -> VirtualRun:
+    """Call times vary by ±50%. Failing calls take longer, and `crash_share` of them crash."""
+    session = Session(reference.problem, None, {"seed": seed, **settings})
+    state, rules, rng = session.state, StopRules(calls), np.random.default_rng([seed, 0])
+    running: list[tuple[float, int, float | None]] = []
+    spans: list[tuple[float, float]] = []
+    now = diagonal_end = 0.0
+    cpu_start = time.process_time()
+    while True:
+        while len(running) < workers and (record := state.ask(rules)):
+            value = reference.simulator(**session.arguments(record))
+            failed = reference.problem.fails(value)
+            end = now + rng.uniform(0.5, 1.5) * (failures_take if failed else 1.0)
+            crashed = failed and rng.random() < crash_share
+            heapq.heappush(running, (end, record.id, None if crashed else value))
+            spans.append((now, end))
+            if record.kind == "diagonal":
+                diagonal_end = max(diagonal_end, end)
+        if not running:
+            break
+        now, point_id, result = heapq.heappop(running)
+        if result is None:
+            state.fail(point_id, error="crashed")
+        else:
+            state.tell(point_id, result)
+
+    def busy_since(start: float) -> float:
+        worked = np.diff(np.maximum(spans, start)).sum()
+        return float(worked / (workers * (now - start))) if now > start else 0.0
+
+    cpu_seconds = time.process_time() - cpu_start
+    return VirtualRun(state.summary(), now, busy_since(0), busy_since(diagonal_end), cpu_seconds)

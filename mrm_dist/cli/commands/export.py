@@ -1,0 +1,25 @@
+import sys
+from pathlib import Path
+
+import click
+
+from mrm_dist.cli import options
+
+
+@click.command("export")
+@options.study
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "json"], case_sensitive=False),
+    default="csv",
+    show_default=True,
+)
+@click.option("--history", is_flag=True, help="The bounds and the estimate, call by call.")
+def command(study: Path, form: str, history: bool) -> None:
+    """Write a row per simulated point to standard output."""
+    from mrm_dist.report import export
+    from mrm_dist.store.paths import database_of
+
+    table = (export.history if history else export.points)(database_of(study))
+    (export.write_csv if form == "csv" else export.write_json)(table, sys.stdout)

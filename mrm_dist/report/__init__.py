@@ -1,0 +1,1 @@
+"""What is shown or drawn from a stored study."""

@@ -1,0 +1,65 @@
+"""A study's points or history as a table, in CSV or JSON."""
+
+import csv
+import json
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TextIO
+
+from mrm_dist.store.reader import read
+from mrm_dist.store.records import Step
+from mrm_dist.text import printable
+
+_DETAILS = ("kind", "call", "seconds", "host", "error")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[list[Any]]
+
+
+def points(database: Path) -> Table:
+    """A row per point that was simulated, here or before an import."""
+    with read(database) as reader:
+        names, records = list(reader.header().problem["inputs"]), reader.points()
+    details = [f"{name}_" if name in names else name for name in _DETAILS]
+    rows = [
+        [r.id, *r.inputs, r.value, r.outcome or "unknown", *(getattr(r, key) for key in _DETAILS)]
+        for r in records
+        if r.call is not None or r.value is not None
+    ]
+    return Table(["id", *names, "value", "outcome", *details], rows)
+
+
+def history(database: Path) -> Table:
+    with read(database) as reader:
+        steps = reader.history(after=0)
+    return Table([field.name for field in fields(Step)], [[*vars(s).values()] for s in steps])
+
+
+def write_csv(table: Table, stream: TextIO) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerows([_inert(cell) for cell in row] for row in (table.columns, *table.rows))
+
+
+def write_json(table: Table, stream: TextIO) -> None:
+    """JSON has no infinity, so that is written as the text "inf" or "-inf"."""
+    objects = (
+        json.dumps(dict(zip(table.columns, map(_finite_or_text, row), strict=True)))
+        for row in table.rows
+    )
+    stream.write("[\n" + ",\n".join(objects) + "\n]\n")
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(cell, str):
+        return cell
+    return ("'" if cell.lstrip().startswith(_FORMULA_STARTS) else "") + printable(cell)
+
+
+def _finite_or_text(cell: Any) -> Any:
+    return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell
