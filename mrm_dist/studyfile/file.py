@@ -41,7 +41,8 @@ class StudyFile:
             if table is None:
                 raise InputError('[simulator] is missing; add it, with python = "file.py:function"')
             if table.python is not None:
-                return python_program(table.python, folder, [*problem.names, *problem.constants])
+                names = [*problem.names, *problem.constants]
+                return python_program(table.python, folder, names, files=table.files)
             return command_program(
                 table.command or [],
                 templates=table.templates,

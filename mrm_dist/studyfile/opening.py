@@ -14,8 +14,10 @@ from mrm_dist.store.paths import database_of, is_study_file, study_file_of
 from mrm_dist.store.reader import read
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.session import Session
+from mrm_dist.studyfile.cluster import ClusterTable
+from mrm_dist.studyfile.fields import Table
 from mrm_dist.studyfile.file import StudyFile, read_study_file
-from mrm_dist.studyfile.tables import CallsTable, ClusterTable, StopTable, Table
+from mrm_dist.studyfile.tables import CallsTable, StopTable
 from mrm_dist.studyfile.validation import validate
 
 if TYPE_CHECKING:

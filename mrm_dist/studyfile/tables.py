@@ -1,72 +1,25 @@
 """The tables of a study file. The Python arguments of the same names are checked here too."""
 
-import math
-from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from mrm_dist.coordinator.plan import OnError
 from mrm_dist.problem.model import Comparison, Effect
-from mrm_dist.quantities import read_duration
-
-
-def _number(given: Any) -> float:
-    try:
-        number = float(given) if isinstance(given, Real | str) else math.nan
-    except (ValueError, OverflowError):
-        number = math.nan
-    if isinstance(given, bool) or math.isnan(number):
-        raise ValueError("must be a number")
-    return number
-
-
-def _whole(given: Any) -> int:
-    if not _number(given).is_integer():
-        raise ValueError("must be a whole number")
-    return int(given) if isinstance(given, Integral) else int(float(given))
-
-
-def _parameter(given: Any) -> float | list[float]:
-    return [_number(item) for item in given] if isinstance(given, list) else _number(given)
-
-
-def _word(given: Any) -> Any:
-    return given.strip().lower() if isinstance(given, str) else given
-
-
-def _range(given: Any) -> Any:
-    if not isinstance(given, list) or len(given) != 2:
-        raise ValueError("must be [low, high], where inf and -inf are allowed")
-    return given
-
-
-def _arguments(given: Any) -> Any:
-    if not isinstance(given, list) or not given:
-        raise ValueError('must be a list such as ["solver", "deck.inp"], as no shell is used')
-    return [str(item) if type(item) in (int, float) else item for item in given]
-
-
-def _one_or_more(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
-Number = Annotated[float, BeforeValidator(_number)]
-Finite = Annotated[Number, Field(allow_inf_nan=False)]
-Positive = Annotated[Finite, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
-Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
-Duration = Annotated[float, BeforeValidator(read_duration)]
-Texts = Annotated[list[str], BeforeValidator(_one_or_more)]
-AnyCase = BeforeValidator(_word)
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    def given(self) -> dict[str, Any]:
-        """The keys that were set."""
-        return {key: value for key, value in self if value is not None}
+from mrm_dist.studyfile.cluster import ClusterTable
+from mrm_dist.studyfile.fields import (
+    AnyCase,
+    Arguments,
+    Count,
+    Duration,
+    Finite,
+    Parameter,
+    Positive,
+    Range,
+    Table,
+    Texts,
+    Whole,
+)
 
 
 class StudyTable(Table):
@@ -84,8 +37,8 @@ class InputTable(Table):
 
     distribution: str
     effect: Annotated[Effect, AnyCase]
-    truncate: Annotated[list[Number], BeforeValidator(_range)] | None = None
-    __pydantic_extra__: dict[str, Annotated[Any, BeforeValidator(_parameter)]]
+    truncate: Range | None = None
+    __pydantic_extra__: dict[str, Parameter]
 
 
 class FailureTable(Table):
@@ -110,7 +63,7 @@ class CallsTable(Table):
 
 class SimulatorTable(CallsTable):
     python: str | None = None
-    command: Annotated[list[str], BeforeValidator(_arguments)] | None = None
+    command: Arguments | None = None
     templates: Texts = []
     files: Texts = []
     output: OutputTable = OutputTable()
@@ -119,7 +72,7 @@ class SimulatorTable(CallsTable):
     def _is_of_one_kind(self) -> Self:
         if (self.python is None) == (self.command is None):
             raise ValueError('needs either python = "file.py:function" or command = [...]')
-        if self.python and (keys := self.model_fields_set & {"templates", "files", "output"}):
+        if self.python and (keys := self.model_fields_set & {"templates", "output"}):
             raise ValueError(f"has {min(keys)}, which goes with command and not with python")
         return self
 
@@ -130,11 +83,6 @@ class StopTable(Table):
     relative_width: Positive | None = None
     decide: Annotated[Finite, Field(gt=0, lt=1)] | None = None
     time: Duration | None = None
-
-
-class ClusterTable(Table):
-    kind: Annotated[Literal["local"], AnyCase] = "local"
-    workers: Count | None = None
 
 
 class FileTables(Table):

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.studyfile.tables import FileTables, InputTable, Table
+from mrm_dist.studyfile.fields import Table
+from mrm_dist.studyfile.tables import FileTables, InputTable
 
 _T = TypeVar("_T", bound=Table)
 
