@@ -11,11 +11,13 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.kernel import Kernel
 from mrm_dist.method.guided.space import to_normal
 from mrm_dist.method.guided.surrogate import Sample, Surrogate
-from mrm_dist.method.guided.warp import Warp, best_warp
+from mrm_dist.method.guided.warp import Warp, best_warp, linear_warp
 
 _MOST_ROWS = 300  # that a surrogate learns from, so that its cost stops growing
 _REFIT_GROWTH = 1.06
 _RETUNE_GROWTH = 1.3
+_FRAME = 2
+_FAVOUR = 0.05
 _CLOSE_FIT = 0.01  # in standard deviations of the inputs; bare outcomes cannot do better
 
 
@@ -30,8 +32,13 @@ class Results:
 
     @classmethod
     def first(cls, count: int, evidence: Evidence) -> "Results":
-        columns = evidence.positions, evidence.corners, evidence.margins, evidence.fails
-        return cls(*(column[:count] for column in columns))
+        rows = slice(count)
+        return cls(
+            evidence.positions[rows],
+            evidence.corners[rows],
+            evidence.margins[rows],
+            evidence.fails[rows],
+        )
 
     def __len__(self) -> int:
         return len(self.fails)
@@ -43,52 +50,59 @@ class Recipe:
 
     fitted: int  # results
     tuned: int = 0  # results when the kernel and the warp were chosen
-    kernel: tuple[float, ...] | None = None  # None: the fit failed
+    kernel: Kernel | None = None  # None: the fit failed
     warp: Warp | None = None  # None: learn from the outcomes alone
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
-        kernel, warp = memo.get("kernel"), memo.get("warp")
-        return cls(
-            memo.get("fitted", 0),
-            memo.get("tuned", 0),
-            tuple(kernel) if kernel else None,
-            Warp(*warp) if warp else None,
-        )
+        if "kernel" not in memo:
+            return cls(memo.get("fitted", 0))
+        kernel = Kernel(np.array(memo["kernel"]), np.array(memo["frame"]))
+        return cls(memo["fitted"], memo["tuned"], kernel, memo["warp"] and Warp(*memo["warp"]))
 
     def to_memo(self) -> dict[str, Any]:
+        if self.kernel is None:
+            return {"fitted": self.fitted}
         return {
             "fitted": self.fitted,
             "tuned": self.tuned,
-            "kernel": self.kernel and list(self.kernel),
+            "kernel": self.kernel.parameters.tolist(),
+            "frame": self.kernel.frame.tolist(),
             "warp": self.warp and list(astuple(self.warp)),
         }
 
-    def is_stale(self, results: int) -> bool:
-        return results > self.fitted * _REFIT_GROWTH
+
+def is_stale(fitted: int, results: int) -> bool:
+    return results > fitted * _REFIT_GROWTH
 
 
-def build(recipe: Recipe, results: Results) -> Surrogate:
-    return Surrogate(Kernel(np.array(recipe.kernel)), _warped(_sample(results), recipe.warp))
+def build(kernel: Kernel, warp: Warp | None, results: Results) -> Surrogate:
+    return Surrogate(kernel, _warped(_sample(results), warp))
 
 
-def revise(recipe: Recipe, results: Results, retune: bool) -> Recipe:
+def revise(recipe: Recipe, results: Results) -> Recipe:
     """The recipe for these results. Tuning is slow, so most revisions keep the kernel."""
     count = len(results)
-    if recipe.kernel and not retune and count < recipe.tuned * _RETUNE_GROWTH:
+    if recipe.kernel and count < recipe.tuned * _RETUNE_GROWTH:
         return replace(recipe, fitted=count)
     sample = _sample(results)
-    default = Kernel.default(sample.points.shape[1])
-    last = Kernel(np.array(recipe.kernel)) if recipe.kernel else default
+    default = Kernel.default(_frame(recipe, sample))
+    last = default
+    if recipe.kernel and recipe.kernel.frame.shape == default.frame.shape:
+        last = Kernel(recipe.kernel.parameters, default.frame)
     rivals: list[tuple[Surrogate, Warp | None]] = []
     if has_slope(sample.values):
-        rivals.append(_from_values(sample, last if recipe.warp else default))
+        rivals.append(_from_values(sample, last if recipe.warp else default, default))
     if not rivals or not _fits_closely(rivals[0][0]):
-        rivals.append(
-            (Surrogate(default if recipe.warp else last, _warped(sample, None)).tuned(), None)
-        )
-    best, warp = max(rivals, key=lambda rival: rival[0].score() + (3 if rival[1] else 0))
-    return Recipe(count, count, tuple(best.kernel.parameters.tolist()), warp)
+        start = default if recipe.warp else last
+        rivals.append((Surrogate(start, _warped(sample, None)).tuned(), None))
+    best, warp = max(
+        rivals,
+        key=lambda rival: (
+            rival[0].score() + ((3 + _FAVOUR * len(sample.values)) if rival[1] else 0)
+        ),
+    )
+    return Recipe(count, count, best.kernel, warp)
 
 
 def has_slope(margins: Floats) -> bool:
@@ -96,12 +110,34 @@ def has_slope(margins: Floats) -> bool:
     return len(np.unique(margins[np.isfinite(margins)])) > 2
 
 
-def _from_values(sample: Sample, kernel: Kernel) -> tuple[Surrogate, Warp]:
+def _frame(recipe: Recipe, sample: Sample) -> Floats:
+    """The directions that the last surrogate's normals vary along most (its active subspace)."""
+    dimension = sample.points.shape[1]
+    if recipe.kernel is None:
+        return np.full((1, dimension), dimension**-0.5)
+    normals = Surrogate(recipe.kernel, _warped(sample, recipe.warp)).normals(sample.points)
+    frame = np.linalg.svd(normals, full_matrices=False)[2][: max(min(dimension // 2, _FRAME), 1)]
+    return np.asarray((frame * np.where(frame.sum(axis=1) < 0, -1, 1)[:, None]).round(5))
+
+
+def _from_values(sample: Sample, kernel: Kernel, default: Kernel) -> tuple[Surrogate, Warp]:
+    """A kernel adapts to its warp, so the plain margins get a tuning of their own."""
     valued = ~np.isnan(sample.values)
     points, margins = sample.points[valued], sample.values[valued]
     blank = Sample(points, np.zeros(len(points)), sample.fails[valued])
-    warp = best_warp(points, margins, Surrogate(kernel, blank).whiten)
-    return Surrogate(kernel, _warped(sample, warp)).tuned(), warp
+    warps = (
+        linear_warp(points, margins),
+        best_warp(points, margins, Surrogate(kernel, blank).whiten),
+    )
+    additive = default.parameters.copy()
+    additive[default.dimension : default.dimension + points.shape[1]] += 2.5
+    additive[-4:-2] -= 2
+    starts = Kernel(additive, default.frame), kernel
+    rivals = [
+        (Surrogate(start, _warped(sample, warp)).tuned(), warp)
+        for start, warp in zip(starts, warps)
+    ]
+    return max(rivals, key=lambda rival: rival[0].log_posterior() + rival[1].log_slope(margins))
 
 
 def _fits_closely(surrogate: Surrogate) -> bool:
@@ -112,7 +148,7 @@ def _fits_closely(surrogate: Surrogate) -> bool:
 
 def _warped(sample: Sample, warp: Warp | None) -> Sample:
     values = np.full(len(sample.values), np.nan) if warp is None else warp(sample.values)
-    return replace(sample, values=np.where(np.abs(values) < 30, values, np.nan))
+    return replace(sample, values=np.clip(values, -100, 100))
 
 
 def _sample(results: Results) -> Sample:

@@ -19,8 +19,11 @@ from mrm_dist.method.strategy import Proposal, Terms
 _CONTROL_LINES = 509
 _POOL_LINES = 127
 _UNIFORM_SHARE = 0.08  # of the draws, which bounds every term however wrong the surrogate is
-_OUTER_EDGES = np.array([0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 9.0, 20.0, 1e9])  # in standard deviations
+_OUTER_EDGES = np.array(
+    [0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 9.0, 18.0, 40.0, 100.0, 1e9]
+)  # in standard deviations
 _EDGES = np.concatenate([-_OUTER_EDGES[::-1], [0.0], _OUTER_EDGES])
+_SHIFT = 1.0
 _DOUBT = 0.03  # the chance allowed that the surrogate's error is far above its own estimate
 
 
@@ -36,6 +39,9 @@ class Pieces:
     @classmethod
     def of(cls, crossings: Crossings) -> "Pieces":
         middle, spread = crossings.middle[:, None], crossings.spread[:, None]
+        middle = np.clip(
+            middle * (1 + _SHIFT * spread**2 / 2), crossings.low[:, None], crossings.high[:, None]
+        )
         edges = np.clip(middle + spread * _EDGES, crossings.low[:, None], crossings.high[:, None])
         mass = np.diff(ndtr(edges))
         scores = (edges - middle) / spread
@@ -43,8 +49,8 @@ class Pieces:
         # On the likelier side the mass soon dwarfs p; doubt must not send every draw there.
         centres = (edges[:, 1:] + edges[:, :-1]) / 2
         damping = np.exp(np.minimum(centres**2 - middle**2, 0.0) / 2)
-        wary = _beyond(scores / (3 + np.abs(scores)) * (1 + 3 / (3 + np.abs(scores))))
-        risk = guess * (1 - guess) + _DOUBT * wary * (1 - wary) * damping
+        wary = _DOUBT * (1 + ((centres - middle) / spread / 2) ** 2) ** -1.75
+        risk = guess * (1 - guess) + wary * damping
         return cls(edges, mass, guess, np.sqrt(risk))
 
 
@@ -67,6 +73,8 @@ def importance_draw(
     control = pieces(bases)
     failing = ndtr(control.edges[:, 0]) + (control.mass * control.guess).sum(axis=1)
     integral = weights @ failing if lines.probability <= 0.5 else 1 - weights @ (1 - failing)
+    if lines.from_bound and region.exact:
+        integral = region.lower + weights @ (control.mass * control.guess).sum(axis=1)
     total = weights @ (control.mass * control.appeal).sum(axis=1)
     if not total > 0:
         return None

@@ -23,16 +23,19 @@ class Kernel:
     """Its parameters are logarithms, and suit a margin whose slope is about one."""
 
     parameters: Floats
+    frame: Floats  # rows: directions along which the margin varies most, used as further axes
 
     @classmethod
-    def default(cls, dimension: int) -> "Kernel":
-        rates = np.full(dimension, 0.15 / dimension**0.25)
-        curves = np.full(dimension, 0.5 / dimension**0.5)
-        return cls(np.log([*rates, *curves, 0.5, 0.02, 1e-4, 1e-3]))
+    def default(cls, frame: Floats) -> "Kernel":
+        extra, dimension = frame.shape
+        rates = np.full(dimension + extra, 0.15 / dimension**0.25)
+        curves = np.full(dimension + extra, 0.5 / dimension**0.5)
+        return cls(np.log([*rates, *curves, 0.5, 0.02, 1e-4, 1e-3]), frame)
 
     @property
     def dimension(self) -> int:
-        return (len(self.parameters) - 4) // 2
+        """The number of axes, with the frame's."""
+        return sum(self.frame.shape)
 
     @cached_property
     def rates(self) -> Floats:
@@ -55,13 +58,13 @@ class Kernel:
 
     def features(self, points: Floats) -> Floats:
         """The plane and the curves, as functions whose coefficients are standard normal."""
-        return _features(points, self.curves)
+        return _features(self._lift(points), self.curves, points.shape[1])
 
     def remainder(self, points: Floats, others: Floats) -> Floats:
         """The remainders' covariance, with a row for each of `others`."""
         smooth, rough = self.variances[:2]
-        columns = np.ascontiguousarray((points * self.rates).T)
-        return _remainder(columns, others * self.rates, smooth, rough)
+        columns = np.ascontiguousarray((self._lift(points) * self.rates).T)
+        return _remainder(columns, self._lift(others) * self.rates, smooth, rough)
 
     def covariance(self, points: Floats) -> Floats:
         features = self.features(points)
@@ -69,7 +72,7 @@ class Kernel:
 
     def gradient(self, points: Floats, values: Floats, sensitivity: Floats) -> Floats:
         """The gradient in the parameters of `sum(sensitivity * (covariance + noise)) / 2`."""
-        scaled = points * self.rates
+        scaled = self._lift(points) * self.rates
         smooth, rough, noise, far_noise = self.variances
         by_smooth, by_rough, pull = _remainder_slopes(scaled, sensitivity, smooth, rough)
         by_rate = 2 * (pull.sum(axis=1) @ scaled**2 - (scaled * (pull @ scaled)).sum(axis=0))
@@ -80,17 +83,20 @@ class Kernel:
         by_noise = noise * own.sum(), far_noise * (own @ values**4)
         return np.array([*by_rate, *by_curve, by_smooth, by_rough, *by_noise])
 
+    def _lift(self, points: Floats) -> Floats:
+        return np.concatenate([points, points @ self.frame.T], axis=1)
+
 
 @compiled
-def _features(points: Floats, curves: Floats) -> Floats:
+def _features(points: Floats, curves: Floats, inputs: int) -> Floats:
     count, dimension = points.shape
     features = np.empty((count, 2 + dimension * (1 + CURVE_TERMS)))
-    slope = 1 / np.sqrt(dimension)
+    slope = 1 / np.sqrt(inputs)
     for row in range(count):
         total = 0.0
         for axis in range(dimension):
             along = points[row, axis]
-            total += along
+            total += along if axis < inputs else 0.0
             features[row, 2 + axis] = 0.7 * slope * along
             first = 2 + dimension + axis * CURVE_TERMS
             for bump in range(len(_BUMPS)):

@@ -1,6 +1,6 @@
 """Random parallel lines, aimed at where the surrogate puts the rarer outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -25,6 +25,7 @@ class Lines:
     scales: Floats
     probability: float  # of failure, by the surrogate
     start: float  # a typical crossing
+    from_bound: bool = False  # whether to integrate over the region only, and add the lower bound
 
     def sample(
         self, count: int, rng: np.random.Generator, widen: float = 1.0
@@ -55,14 +56,31 @@ def aim(surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
     seen = surface.surrogate.sample.points
     dimension = seen.shape[1]
     nearest = seen[np.argsort(np.abs(surface.surrogate.mean(seen)))[: max(len(seen) // 2, 1)]]
-    direction = _rising(_gradients(surface, nearest).mean(axis=0))
+    direction = _rising(surface.surrogate.normals(nearest).mean(axis=0))
     axes = _across(direction)
     start = float(np.median(nearest @ direction))
     ones = np.ones(dimension - 1)
     lines = Lines(direction, axes, 0 * ones, ones, float(ndtr(start)), start)
     for _ in range(_PILOT_ROUNDS):
         lines = _improve(lines, surface, known, rng)
-    return lines
+    return replace(lines, from_bound=_region_is_quieter(lines, surface, known, rng))
+
+
+def _region_is_quieter(
+    lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator
+) -> bool:
+    """The whole failure set is smooth and suits a lattice; its undecided part is only smaller."""
+    samples = [lines.sample(_PILOT_LINES, rng) for _ in range(5)]
+    bases, weights = (np.array(column) for column in zip(*samples, strict=True))
+    low, high = known.span(bases[0], lines.direction)
+    if weights[0] @ (ndtr(high) - ndtr(low)) > lines.probability / 2:
+        return False
+    crossings = surface.cross(np.concatenate(bases), lines.direction, known, lines.start)
+    whole, decided = (
+        (weights * ndtr(steps).reshape(weights.shape)).sum(axis=1)
+        for steps in (crossings.middle, crossings.low)
+    )
+    return bool(np.std(whole - decided) < np.std(whole))
 
 
 def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
@@ -83,10 +101,10 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
     rare = float(np.clip(masses.sum(), 1e-30, 0.5))
     masses /= masses.sum()
     points = bases + np.clip(middle, -12, 12)[:, None] * lines.direction
-    likely = np.argsort(masses)[-64:]
+    likely = np.searchsorted(np.cumsum(masses), (np.arange(48) + 0.5) / 48)
     mean = masses @ points
-    gradients = _gradients(surface, points[likely])
-    direction = _rising(masses[likely] @ gradients)
+    gradients = surface.surrogate.normals(points[likely])
+    direction = _rising(gradients.mean(axis=0))
     axes = _across(direction)
     across = (points - mean) @ axes.T
     variances, turn = np.linalg.eigh(across.T @ (across * masses[:, None]))
@@ -105,17 +123,6 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
         probability,
         float(mean @ direction),
     )
-
-
-def _gradients(surface: Surface, points: Floats) -> Floats:
-    """The surrogate's unit normals."""
-    count, dimension = points.shape
-    steps = np.concatenate([np.zeros((1, dimension)), 0.05 * np.eye(dimension)])
-    values = surface.surrogate.mean((points[:, None] + steps).reshape(-1, dimension)).reshape(
-        count, -1
-    )
-    rises = values[:, 1:] - values[:, :1]
-    return np.asarray(rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300))
 
 
 def _rising(vector: Floats) -> Floats:

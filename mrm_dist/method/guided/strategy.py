@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import average
-from mrm_dist.method.guided.fit import Recipe, Results, build, has_slope, revise
+from mrm_dist.method.guided.fit import Recipe, Results, build, has_slope, is_stale, revise
 from mrm_dist.method.guided.importance import importance_draw
 from mrm_dist.method.guided.lines import Lines, aim
 from mrm_dist.method.guided.probes import Prober
@@ -22,7 +22,8 @@ from mrm_dist.method.strategy import Estimate, Goal, Proposal
 from mrm_dist.method.uniform import uniform_draw
 
 _ODDS_RATIO = 3.5
-_DRAW_SHARE = 0.5
+_GOLDEN = (5**0.5 - 1) / 2
+_DRAW_SHARES = 0.4, 0.5, 0.85
 _DRAW_SHARE_FOR_BOUNDS = 0.15
 
 
@@ -51,7 +52,7 @@ class Guided:
         rng = np.random.default_rng([self._seed, index])
         with _arithmetic():
             proposal = self._guided(index, goal, rng) or uniform_draw(evidence, rng)
-        memo = {**self._memo, **self._fit.recipe.to_memo()}
+        memo = self._fit.recipe.to_memo()
         return proposal if memo == self._memo else replace(proposal, memo=memo)
 
     def estimate(self) -> Estimate:
@@ -64,8 +65,8 @@ class Guided:
         stored = Recipe.from_memo(self._memo)
         if self._fit.recipe.fitted > stored.fitted:
             return None  # A fit is waiting for its first proposal, and results must not outrun it.
-        stale = stored.is_stale(len(evidence))
-        if not stale and self._fit.recipe == stored:
+        stale = is_stale(stored.fitted, len(evidence))
+        if not stale and self._fit.recipe.fitted == stored.fitted:
             return None
         results = Results.first(len(evidence) if stale else stored.fitted, evidence)
 
@@ -84,12 +85,21 @@ class Guided:
         if surface is None or lines is None:
             return None
         known = Orthants.of(to_normal(evidence.corners), evidence.fails)
-        share = _DRAW_SHARE_FOR_BOUNDS if goal.narrow or goal.decide is not None else _DRAW_SHARE
-        if index * share % 1 >= share and (
-            probe := Prober(evidence, surface, lines, known).probe(goal, rng)
+        if index * _GOLDEN % 1 >= self._draw_share(goal, lines) and (
+            probe := Prober(evidence, surface, lines, known, rng).probe(goal)
         ):
             return probe
         return importance_draw(evidence, surface, lines, known, rng)
+
+    def _draw_share(self, goal: Goal, lines: Lines) -> float:
+        """Draws teach the surrogate most where it matters, so a poor one gets more of them."""
+        if goal.narrow or goal.decide is not None:
+            return _DRAW_SHARE_FOR_BOUNDS
+        recent = self._evidence.draws.column("variance")[-5:]
+        if not len(recent):
+            return 0.5
+        noise = np.sqrt(np.median(recent)) / min(lines.probability, 1 - lines.probability)
+        return float(np.interp(np.log10(noise), [-2, -1, 0], _DRAW_SHARES))
 
     def _axis_step(self) -> Proposal | None:
         evidence, memo = self._evidence, self._memo
@@ -112,10 +122,12 @@ class Guided:
 def _fit(recipe: Recipe, results: Results, seed: int) -> Fit:
     try:
         if len(results) > recipe.fitted:
-            recipe = revise(recipe, results, False)
+            recipe = revise(recipe, results)
         if recipe.kernel is None:
             return Fit(recipe)
-        surface = Surface(build(recipe, results), Cells(results.positions, results.corners))
+        surface = Surface(
+            build(recipe.kernel, recipe.warp, results), Cells(results.positions, results.corners)
+        )
         known = Orthants.of(to_normal(results.corners), results.fails)
         return Fit(
             recipe, surface, aim(surface, known, np.random.default_rng([seed, len(results), 1]))

@@ -15,6 +15,7 @@ from mrm_dist.method.guided.surrogate import Surrogate
 _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
 _BISECTIONS = 18
+_CAP = 1.2
 _NUDGE = 0.05
 
 
@@ -60,7 +61,12 @@ class Surface:
         middle = np.clip(root, low, high)
         deviation = self.surrogate.deviation(self.cells.centres(points(middle)))
         spread = np.hypot(deviation, miss) / np.maximum(slope, 0.02)
-        return Crossings(low, high, middle, np.minimum(np.hypot(spread, root - middle), 1.0))
+        return Crossings(
+            low,
+            high,
+            middle,
+            np.minimum(np.hypot(spread, root - middle), _CAP / max(abs(start), 1.0)),
+        )
 
 
 def _secant(margin: Callable[[Floats], Floats], steps: Floats) -> tuple[Floats, Floats]:

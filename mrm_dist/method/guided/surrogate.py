@@ -57,7 +57,18 @@ class Surrogate:
         explained = self.whiten @ shared
         prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
         left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
-        return np.sqrt(left + self.kernel.noise(np.zeros(1)))
+        return np.asarray(np.sqrt(left + self.kernel.noise(np.zeros(1))))
+
+    def normals(self, points: Floats) -> Floats:
+        """The unit vectors along which the mean rises fastest."""
+        count, dimension = points.shape
+        steps = np.concatenate([np.zeros((1, dimension)), 0.05 * np.eye(dimension)])
+        values = self.mean((points[:, None] + steps).reshape(-1, dimension)).reshape(count, -1)
+        rises = values[:, 1:] - values[:, :1]
+        return np.asarray(rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300))
+
+    def log_posterior(self) -> float:
+        return -self._surprise(self.kernel.parameters)[0] * len(self._targets)
 
     def left_out(self) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each result, as foreseen from all the others."""
@@ -73,23 +84,23 @@ class Surrogate:
 
     def tuned(self) -> "Surrogate":
         """The surrogate whose kernel is the most probable, searched for from this one's."""
-        centre = Kernel.default(self.kernel.dimension).parameters
+        centre = Kernel.default(self.kernel.frame).parameters
         found = minimize(
             self._surprise,
             self.kernel.parameters,
             jac=True,
             method="L-BFGS-B",
             bounds=[
-                (middle - 9, middle + (4 if i < len(centre) - 4 else 8))
+                (middle - 9, middle + (4 if i < self.kernel.dimension else 8))
                 for i, middle in enumerate(centre)
             ],
             options={"maxfun": _TUNING_STEPS, "maxiter": _TUNING_STEPS, "ftol": 1e-4},
         )
-        return Surrogate(Kernel(found.x.round(3)), self.sample)
+        return Surrogate(Kernel(found.x.round(3), self.kernel.frame), self.sample)
 
     def _surprise(self, parameters: Floats) -> tuple[float, Floats]:
         """Minus the log posterior of a kernel, and its gradient, per result."""
-        kernel, points = Kernel(parameters), self.sample.points
+        kernel, points = Kernel(parameters, self.kernel.frame), self.sample.points
         noise = np.where(self._valued, kernel.noise(self._values), self._noise)
         try:
             whiten = _inverse_root(kernel.covariance(points), noise)
@@ -101,18 +112,20 @@ class Surrogate:
         gradient = kernel.gradient(points, self._values, sensitivity)
         outcomes_only = np.diag(sensitivity)[~self._valued].sum()
         gradient[-2] -= kernel.variances[2] * outcomes_only  # Their noise is not the kernel's.
-        penalty, pull = _prior(parameters, kernel.dimension)
+        penalty, pull = _prior(kernel)
         surprise = white @ white / 2 - np.log(np.diag(whiten)).sum() + penalty
         return surprise / len(points), (gradient + pull) / len(points)
 
 
-def _prior(parameters: Floats, dimension: int) -> tuple[float, Floats]:
+def _prior(kernel: Kernel) -> tuple[float, Floats]:
     """A penalty, and its gradient, that keeps kernels near the default and axes near each other."""
-    offset = parameters - Kernel.default(dimension).parameters
+    offset = kernel.parameters - Kernel.default(kernel.frame).parameters
     pull = offset / 3.0**2
-    for group, shared, own in (slice(dimension), 0.7, 0.8), (slice(dimension, -4), 1.5, 1.2):
+    inputs = kernel.frame.shape[1]
+    for first, shared, own in (0, 1.0, 0.8), (kernel.dimension, 2.0, 1.2):
+        group = slice(first, first + inputs)
         mean = offset[group].mean()
-        pull[group] = (offset[group] - mean) / own**2 + mean / (dimension * shared**2)
+        pull[group] = (offset[group] - mean) / own**2 + mean / (inputs * shared**2)
     return float(offset @ pull) / 2, pull
 
 

@@ -27,22 +27,28 @@ class Warp:
         return float(-np.log(np.hypot(self.width, margins - self.centre) * self.scale).sum())
 
 
+def linear_warp(points: Floats, margins: Floats) -> Warp:
+    return _scaled(Warp(0.0, 100 * float(np.abs(margins).max())), points, margins)
+
+
 def best_warp(points: Floats, margins: Floats, whiten: Floats) -> Warp:
-    """The warp under which the margins are likeliest, scaled to a slope of about one."""
+    """The bent warp under which the margins are likeliest."""
 
     def likelihood(warp: Warp) -> float:
         white = whiten @ warp(margins)
         value = warp.log_slope(margins) - len(margins) * np.log(white @ white) / 2
         return float(value) if np.isfinite(value) else -np.inf
 
-    best = max(_candidates(margins), key=likelihood)
-    return Warp(best.centre, best.width, _slope(points, best(margins)))
+    return _scaled(max(_candidates(margins), key=likelihood), points, margins)
+
+
+def _scaled(warp: Warp, points: Floats, margins: Floats) -> Warp:
+    return Warp(warp.centre, warp.width, _slope(points, warp(margins)))
 
 
 def _candidates(margins: Floats) -> list[Warp]:
     sizes = np.abs(margins[margins != 0])
-    warps = [Warp(0.0, 100 * float(sizes.max()))]
-    warps += [Warp(0.0, float(width)) for width in np.quantile(sizes, [0.5, 0.75, 0.9, 1.0])]
+    warps = [Warp(0.0, float(width)) for width in np.quantile(sizes, [0.5, 0.75, 0.9, 1.0])]
     for end in float(margins.min()), float(margins.max()):
         for beyond in (0.0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 8.0):
             if end != 0 and end * (margins.min() + margins.max() - 2 * end) < 0:
