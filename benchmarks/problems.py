@@ -79,3 +79,10 @@ PROBLEMS = {
     "lin6": linear([1] * 6, 1e-4),
     "series3": series(3, 1e-3),
 }
+
+
+def with_wrong_effect(problem: Problem, name: str) -> Problem:
+    def reversed_(item: Input) -> Input:
+        return replace(item, effect="decreases" if item.effect == "increases" else "increases")
+
+    return replace(problem, inputs=[reversed_(i) if i.name == name else i for i in problem.inputs])

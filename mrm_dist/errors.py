@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Self
 
 
 class MrmError(Exception):
@@ -22,6 +23,12 @@ class StoreError(MrmError):
 
 class SimulatorError(MrmError):
     """The simulator's errors ended the run."""
+
+    @classmethod
+    def quoting(cls, message: str, output: str | None, folder: str | None) -> Self:
+        """The message, then the end of the simulator's own output and where its files are."""
+        lines = [message, *(f"  | {line}" for line in (output or "").splitlines()[-10:])]
+        return cls("\n".join([*lines, f"Its files are in {folder}"] if folder else lines))
 
 
 class ContradictionError(MrmError):

@@ -94,9 +94,6 @@ class Triage:
     def _end_run(self, why: str) -> None:
         if self.verdict is not None or (last := self._last_error) is None:
             return
-        lines = [f"{why}. Point {last.id}: {last.error}"]
-        lines += [f"  | {line}" for line in (last.output or "").splitlines()[-10:]]
-        if last.folder:
-            lines.append(f"Its files are in {last.folder}")
-        lines.append("Mend the simulator, then use `mrm retry` and `mrm run`.")
-        self.verdict = SimulatorError("\n".join(lines))
+        advice = "Mend the simulator, then use `mrm retry` and `mrm run`."
+        message = f"{why}. {advice}\nPoint {last.id}: {last.error}"
+        self.verdict = SimulatorError.quoting(message, last.output, last.folder)

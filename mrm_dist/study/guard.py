@@ -12,7 +12,7 @@ from mrm_dist.method.arrays import Floats, compiled
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Record
 
-_ROUNDING = 1e-9  # Values this close, relative to their size, are equal.
+ROUNDING = 1e-9  # Values this close, relative to their size, are equal.
 _SAMPLE = 1000  # results that the search for the likely input looks at
 
 
@@ -36,7 +36,7 @@ def _scan(table: Floats, count: int, new: Floats, tolerance: float) -> tuple[int
         pairs += below[other] | above[other]
         if (below[other] & (values[other] > value)) | (above[other] & (values[other] < value)):
             size = min(abs(values[other]), abs(value), 1e300)
-            excess = abs(values[other] - value) - tolerance - _ROUNDING * size
+            excess = abs(values[other] - value) - tolerance - ROUNDING * size
             if excess > largest:
                 worst, largest = other, excess
     return pairs, worst

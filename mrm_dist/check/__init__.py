@@ -1,0 +1,1 @@
+"""A trial of the simulator and of every declared effect, before a study spends its budget."""
