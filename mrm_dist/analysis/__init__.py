@@ -1,0 +1,1 @@
+"""Answers drawn from the calls already paid for, with no new call."""
