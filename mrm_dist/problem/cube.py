@@ -63,7 +63,10 @@ class Cube:
         return values
 
     def locate(self, values: Any) -> Cell:
-        """The cell of a physical point in the support; or, given rows of them, rows of cells."""
+        """The cell of a physical point; or, given rows of them, rows of cells.
+
+        Outside the support a cell is flat, and its corners still decide only what the point does.
+        """
         columns = np.asarray(values, dtype=float).T
         sides = [
             marginal.cell(column, flipped)
@@ -71,6 +74,12 @@ class Cube:
         ]
         low = _rows([side[0] for side in sides])
         return Cell(low, low if self._continuous else _rows([side[1] for side in sides]))
+
+    def log_density(self, points: Any) -> Floats:
+        """The joint log density, or mass, of rows of physical points; -inf outside the support."""
+        columns = np.asarray(points, dtype=float).reshape(-1, len(self.signs)).T
+        terms = [m.log_density(column) for m, column in zip(self.marginals, columns, strict=True)]
+        return np.asarray(np.sum(terms, axis=0))
 
 
 def _rows(columns: list[Any]) -> Floats:

@@ -23,6 +23,7 @@ class Marginal:
         if self.low > self.high:
             raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
         start, end = self.low - self._law.nudge, self.high + self._law.nudge
+        self._range = start, end
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
 
     def quantile(self, share: float, from_above: bool = False) -> float:
@@ -33,8 +34,9 @@ class Marginal:
         return min(max(value, self.low), self.high)
 
     def tail(self, values: Any, from_above: bool = False) -> Any:
-        """The probability below (or above) a value in the support, or each of an array."""
-        return self._ends[from_above].tail(values)
+        """The probability below (or above) a value, or each of an array."""
+        start, end = self._range
+        return self._ends[from_above].tail(np.minimum(np.maximum(values, start), end))
 
     def cell(self, values: Any, from_above: bool = False) -> tuple[Any, Any]:
         """The probability beyond a value, without and with that of the value itself."""
@@ -44,11 +46,12 @@ class Marginal:
         nudge = -self._law.nudge if from_above else self._law.nudge
         return self.tail(values - nudge, from_above), self.tail(values + nudge, from_above)
 
-    def density(self, values: Any) -> Any:
-        """The truncated density, or for a discrete input the probability, of each value."""
-        whole = self._frozen.pmf(values) if self.discrete else self._frozen.pdf(values)
+    def log_density(self, values: Any) -> Any:
+        """Of the truncated density, or for a discrete input of the probability, of each value."""
+        with np.errstate(all="ignore"):
+            whole = (self._frozen.logpmf if self.discrete else self._frozen.logpdf)(values)
         inside = (values >= self.low) & (values <= self.high)
-        return np.where(inside, whole / self._ends[False].mass, 0.0)
+        return np.where(inside, whole - math.log(self._ends[False].mass), -np.inf)
 
 
 class _End:

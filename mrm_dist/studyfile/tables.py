@@ -64,8 +64,8 @@ class CallsTable(Table):
 class SimulatorTable(CallsTable):
     python: str | None = None
     command: Arguments | None = None
-    templates: Texts = []
-    files: Texts = []
+    templates: Texts = Field(default_factory=list)
+    files: Texts = Field(default_factory=list)
     output: OutputTable = OutputTable()
 
     @model_validator(mode="after")
@@ -88,7 +88,7 @@ class StopTable(Table):
 class FileTables(Table):
     study: StudyTable = StudyTable()
     inputs: Annotated[dict[str, InputTable], Field(min_length=1)]
-    constants: dict[str, Any] = {}
+    constants: dict[str, Any] = Field(default_factory=dict)
     failure: FailureTable = FailureTable()
     simulator: SimulatorTable | None = None  # A study that is only asked and told needs none.
     stop: StopTable = StopTable()
