@@ -10,10 +10,13 @@ from mrm_dist.method.strategy import Proposal
 
 _AT_ONCE = 6  # under eager dispatch; more would reach tails too deep to matter
 _MOST_ERRORS = 4  # A simulator that cannot run here may still run off the diagonal.
+_DEEP = 2**-8  # Most diagonals have met both outcomes by here.
 
 
 def diagonal_done(evidence: Evidence, odds_ratio: float = 1.5) -> bool:
     """Whether the crossing is bracketed to this ratio of odds, or errors bar the way to it."""
+    if len(evidence.draws) and evidence.dimension > 1:
+        return True
     low, high = evidence.bracket
     errors = sum(
         low < step < high and point_id in evidence.unknown
@@ -27,6 +30,8 @@ def diagonal_done(evidence: Evidence, odds_ratio: float = 1.5) -> bool:
 
 def next_on_diagonal(evidence: Evidence, eager: bool) -> Proposal | None:
     """The middle of the widest untried stretch of the bracket, or None to wait for a result."""
+    if step_aside := _step_aside(evidence):
+        return step_aside
     low, high = evidence.bracket
     tried = {i: step for i, step in evidence.open_diagonal.items() if low < step < high}
     errors = {step for i, step in tried.items() if i in evidence.unknown}
@@ -46,6 +51,27 @@ def next_on_diagonal(evidence: Evidence, eager: bool) -> Proposal | None:
     return Proposal(np.full(evidence.dimension, _middle(start, end)), "diagonal")
 
 
+def _step_aside(evidence: Evidence) -> Proposal | None:
+    """Before following a single outcome into the far corner, take one step along each axis.
+
+    On the diagonal a wrong effect can cancel the right ones, and the bounds would then close on
+    0 or 1 with no contradiction in sight. A step along its own axis shows it.
+    """
+    low, high = evidence.bracket
+    axis = (evidence.memo or {}).get("aside", 0)
+    if evidence.dimension == 1 or axis == evidence.dimension:
+        return None
+    if low == 0 and high <= _DEEP:
+        step, further = high, high / 8
+    elif high == 1 and 1 - low <= _DEEP:
+        step, further = low, 1 - (1 - low) / 8
+    else:
+        return None
+    unit = np.full(evidence.dimension, step)
+    unit[axis] = further
+    return Proposal(unit, "probe", memo={"aside": axis + 1})
+
+
 def _middle(start: float, end: float) -> float:
     if start == 0:
         return _toward_zero(end)
@@ -56,7 +82,7 @@ def _middle(start: float, end: float) -> float:
 
 def _toward_zero(step: float) -> float:
     """Halve as the paper does, then stride: p = 1e-15 should not cost fifty calls."""
-    return step / 2 if step > 2**-8 else step / 16
+    return step / 2 if step > _DEEP else step / 16
 
 
 def _log_odds(step: float) -> float:

@@ -3,8 +3,6 @@
 Outcomes alone would never show a wrong `effect`, since decided points are not simulated.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import stats
 
@@ -42,6 +40,21 @@ def _scan(table: Floats, count: int, new: Floats, tolerance: float) -> tuple[int
     return pairs, worst
 
 
+def _blame(table: Floats) -> Floats:
+    """How much each input seems to have pushed the first two results out of order.
+
+    A linear fit of ranks tells, unless all results lie on one line. Then the input that moved
+    most for its size is the best guess, as in a power law.
+    """
+    ranks = stats.rankdata(table, axis=1)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    slopes, _, rank, _ = np.linalg.lstsq(ranks[:-1].T, ranks[-1])
+    if rank > 1:
+        return np.asarray(-slopes * np.abs(ranks[:-1, 0] - ranks[:-1, 1]))
+    first, second = table[:-1, 0], table[:-1, 1]
+    return np.asarray(np.abs(first - second) / (np.abs(first) + np.abs(second) + 1e-300))
+
+
 class Guard:
     def __init__(self, cube: Cube, tolerance: float) -> None:
         self.pairs = 0
@@ -73,34 +86,33 @@ class Guard:
             named = zip(problem.names, record.inputs, strict=True)
             inputs = ", ".join(f"{name} = {value:.6g}" for name, value in named)
             lines.append(f"  point {record.id}: {inputs} gave {record.value:.10g}")
-        axis = self._likely_axis(first, second)
-        if axis is None:
+        suspects = self._suspects(first, second)
+        if not suspects:
             lines.append("Their inputs are the same, so the simulator does not repeat itself.")
         else:
-            item = problem.inputs[axis]
+            item = problem.inputs[suspects[0]]
             other = "decreases" if item.effect == "increases" else "increases"
             lines.append(
                 f'The likely input is {item.name}: inputs.{item.name}.effect is "{item.effect}". '
                 f'If it should be "{other}", change it and run again; the calls made are kept.'
             )
+        if len(suspects) > 1:
+            others = " or ".join(problem.names[axis] for axis in suspects[1:])
+            lines.append(f"It could also be {others}; `mrm check` tests each input alone.")
         gap = abs(self._table[-1, first] - self._table[-1, second])
         lines.append(f"If {gap:.3g} is only solver noise, set study.tolerance above it.")
         return "\n".join(lines)
 
-    def _likely_axis(self, first: int, second: int) -> int | None:
-        """The input whose reversal leaves the fewest results out of order.
-
-        A tie goes to the input that a linear fit of ranks blames most for this pair.
-        """
+    def _suspects(self, first: int, second: int) -> list[int]:
+        """The inputs whose reversal leaves the fewest results out of order, the likeliest first."""
         count = len(self._records)
         others = np.setdiff1d(np.linspace(0, count - 1, _SAMPLE).astype(int), [first, second])
         table = np.ascontiguousarray(self._table[:, [first, second, *others]])
-        ranks = stats.rankdata(table, axis=1)
-        ranks -= ranks.mean(axis=1, keepdims=True)
-        slopes = np.linalg.lstsq(ranks[:-1].T, ranks[-1])[0]
-        blame = slopes * np.abs(ranks[:-1, 0] - ranks[:-1, 1])
-        moved: Sequence[int] = np.flatnonzero(table[:-1, 0] != table[:-1, 1]).tolist()
-        return min(moved, key=lambda axis: (self._disorder(table, axis), blame[axis]), default=None)
+        moved = np.flatnonzero(table[:-1, 0] != table[:-1, 1]).tolist()
+        disorder = {axis: self._disorder(table, axis) for axis in moved}
+        blame = _blame(table)
+        tied = (axis for axis in moved if disorder[axis] == min(disorder.values()))
+        return sorted(tied, key=lambda axis: -blame[axis])
 
     def _disorder(self, table: Floats, reversed_axis: int) -> int:
         table = table.copy()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.errors import InputError
-from mrm_dist.method.audit import audit
+from mrm_dist.method.audit import audit, audits_due
 from mrm_dist.method.strategy import Goal, Proposal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Summary
@@ -197,7 +197,8 @@ class StudyState:
 
     def _propose(self, rules: StopRules) -> Proposal | None:
         index, count, evidence = self.book.next_id(), self.book.count, self.knowledge.evidence
-        if len(evidence) and count["audit"] + 1 <= self.settings.audit * count["calls"]:
+        due = audits_due(self.settings.audit, count["calls"], evidence.dimension)
+        if len(evidence) and count["audit"] < due:
             rng = np.random.default_rng([self.settings.seed, index, 1])
             proposal = audit(evidence, count["audit"] % evidence.dimension, rng)
             if not self._is_known(self.cube.values(proposal.unit)):
