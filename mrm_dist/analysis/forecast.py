@@ -1,0 +1,68 @@
+"""The guided strategy's surrogate, fitted afresh to a stored study of either strategy.
+
+No bound rests on it. Points are in the standard normal space of the study's own distributions.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mrm_dist.analysis.snapshot import Snapshot, corners_of
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.fit import Recipe, Results, build, revise
+from mrm_dist.method.guided.lines import Lines, aim
+from mrm_dist.method.guided.space import Cells, Orthants, to_normal, to_unit
+from mrm_dist.method.guided.surface import Crossings, Surface
+from mrm_dist.problem.cube import Cube
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Where the first results of a study put the limit surface."""
+
+    recipe: Recipe
+    surface: Surface
+    known: Orthants
+
+    def aim(self, rng: np.random.Generator) -> Lines:
+        return aim(self.surface, self.known, rng)
+
+    def cross(self, lines: Lines, bases: Floats) -> Crossings:
+        return self.surface.cross(bases, lines.direction, self.known, lines.start)
+
+    def normals(self, points: Floats) -> Floats:
+        """The surface's normals, which point away from failure along every axis."""
+        return np.maximum(self.surface.surrogate.normals(points), 1e-9)
+
+
+def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -> Forecast | None:
+    """Learn from the first `count` results alone. None means that they allow no fit."""
+    fails = study.fails[:count]
+    if fails.all() or not fails.any():
+        return None
+    corners = corners_of(study.cells, study.fails)[:count]
+    margins = study.cube.margin(study.values[:count])
+    results = Results(study.cells.position[:count], corners, margins, fails)
+    try:
+        recipe = revise(earlier.recipe if earlier else Recipe(0), results)
+        assert recipe.kernel is not None
+        surrogate = build(recipe.kernel, recipe.warp, results)
+    except (ArithmeticError, ValueError):
+        return None
+    surface = Surface(surrogate, Cells(results.positions, corners))
+    return Forecast(recipe, surface, Orthants.of(to_normal(corners), fails))
+
+
+def physical(cube: Cube, points: Floats) -> Floats:
+    """The physical points for rows of standard normal ones."""
+    return np.array([cube.values(unit) for unit in to_unit(points)], float)
+
+
+@contextmanager
+def arithmetic() -> Iterator[None]:
+    """One BLAS thread, which is fastest for matrices this small, and no warnings from far tails."""
+    with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield

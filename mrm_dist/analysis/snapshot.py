@@ -1,0 +1,74 @@
+"""One reading of a study, which needs no lease and does not rebuild the region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mrm_dist.errors import ContradictionError
+from mrm_dist.method.arrays import Bools, Floats
+from mrm_dist.problem.cube import Cell, Cube
+from mrm_dist.store.reader import read
+from mrm_dist.store.records import Record, Settings, Summary
+from mrm_dist.study.session import Session
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The arrays have a row for each result, in order of arrival, as the strategy saw them."""
+
+    cube: Cube
+    settings: Settings
+    summary: Summary
+    records: Sequence[Record]
+
+    @classmethod
+    def of(cls, session: Session) -> Self:
+        """Nothing follows from a contradicted study, so that is refused here."""
+        if session.path is None:
+            state = session.state
+            settings, summary = session.settings, state.summary()
+            records = list(state.book.records.values())
+        else:
+            with read(session.path) as reader:
+                header, records = reader.header(), reader.points()
+            settings, summary = header.settings, header.summary
+        if summary.contradiction:
+            raise ContradictionError(summary.contradiction)
+        return cls(Cube(session.problem), settings, summary, records)
+
+    @cached_property
+    def results(self) -> list[Record]:
+        known = (r for r in self.records if r.value is not None or r.assumed)
+        return sorted(known, key=lambda record: record.rank or 0)
+
+    @cached_property
+    def draws(self) -> list[Record]:
+        """The longest resolved prefix of the draws."""
+        draws = [record for record in self.records if record.terms]
+        return draws[: next((k for k, r in enumerate(draws) if r.outcome is None), len(draws))]
+
+    @cached_property
+    def inputs(self) -> Floats:
+        rows = [record.inputs for record in self.results]
+        return np.array(rows, float).reshape(-1, len(self.cube.signs))
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where the outcome was assumed."""
+        return np.array([record.value for record in self.results], float)
+
+    @cached_property
+    def fails(self) -> Bools:
+        return np.array([record.outcome == "failure" for record in self.results], bool)
+
+    @cached_property
+    def cells(self) -> Cell:
+        return self.cube.locate(self.inputs)
+
+
+def corners_of(cells: Cell, fails: Bools) -> Floats:
+    """The corner from which each result decides the most."""
+    return np.where(fails[:, None], cells.high, cells.low)
