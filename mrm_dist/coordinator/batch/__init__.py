@@ -1,0 +1,1 @@
+"""Workers, and the coordinator itself, as jobs of a batch system."""
