@@ -27,9 +27,13 @@ def read_duration(given: str | float) -> float:
 
 
 def show_duration(seconds: float) -> str:
-    """The two leading units, such as "2h 05m"."""
+    """The two leading units, such as "2h 05m", or two digits of one, such as "0.043ms"."""
+    if seconds <= 0:
+        return "0s"
+    if seconds < 0.0995:
+        return f"{float(f'{1000 * seconds:.2g}'):.7f}".rstrip("0").rstrip(".") + "ms"
     if seconds < 59.5:
-        return f"{seconds:.2g}s" if seconds >= 0.001 else "0s"
+        return f"{seconds:.2g}s"
     minutes, rest = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     if hours >= 48:

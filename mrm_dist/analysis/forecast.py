@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mrm_dist.analysis.snapshot import Snapshot, corners_of
+from mrm_dist.analysis.snapshot import Snapshot
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.fit import Recipe, Results, build, revise
 from mrm_dist.method.guided.lines import Lines, aim
@@ -43,7 +43,7 @@ def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -
     fails = study.fails[:count]
     if fails.all() or not fails.any():
         return None
-    corners = corners_of(study.cells, study.fails)[:count]
+    corners = study.corners[:count]
     margins = study.cube.margin(study.values[:count])
     results = Results(study.cells.position[:count], corners, margins, fails)
     try:
@@ -53,7 +53,12 @@ def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -
     except (ArithmeticError, ValueError):
         return None
     surface = Surface(surrogate, Cells(results.positions, corners))
-    return Forecast(recipe, surface, Orthants.of(to_normal(corners), fails))
+    return Forecast(recipe, surface, decided(study, count))
+
+
+def decided(study: Snapshot, count: int) -> Orthants:
+    """What the first `count` results decide."""
+    return Orthants.of(to_normal(study.corners[:count]), study.fails[:count])
 
 
 def physical(cube: Cube, points: Floats) -> Floats:

@@ -73,9 +73,8 @@ def _surface_sample(study: Snapshot) -> tuple[Floats, Floats] | None:
     if study.fails.all() or not study.fails.any():
         return None
     if len(study.cube.signs) == 1:  # The surface is a single point, between the bounds.
-        p = (study.summary.lower + study.summary.upper) / 2
-        point = to_normal(np.array([[p]]))
-        return point, -stats.norm.pdf(point) / p
+        middle = np.full((1, 1), (study.summary.lower + study.summary.upper) / 2)
+        return to_normal(middle), -stats.norm.pdf(to_normal(middle)) / middle
     if (forecast := fit_forecast(study, len(study.results))) is None:
         return None
     rng = np.random.default_rng(study.settings.seed)

@@ -52,8 +52,7 @@ class Snapshot:
 
     @cached_property
     def inputs(self) -> Floats:
-        rows = [record.inputs for record in self.results]
-        return np.array(rows, float).reshape(-1, len(self.cube.signs))
+        return self._table([record.inputs for record in self.results])
 
     @cached_property
     def values(self) -> Floats:
@@ -66,7 +65,15 @@ class Snapshot:
 
     @cached_property
     def cells(self) -> Cell:
-        return self.cube.locate(self.inputs)
+        low = self._table([record.low for record in self.results])
+        return Cell(low, self._table([record.high or record.low for record in self.results]))
+
+    @cached_property
+    def corners(self) -> Floats:
+        return corners_of(self.cells, self.fails)
+
+    def _table(self, rows: list[list[float]]) -> Floats:
+        return np.array(rows, float).reshape(-1, len(self.cube.signs))
 
 
 def corners_of(cells: Cell, fails: Bools) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.dependence import axes_of, parts_of
 from mrm_dist.problem.model import Problem
 
 Floats = NDArray[np.float64]
@@ -37,17 +37,18 @@ class Cube:
     """Bounds rest on `locate` alone, applied to the very numbers that the simulator received.
 
     So rounding in a quantile function may move a point a little, but cannot make a bound wrong.
+    With dependent inputs this is Rosenblatt's transform (the paper's T), and the marginals alone
+    no longer give a point's coordinates.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.marginals = [Marginal(item.distribution, item.truncate) for item in problem.inputs]
-        self._side = 1.0 if problem.when.startswith("<") else -1.0
+        axes = axes_of(problem)
+        self.marginals = [axis.marginal for axis in axes]
         # +1 where raising the input leads away from failure.
-        self.signs = np.array(
-            [self._side if item.effect == "increases" else -self._side for item in problem.inputs]
-        )
-        self._axes = list(zip(self.marginals, (self.signs < 0).tolist(), strict=True))
+        self.signs = np.array([-1.0 if axis.flipped else 1.0 for axis in axes])
+        self._side = 1.0 if problem.when.startswith("<") else -1.0
+        self._parts = list(parts_of(problem, axes))
         self._continuous = not any(marginal.discrete for marginal in self.marginals)
 
     def margin(self, value: Any) -> Any:
@@ -56,30 +57,40 @@ class Cube:
 
     def values(self, unit: Floats) -> list[float]:
         """The physical point for a point of the cube. Whole discrete values are integers."""
-        values = []
-        for (marginal, flipped), share in zip(self._axes, unit.tolist(), strict=True):
-            value = marginal.quantile(share, flipped)
-            values.append(int(value) if marginal.discrete and value.is_integer() else value)
+        shares, values = unit.tolist(), [0.0] * len(unit)
+        for part in self._parts:
+            part.place(shares, values)
         return values
 
     def locate(self, values: Any) -> Cell:
         """The cell of a physical point; or, given rows of them, rows of cells.
 
-        Outside the support a cell is flat, and its corners still decide only what the point does.
+        Outside the support, too, a corner decides only what the point does.
         """
         columns = np.asarray(values, dtype=float).T
-        sides = [
-            marginal.cell(column, flipped)
-            for (marginal, flipped), column in zip(self._axes, columns, strict=True)
-        ]
-        low = _rows([side[0] for side in sides])
-        return Cell(low, low if self._continuous else _rows([side[1] for side in sides]))
+        sides = _in_order([part.cells(columns) for part in self._parts])
+        low, high = (_rows([side[end] for side in sides]) for end in (0, 1))
+        return Cell(low, low if self._continuous and (low == high).all() else high)
+
+    def holds(self, points: Any) -> NDArray[np.bool_]:
+        """For rows of physical points, whether each value is one that its input can take."""
+        columns = self._columns(points)
+        return np.transpose(_in_order([part.holds(columns) for part in self._parts]))
 
     def log_density(self, points: Any) -> Floats:
         """The joint log density, or mass, of rows of physical points; -inf outside the support."""
-        columns = np.asarray(points, dtype=float).reshape(-1, len(self.signs)).T
-        terms = [m.log_density(column) for m, column in zip(self.marginals, columns, strict=True)]
-        return np.asarray(np.sum(terms, axis=0))
+        columns = self._columns(points)
+        terms = np.array([part.log_density(columns) for part in self._parts])
+        impossible = (terms == -np.inf).any(axis=0)  # whatever pole another density has there
+        return np.asarray(np.where(impossible, -np.inf, terms).sum(axis=0))
+
+    def _columns(self, points: Any) -> Floats:
+        return np.asarray(points, dtype=float).reshape(-1, len(self.signs)).T
+
+
+def _in_order(answers: list[dict[int, Any]]) -> list[Any]:
+    by_axis = {index: answer for part in answers for index, answer in part.items()}
+    return [by_axis[index] for index in range(len(by_axis))]
 
 
 def _rows(columns: list[Any]) -> Floats:

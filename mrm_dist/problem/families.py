@@ -12,6 +12,7 @@ from mrm_dist.errors import InputError, suggest
 from mrm_dist.problem.laws import Frozen, shape_names
 
 _POSITIVE = {"std", "scale", "shape", "sigma_log", "a", "b"}
+_LISTS = {"values", "probabilities"}
 
 
 def _normal(mean: float, std: float) -> Frozen:
@@ -67,6 +68,17 @@ def _exponential(scale: float, loc: float = 0.0) -> Frozen:
     return stats.expon(loc, scale)
 
 
+def _discrete(values: list[float], probabilities: list[float]) -> Frozen:
+    if len(probabilities) != len(values):
+        found = f"{len(probabilities)} for {len(values)} values"
+        raise InputError(f"probabilities must have one entry for each value, got {found}")
+    if len(set(values)) < len(values):
+        raise InputError(f"values must all differ, got {values}")
+    if min(probabilities) < 0 or abs((total := math.fsum(probabilities)) - 1) > 1e-6:
+        raise InputError(f"probabilities must be at least 0 and add up to 1, got {probabilities}")
+    return stats.rv_discrete(values=(values, [share / total for share in probabilities]))()
+
+
 def _span(low: float, high: float) -> float:
     if high <= low:
         raise InputError(f"high must be above low ({low:g}), got {high:g}")
@@ -84,6 +96,7 @@ FAMILIES: dict[str, list[Callable[..., Frozen]]] = {
     "gamma": [_gamma],
     "beta": [_beta],
     "exponential": [_exponential],
+    "discrete": [_discrete],
 }
 
 
@@ -102,13 +115,20 @@ def build_distribution(name: str, given: Mapping[str, Any]) -> Frozen:
     usage = ", or ".join(" and ".join(keys) for keys in forms.values())
     _check_keys(given, list(forms[form]), required, f"{family} takes {usage}")
     for key, value in given.items():
-        if isinstance(value, list):
-            raise InputError(f"{key} must be one number, got {value}")
-        if key in _POSITIVE and value <= 0:
-            raise InputError(f"{key} must be positive, got {value:g}")
-        if not math.isfinite(value):
-            raise InputError(f"{key} must be finite, got {value:g}")
+        _check_value(key, value)
     return form(**given)
+
+
+def _check_value(key: str, value: Any) -> None:
+    if key in _LISTS:
+        if not (isinstance(value, list) and value and all(map(math.isfinite, value))):
+            raise InputError(f"{key} must be a list of finite numbers in [brackets], got {value}")
+    elif isinstance(value, list):
+        raise InputError(f"{key} must be one number, got {value}")
+    elif key in _POSITIVE and value <= 0:
+        raise InputError(f"{key} must be positive, got {value:g}")
+    elif not math.isfinite(value):
+        raise InputError(f"{key} must be finite, got {value:g}")
 
 
 def _scipy_families() -> dict[str, Any]:

@@ -46,6 +46,18 @@ def scipy_name(frozen: Frozen) -> str | None:
     return name if type(getattr(stats, name, None)) is type(frozen.dist) else None
 
 
+def log_mass(frozen: Frozen, values: Any) -> Any:
+    """SciPy's `logpmf`, which would miss the atom at 4.1 of a lattice that starts at 0.1."""
+    *shapes, loc = parameters(frozen).values()
+    offsets = np.asarray(values) - loc
+    if (table := getattr(frozen.dist, "xk", None)) is None:
+        atoms = np.round(offsets)
+    else:
+        atoms = table[np.searchsorted((table[:-1] + table[1:]) / 2, offsets)]
+    on_atom = np.abs(offsets - atoms) <= 1e-15 * (np.abs(atoms) + abs(loc))
+    return np.where(on_atom, frozen.dist.logpmf(atoms, *shapes), -np.inf)
+
+
 def law_of(frozen: Frozen) -> Law:
     if is_discrete(frozen):
         return _discrete_law(frozen)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.errors import InputError
-from mrm_dist.problem.laws import Frozen, is_discrete, law_of
+from mrm_dist.problem.laws import Frozen, is_discrete, law_of, log_mass
 
 _CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -27,11 +27,11 @@ class Marginal:
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
 
     def quantile(self, share: float, from_above: bool = False) -> float:
-        """The value with this probability below it (or above it)."""
+        """The value with this probability below it (or above it). A whole atom is an integer."""
         if share > 0.5:
             share, from_above = 1 - share, not from_above
-        value = self._ends[from_above].quantile(share)
-        return min(max(value, self.low), self.high)
+        value = min(max(self._ends[from_above].quantile(share), self.low), self.high)
+        return int(value) if self.discrete and value.is_integer() else value
 
     def tail(self, values: Any, from_above: bool = False) -> Any:
         """The probability below (or above) a value, or each of an array."""
@@ -46,12 +46,23 @@ class Marginal:
         nudge = -self._law.nudge if from_above else self._law.nudge
         return self.tail(values - nudge, from_above), self.tail(values + nudge, from_above)
 
+    def holds(self, values: Any) -> Any:
+        """Whether each value is one that the input can take."""
+        if self.discrete:
+            return self.log_density(values) > -np.inf
+        return self._within(values)
+
     def log_density(self, values: Any) -> Any:
         """Of the truncated density, or for a discrete input of the probability, of each value."""
         with np.errstate(all="ignore"):
-            whole = (self._frozen.logpmf if self.discrete else self._frozen.logpdf)(values)
-        inside = (values >= self.low) & (values <= self.high)
-        return np.where(inside, whole - math.log(self._ends[False].mass), -np.inf)
+            whole = log_mass(self._frozen, values) if self.discrete else self._frozen.logpdf(values)
+        return np.where(self._within(values), whole - math.log(self._ends[False].mass), -np.inf)
+
+    def _within(self, values: Any) -> Any:
+        """An end that SciPy has summed from `loc` and `scale` may miss the written one by a bit."""
+        start, end = self._range
+        slack = 2 * max((math.ulp(x) for x in self._range if math.isfinite(x)), default=0.0)
+        return (values >= start - slack) & (values <= end + slack)
 
 
 class _End:

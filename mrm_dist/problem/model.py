@@ -1,9 +1,11 @@
 """What is uncertain, and what counts as failure."""
 
+import inspect
 import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
 
@@ -11,6 +13,8 @@ import numpy as np
 from scipy import stats
 
 from mrm_dist.errors import InputError, suggest
+from mrm_dist.problem.correlation import Correlation, checked_pairs
+from mrm_dist.problem.dependence import check_dependence
 from mrm_dist.problem.families import is_valid
 from mrm_dist.problem.laws import Frozen
 from mrm_dist.problem.marginal import Marginal
@@ -20,6 +24,7 @@ Comparison = Literal["<", "<=", ">", ">="]
 Constant = float | int | str | bool
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_FAMILY = stats.rv_continuous | stats.rv_discrete
 _RESERVED = ("id", "value", "outcome")  # the columns beside the inputs in an export
 
 
@@ -29,6 +34,9 @@ class Input:
 
     `distribution` is a frozen `scipy.stats` distribution, cut to the range `truncate` if that is
     given. `effect` is what raising this input does to the simulator's output.
+
+    For an input that depends on others, `distribution` is a function that takes those by name and
+    returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
     """
 
     name: str
@@ -47,20 +55,44 @@ class Input:
         if self.effect not in ("increases", "decreases"):
             hint = suggest(str(self.effect), ["increases", "decreases"])
             raise InputError(f"{where}.effect is {self.effect!r}; {hint}")
-        object.__setattr__(self, "distribution", _frozen(self.distribution, where))
         if self.truncate is not None:
             object.__setattr__(self, "truncate", _range(self.truncate, where))
+        if not self.given:
+            object.__setattr__(self, "distribution", _frozen(self.distribution, where))
+            self._marginal({})
+
+    @cached_property
+    def given(self) -> tuple[str, ...]:
+        """The names of the inputs that its distribution is a function of."""
+        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY):
+            return ()
+        arguments = inspect.signature(self.distribution).parameters.values()
+        named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
+        return tuple(argument.name for argument in named if argument.default is argument.empty)
+
+    def _marginal(self, parents: Mapping[str, float]) -> Marginal:
+        frozen, where = self.distribution, f"inputs.{self.name}"
+        at = "".join(f", given {name} = {value:.6g}" for name, value in parents.items())
+        if parents:
+            try:
+                frozen = self.distribution(**parents)
+            except (ArithmeticError, LookupError, ValueError) as error:
+                raise InputError(f"{where}{at}: its function raised {error!r}") from error
+            frozen = _frozen(frozen, f"{where}{at}")
         try:
-            Marginal(self.distribution, self.truncate)
+            return Marginal(frozen, self.truncate)
         except InputError as error:
-            raise InputError(f"{where}.truncate = {list(self.truncate or ())} {error}") from None
+            raise InputError(
+                f"{where}.truncate = {list(self.truncate or ())} {error}{at}"
+            ) from None
 
 
 @dataclass(frozen=True)
 class Problem:
     """The inputs, and the failure event: `output when threshold`.
 
-    The simulator receives `constants` as it does the inputs, by keyword.
+    The simulator receives `constants` as it does the inputs, by keyword. `correlation` joins
+    inputs by a Gaussian copula, as in `{("Q", "Zv"): 0.4}`.
     """
 
     inputs: Sequence[Input]
@@ -68,6 +100,7 @@ class Problem:
     threshold: float = 0.0
     _: KW_ONLY
     constants: Mapping[str, Constant] = field(default_factory=dict)
+    correlation: Correlation = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "inputs", tuple(self.inputs))
@@ -83,6 +116,9 @@ class Problem:
         object.__setattr__(self, "threshold", float(self.threshold))
         constants = {name: _constant(name, value) for name, value in self.constants.items()}
         object.__setattr__(self, "constants", constants)
+        object.__setattr__(self, "correlation", checked_pairs(self.correlation, self.names))
+        if self.correlation or any(item.given for item in self.inputs):
+            check_dependence(self)
 
     @property
     def names(self) -> list[str]:
@@ -95,12 +131,11 @@ class Problem:
 
 
 def _frozen(distribution: Any, where: str) -> Frozen:
-    kinds = stats.rv_continuous | stats.rv_discrete
-    if isinstance(distribution, kinds) and not distribution.shapes:
+    if isinstance(distribution, _FAMILY) and not distribution.shapes:
         distribution = distribution()
-    if not isinstance(getattr(distribution, "dist", None), kinds):
+    if not isinstance(getattr(distribution, "dist", None), _FAMILY):
         raise InputError(
-            f"{where} needs a frozen SciPy distribution such as stats.norm(5, 1), "
+            f"{where}: this needs a frozen SciPy distribution such as stats.norm(5, 1), "
             f"got {distribution!r}"
         )
     if not is_valid(distribution):

@@ -1,65 +1,72 @@
-"""One reading of a stored study."""
+"""A study in plain words, on one screen."""
 
-from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from pathlib import Path
-from typing import Any
+import textwrap
+from collections.abc import Iterator
 
-from mrm_dist.store.lease import is_alive
-from mrm_dist.store.paths import database_of
-from mrm_dist.store.reader import read
-from mrm_dist.store.records import Header, Record, Run, Summary
+from mrm_dist.report import figures, situation
+from mrm_dist.report.figures import one_line
+from mrm_dist.report.snapshot import Status, read_status
+from mrm_dist.store.records import Record
 from mrm_dist.text import printable
 
+__all__ = ["Status", "describe", "one_line", "read_status"]
 
-@dataclass(frozen=True)
-class Status:
-    header: Header
-    run: Run | None
-    errors: list[Record]  # the latest
-
-    @property
-    def state(self) -> str:
-        if self.header.summary.contradiction:
-            return "contradicted"
-        if self.run is None:
-            return "stopped"
-        return "running" if is_alive(self.run) else self.run.ending or "interrupted"
-
-    def as_data(self) -> dict[str, Any]:
-        names = "calls lower upper guaranteed estimate std_error interval running held inferred"
-        figures = {name: getattr(self.header.summary, name) for name in names.split()}
-        return {"state": self.state, **figures, "errors": self.header.summary.errors}
-
-
-def read_status(study: Path) -> Status:
-    with read(database_of(study)) as reader:
-        return Status(reader.header(), reader.last_run(), reader.points("error", last=3))
-
-
-def outward(low: float, high: float) -> str:
-    """A range rounded away from its middle, so that it stays true."""
-    down, up = Context(4, ROUND_FLOOR), Context(4, ROUND_CEILING)
-    return f"[{float(down.create_decimal(low)):.4g}, {float(up.create_decimal(high)):.4g}]"
-
-
-def one_line(summary: Summary, budget: int | None) -> str:
-    calls = f"calls {summary.calls}" + (f"/{budget}" if budget else "")
-    estimate = "" if summary.estimate is None else f", estimate {summary.estimate:.3g}"
-    return f"{calls}, p in {outward(summary.lower, summary.upper)}{estimate}"
+LABEL_WIDTH = 20
+_WIDTH = 80
+_OUTPUT_LINES = 3
 
 
 def describe(status: Status) -> str:
-    summary = status.header.summary
-    lines = [f"The study is {status.state}.", f"Calls: {summary.calls}, errors: {summary.errors}"]
-    if summary.contradiction:
-        lines += ["The bounds are void.", summary.contradiction]
-    else:
-        label = "Guaranteed bounds" if summary.guaranteed else "Bounds, given on_error"
-        lines.append(f"{label}: {outward(summary.lower, summary.upper)}")
-        if summary.estimate is None or summary.interval is None:
-            lines.append("No estimate: the draws cannot support one yet.")
-        else:
-            lines.append(f"Estimate: {summary.estimate:.4g}, 95% {outward(*summary.interval)}")
-    lines += [f"Point {record.id}: {record.error}" for record in status.errors]
-    return printable("\n".join(lines))
+    summary = status.summary
+    facts = [
+        *figures.findings(summary),
+        figures.calls(summary, live=not status.died),
+        figures.free_outcomes(summary),
+        *situation.outlook(status),
+    ]
+    paragraphs = [
+        _wrapped(situation.headline(status), *situation.cautions(status)),
+        [f"{label:{LABEL_WIDTH}}{text}" for label, text in facts],
+        (summary.contradiction or "").splitlines(),
+        list(_errors(status)),
+        list(_advice(status)),
+    ]
+    return printable("\n\n".join("\n".join(lines) for lines in paragraphs if lines))
+
+
+def flat(text: str | None) -> str:
+    """Users' text on one line, with no power over the terminal."""
+    return " ".join(printable(text or "").split())
+
+
+def _wrapped(*sentences: str) -> list[str]:
+    return [line for text in sentences for line in textwrap.wrap(text, _WIDTH)]
+
+
+def _errors(status: Status) -> Iterator[str]:
+    """The latest error in full. The earlier ones get a line each if the screen has room."""
+    if not status.errors:
+        return
+    *earlier, latest = status.errors
+    if not status.alive:
+        yield from (_cut(f"{situation.error_title(r)}: {flat(r.error)}", _WIDTH) for r in earlier)
+    yield from _in_full(latest)
+
+
+def _in_full(record: Record) -> Iterator[str]:
+    yield _cut(f"{situation.error_title(record)}: {flat(record.error)}", 3 * _WIDTH)
+    output = [line for line in printable(record.output or "").splitlines() if line.strip()]
+    yield from (_cut(f"  | {line.expandtabs(4)}", _WIDTH) for line in output[-_OUTPUT_LINES:])
+    if record.folder:
+        yield f"  Its files are in {record.folder}"
+
+
+def _advice(status: Status) -> Iterator[str]:
+    steps = situation.next_steps(status)
+    width = max(len(command) for command, _ in steps)
+    for number, (command, effect) in enumerate(steps):
+        yield f"{'' if number else 'Next:':6}{command:{width}}  # {effect}"
+
+
+def _cut(line: str, width: int) -> str:
+    return line if len(line) <= width else line[: width - 3] + "..."

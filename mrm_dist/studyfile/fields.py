@@ -39,6 +39,12 @@ def _range(given: Any) -> Any:
     return given
 
 
+def _pair(given: Any) -> Any:
+    if not isinstance(given, list) or len(given) != 2:
+        raise ValueError('must name two inputs, as in ["Q", "Zv"]')
+    return given
+
+
 def _arguments(given: Any) -> Any:
     if not isinstance(given, list) or not given:
         raise ValueError('must be a list such as ["solver", "deck.inp"], as no shell is used')
@@ -46,7 +52,7 @@ def _arguments(given: Any) -> Any:
 
 
 def _one_or_more(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
+    return [given] if isinstance(given, str | dict) else given
 
 
 Number = Annotated[float, BeforeValidator(_number)]
@@ -55,7 +61,9 @@ Positive = Annotated[Finite, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
 Duration = Annotated[float, BeforeValidator(read_duration)]
-Texts = Annotated[list[str], BeforeValidator(_one_or_more)]
+OneOrMore = BeforeValidator(_one_or_more)
+Texts = Annotated[list[str], OneOrMore]
+Pair = Annotated[list[str], BeforeValidator(_pair)]
 Arguments = Annotated[list[str], BeforeValidator(_arguments)]
 Range = Annotated[list[Number], BeforeValidator(_range)]
 Parameter = Annotated[Any, BeforeValidator(_parameter)]

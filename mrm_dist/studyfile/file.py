@@ -62,6 +62,7 @@ def read_study_file(path: Path) -> StudyFile:
             "inputs": {name: table.given() for name, table in tables.inputs.items()},
             "constants": tables.constants,
             "failure": tables.failure.given(),
+            "correlation": [table.given() for table in tables.correlation],
         }
         return StudyFile(path, tables, build_problem(description))
 

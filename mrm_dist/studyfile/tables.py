@@ -13,6 +13,8 @@ from mrm_dist.studyfile.fields import (
     Count,
     Duration,
     Finite,
+    OneOrMore,
+    Pair,
     Parameter,
     Positive,
     Range,
@@ -44,6 +46,11 @@ class InputTable(Table):
 class FailureTable(Table):
     when: Annotated[Comparison, AnyCase] = "<="
     threshold: Finite = 0.0
+
+
+class CorrelationTable(Table):
+    between: Pair
+    rho: Annotated[Finite, Field(gt=-1, lt=1)]
 
 
 class OutputTable(Table):
@@ -89,6 +96,7 @@ class FileTables(Table):
     study: StudyTable = StudyTable()
     inputs: Annotated[dict[str, InputTable], Field(min_length=1)]
     constants: dict[str, Any] = Field(default_factory=dict)
+    correlation: Annotated[list[CorrelationTable], OneOrMore] = Field(default_factory=list)
     failure: FailureTable = FailureTable()
     simulator: SimulatorTable | None = None  # A study that is only asked and told needs none.
     stop: StopTable = StopTable()

@@ -1,0 +1,250 @@
+"""The guided strategy over many seeds: python -m benchmarks.guided [PROBLEM ...]
+
+Error is the root mean square of estimate / p - 1, and width the mean of (upper - lower) / p.
+A run is read at every budget in `--calls`. With `--cache`, no run is ever made twice.
+"""
+
+import argparse
+import json
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.problems import PROBLEMS, Reference, linear
+from benchmarks.virtual import run_virtually
+from mrm_dist.problem.model import Input, Problem
+from mrm_dist.store.records import Step
+from mrm_dist.study.rules import StopRules
+from mrm_dist.study.session import Session
+
+
+def _of_list(
+    laws: Sequence[object], when: str, threshold: float, p: float, g: Callable[..., float]
+) -> Reference:
+    inputs = [Input(f"x{i}", law, "increases") for i, law in enumerate(laws)]
+    return Reference(Problem(inputs, when, threshold), lambda **x: float(g([*x.values()])), p)
+
+
+def _sum(laws: Sequence[object], total: object, when: str, p: float) -> Reference:
+    """Inputs whose sum has the distribution `total`."""
+    return _of_list(laws, when, total.isf(p) if when == ">=" else total.ppf(p), p, sum)
+
+
+def _products(p: float) -> Reference:
+    """A resistance less a load, each a product of three lognormal factors."""
+    sigmas = np.array([0.1, 0.2, 0.15, 0.5, 0.3, 0.25])
+    factor = math.exp(stats.norm.isf(p) * np.linalg.norm(sigmas))
+    inputs = [
+        Input(f"x{i}", stats.lognorm(sigma), "increases" if i < 3 else "decreases")
+        for i, sigma in enumerate(sigmas)
+    ]
+
+    def margin(x0: float, x1: float, x2: float, x3: float, x4: float, x5: float) -> float:
+        return factor * x0 * x1 * x2 - x3 * x4 * x5
+
+    return Reference(Problem(inputs), margin, p)
+
+
+def _modes(p: float) -> Reference:
+    """Three failure modes, each with two inputs and a scale of its own."""
+    shares = np.array([0.5, 0.3, 0.2]) * p
+    first, second, third = stats.norm.isf(shares) * 2**0.5
+
+    def margin(x: list[float]) -> float:
+        return min(x[0] + x[1] + first, 2 * (x[2] + x[3] + second), (x[4] + x[5] + third) / 2)
+
+    return _of_list([stats.norm()] * 6, "<=", 0, 1 - float(np.prod(1 - shares)), margin)
+
+
+def _seen_through(output: Callable[[float], float]) -> Reference:
+    """A plane in four inputs, whose margin the simulator distorts but whose zero it keeps."""
+    plane = linear([1, 2, 3, 4], 1e-4)
+    return Reference(
+        replace(plane.problem, threshold=0.0),
+        lambda **x: output(plane.simulator(**x) - plane.problem.threshold),
+        plane.p,
+    )
+
+
+# Harder problems, also with an exact p.
+FURTHER = {
+    "lin10r": linear([*range(1, 11)], 1e-8),
+    "products6": _products(1e-6),
+    "gamma5": _sum([stats.gamma(k) for k in (1, 2, 3, 4, 5)], stats.gamma(15), ">=", 1e-5),
+    "expon10": _sum([stats.expon()] * 10, stats.gamma(10), ">=", 1e-6),
+    "expon10r": _sum([stats.expon()] * 10, stats.gamma(10), "<=", 1e-8),
+    "uniform5": _sum([stats.uniform()] * 5, stats.irwinhall(5), "<=", 1e-6),
+    "radius6": _of_list([stats.halfnorm()] * 6, ">=", stats.chi(6).isf(1e-7), 1e-7, np.linalg.norm),
+    "cauchy3": _sum([stats.cauchy()] * 3, stats.cauchy(0, 3), ">=", 1e-4),
+    "modes6": _modes(1e-5),
+    "parallel4": _of_list([stats.norm()] * 4, "<=", stats.norm.ppf(1e-6**0.25), 1e-6, max),
+    "poisson4": _of_list([stats.poisson(5)] * 4, ">", 35, stats.poisson(20).sf(35), sum),
+    "decades4": _seen_through(lambda margin: math.expm1(min(6 * margin, 700))),
+    "flat4": _seen_through(lambda margin: math.tanh(2 * margin)),
+    "jump4": _seen_through(lambda margin: margin + math.copysign(2, margin)),
+    "steps4": _seen_through(lambda margin: math.ceil(2 * margin) - 0.5),
+    "infinite4": _seen_through(lambda margin: margin if margin > 0 else -math.inf),
+    "binary4": _seen_through(lambda margin: math.copysign(1, margin)),
+}
+EVERY_PROBLEM = PROBLEMS | FURTHER
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One run after so many calls."""
+
+    step: Step
+    cpu_seconds: float
+    busy: float = 1.0  # the workers' share of time in calls, once the diagonal is done
+
+
+def run_in_turn(
+    reference: Reference, budgets: Sequence[int], seed: int, strategy: str, **rules: float
+) -> list[Reading]:
+    """One call at a time. The budget does not steer a study, so one run serves them all."""
+    session = Session(reference.problem, None, {"seed": seed, "strategy": strategy})
+    state, readings, start = session.state, [], time.process_time()
+    for calls in budgets:
+        while record := state.ask(StopRules(calls, **rules)):
+            state.tell(record.id, reference.simulator(**session.arguments(record)))
+        readings.append(Reading(state.knowledge.step(), time.process_time() - start))
+    return readings
+
+
+def run_together(reference: Reference, calls: int, seed: int, workers: int) -> Reading:
+    run = run_virtually(reference, calls, workers, seed, strategy="guided")
+    step = Step(*(getattr(run.summary, name) for name in vars(Step())))
+    return Reading(step, run.cpu_seconds, run.busy_after_diagonal)
+
+
+class Cache:
+    """Readings by name, in a file of JSON lines if one is given."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        lines = path.read_text().splitlines() if path and path.exists() else []
+        self._readings = {
+            key: Reading(Step(*step), *rest) for key, (step, *rest) in map(json.loads, lines)
+        }
+
+    def get(
+        self, name: str, budgets: Sequence[int], run: Callable[[], list[Reading]]
+    ) -> list[Reading]:
+        keys = [f"{name} calls {calls}" for calls in budgets]
+        if not self._readings.keys() >= set(keys):
+            fresh = dict(zip(keys, run(), strict=True))
+            self._readings |= fresh
+            if self._path:
+                with self._path.open("a") as file:
+                    file.writelines(json.dumps([k, astuple(r)]) + "\n" for k, r in fresh.items())
+        return [self._readings[key] for key in keys]
+
+
+@dataclass(frozen=True)
+class Score:
+    """Figures over seeds. A run with no estimate counts as estimating zero, and as a miss."""
+
+    error: float
+    bias: float
+    bias_noise: float  # its standard error
+    coverage: float
+    width: float
+    broken: int  # runs whose bounds leave out p
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], p: float) -> "Score":
+        errors = np.array([(step.estimate or 0.0) / p - 1 for step in steps])
+        return cls(
+            error=math.sqrt(np.mean(errors**2)),
+            bias=errors.mean(),
+            bias_noise=errors.std() / math.sqrt(max(len(steps) - 1, 1)),
+            coverage=np.mean([bool(s.interval and _holds(*s.interval, p)) for s in steps]),
+            width=np.mean([step.upper - step.lower for step in steps]) / p,
+            broken=sum(not _holds(step.lower, step.upper, p) for step in steps),
+        )
+
+
+def _holds(low: float, high: float, p: float) -> bool:
+    return low <= p <= high
+
+
+def percent(share: float) -> str:
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def seed_options(description: str | None, calls: list[int]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
+    parser.add_argument("--calls", type=int, nargs="+", default=calls)
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--cache", type=Path, metavar="FILE")
+    return parser
+
+
+def _readings(name: str, seed: int, options: argparse.Namespace, cache: Cache) -> list[Reading]:
+    reference, budgets = EVERY_PROBLEM[name], sorted(options.calls)
+    key = f"guided {name} seed {seed}"
+    if options.workers > 1:
+        return cache.get(
+            f"{key} workers {options.workers}",
+            budgets,
+            lambda: [run_together(reference, calls, seed, options.workers) for calls in budgets],
+        )
+    rules = {rule: value for rule, value in options.stop}
+    return cache.get(
+        " ".join([key, *(f"{rule} {value}" for rule, value in rules.items())]),
+        budgets,
+        lambda: run_in_turn(reference, budgets, seed, "guided", **rules),
+    )
+
+
+def _rule(text: str) -> tuple[str, float]:
+    name, value = text.split("=")
+    return name, float(value)
+
+
+def main() -> None:
+    parser = seed_options(__doc__, calls=[200])
+    parser.add_argument("--further", action="store_true", help=f"run {', '.join(FURTHER)}")
+    parser.add_argument("--workers", type=int, default=1, help="in virtual time")
+    parser.add_argument("--stop", type=_rule, action="append", default=[], metavar="RULE=VALUE")
+    options = parser.parse_args()
+    cache = Cache(options.cache)
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    run_in_turn(PROBLEMS["toy8"], [30], 0, "guided")  # Loading compiled code is not a call's cost.
+    header("problem", "calls", "error", "bias", "coverage", "width", "broken", "busy", "ms a call")
+    for name in FURTHER if options.further else options.problems:
+        runs = [_readings(name, seed, options, cache) for seed in seeds]
+        for readings in zip(*runs, strict=True):
+            score = Score.of([reading.step for reading in readings], EVERY_PROBLEM[name].p)
+            calls = np.mean([reading.step.calls for reading in readings])
+            row(
+                name,
+                f"{calls:.0f}",
+                percent(score.error),
+                f"{percent(score.bias)} ± {percent(score.bias_noise)}",
+                f"{score.coverage:.0%}",
+                f"{score.width:.3g}",
+                score.broken,
+                f"{np.mean([reading.busy for reading in readings]):.0%}",
+                f"{1000 * np.mean([reading.cpu_seconds for reading in readings]) / calls:.1f}",
+            )
+
+
+if __name__ == "__main__":
+    main()

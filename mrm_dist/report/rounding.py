@@ -1,0 +1,78 @@
+"""Numbers cut to the digits that mean something. A range rounds outward, so it stays true."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+_FINEST = Decimal("1e-6")  # A range narrower than this share of its size shows no more digits.
+_TINY = Decimal("1e-4")  # Below this, an exponent is easier to read than a row of zeros.
+
+
+def ends(low: float, high: float) -> tuple[str, str]:
+    """A range of probabilities, with two digits of its width and at least two of each end."""
+    place, scale = _place(low, high), low or high
+    return _show(low, place, ROUND_FLOOR, scale), _show(high, place, ROUND_CEILING, scale)
+
+
+def outward(low: float, high: float) -> str:
+    return "[{}, {}]".format(*ends(low, high))
+
+
+def within(value: float, low: float, high: float) -> str:
+    """A probability, to the digits of the range that it lies in."""
+    return _show(value, _place(low, high), ROUND_HALF_EVEN, low or high)
+
+
+def hundredths(value: float, *, up: bool) -> str:
+    rounded = _decimal(value).quantize(Decimal("0.01"), ROUND_CEILING if up else ROUND_FLOOR)
+    return f"{rounded + 0:f}"  # Adding zero drops the sign of -0.00.
+
+
+def percent(share: float) -> str:
+    """Two digits, rounded up: it is used for errors."""
+    exact = _decimal(share) * 100
+    return f"{_round(exact, exact.adjusted() - 1, ROUND_CEILING).normalize():,f}%"
+
+
+def roughly(count: float) -> str:
+    """A large count to two digits, such as "38,000" or "1.2 million"."""
+    rounded = float(f"{count:.2g}")
+    if rounded >= 1e12:
+        return compact(rounded)
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if rounded >= size:
+            return f"{rounded / size:g} {word}"
+    return f"{rounded:,.0f}"
+
+
+def compact(value: float, digits: int = 6) -> str:
+    """Like the format `g`, with no padding in the exponent."""
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _decimal(value: float) -> Decimal:
+    """By way of its shortest text, or else 0.1 would round up to 0.11."""
+    return Decimal(repr(float(value)))
+
+
+def _place(low: float, high: float) -> int:
+    """The power of ten of the last digit worth showing."""
+    start, end = _decimal(low), _decimal(high)
+    return max(end - start, _FINEST * min(end, 1 - start)).adjusted() - 1
+
+
+def _round(value: Decimal, place: int, direction: str) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(place), direction)
+
+
+def _show(value: float, place: int, direction: str, scale: float) -> str:
+    exact = _decimal(value)
+    rounded = _round(exact, min(place, exact.adjusted() - 1), direction)
+    if rounded in (0, 1):
+        return f"{rounded:.0f}"
+    if rounded == exact:
+        rounded = rounded.normalize()
+    return f"{rounded:e}" if _decimal(scale) < _TINY and rounded < 100 * _TINY else f"{rounded:f}"

@@ -1,0 +1,103 @@
+"""One frame of the live view, laid out for whatever size the terminal has."""
+
+import textwrap
+
+from rich.cells import cell_len, set_cell_size
+from rich.text import Text
+
+from mrm_dist.report import figures, situation
+from mrm_dist.report.snapshot import Status
+from mrm_dist.report.status import LABEL_WIDTH, flat
+from mrm_dist.report.watch import chart
+from mrm_dist.report.watch.feed import Feed
+from mrm_dist.store.records import Record
+
+_SMALLEST_CHART = 6  # lines, with its legend and axis
+_NARROW = 60  # columns; below this the labels give way to the figures
+
+
+def frame(feed: Feed, width: int, height: int, glyphs: chart.Glyphs) -> Text:
+    """Exactly `height` lines of `width` cells. Users' text is never read as markup."""
+    lines = [Text(line, "yellow") for line in textwrap.wrap(flat(feed.notice), max(width, 1))]
+    if feed.status is not None:
+        lines += _body(feed, feed.status, width, height - 1 - len(lines), glyphs)
+    lines = (lines + [Text() for _ in range(height)])[: height - 1]
+    lines.append(Text(f"q leaves, and the study goes on: {flat(str(feed.study))}", "dim"))
+    for line in lines:
+        line.truncate(width, overflow="ellipsis" if glyphs is chart.UNICODE else "crop", pad=True)
+    return Text("\n", no_wrap=True, end="").join(lines)
+
+
+def _body(feed: Feed, status: Status, width: int, height: int, glyphs: chart.Glyphs) -> list[Text]:
+    top = [Text(flat(situation.headline(status)), "bold"), *_facts(status, width)]
+    rows = max((height - len(top)) // 6, 1)
+    bottom = _running(feed.running, status, width, rows) + _errors(status, rows)
+    room = height - len(top) - len(bottom)
+    if status.summary.contradiction:
+        middle = [Text(flat(line)) for line in status.summary.contradiction.splitlines()]
+    elif feed.history and room >= _SMALLEST_CHART and width >= 30:
+        middle = [_legend(status, glyphs), *chart.chart(feed.history, width, room - 1, glyphs)]
+    else:
+        middle = []
+    return top + middle + bottom
+
+
+def _facts(status: Status, width: int) -> list[Text]:
+    summary = status.summary
+    calls = figures.calls(summary, live=not status.died)
+    if summary.inferred:
+        calls = calls._replace(text=f"{calls.text}; {summary.inferred:,} inferred")
+    facts = [figures.bounds(summary), figures.estimate(summary), calls, *situation.outlook(status)]
+    styles = {0: chart.BOUNDS_STYLE if summary.guaranteed else "red", 1: chart.INTERVAL_STYLE}
+    return [
+        Text.assemble(_label(label, width), (text, styles.get(row, "")))
+        for row, (label, text) in enumerate(facts)
+    ]
+
+
+def _label(label: str, width: int) -> str:
+    if width >= _NARROW:
+        return f"{label:{LABEL_WIDTH}}"
+    return f"{label.removesuffix(' bounds')}: " if label else "  "
+
+
+def _legend(status: Status, glyphs: chart.Glyphs) -> Text:
+    return Text.assemble(
+        ("p, log scale   ", "dim"),
+        (glyphs.bounds, chart.BOUNDS_STYLE),
+        (f" {figures.bounds_label(status.summary).lower()}   ", "dim"),
+        (glyphs.interval, chart.INTERVAL_STYLE),
+        (" 95% interval", "dim"),
+    )
+
+
+def _running(records: list[Record], status: Status, width: int, rows: int) -> list[Text]:
+    """The oldest first, since those are the ones that may hang.
+
+    While a study runs this keeps its height, or the chart would jump with every call.
+    """
+    if not (records or status.alive):
+        return []
+    oldest = sorted(records, key=lambda record: record.started or 0)[: 8 * rows]
+    cells = [_call(record, status) for record in oldest]
+    cell_width = max(map(cell_len, cells), default=0) + 3
+    columns = max((width + 3) // cell_width, 1)
+    cells = [set_cell_size(cell, cell_width) for cell in cells[: columns * rows]]
+    title = "Running calls: point, host, age"
+    if hidden := len(records) - len(cells):
+        title += f" ({hidden:,} younger not shown)"
+    table = ("".join(cells[row * columns : (row + 1) * columns]).rstrip() for row in range(rows))
+    return [Text(title, "bold"), *map(Text, table)]
+
+
+def _call(record: Record, status: Status) -> str:
+    age = situation.age(status, record.started or status.time)
+    return f"{record.id:>5}  {flat(record.host)[:28] or '-'}  {age:>7}"
+
+
+def _errors(status: Status, rows: int) -> list[Text]:
+    if not status.errors:
+        return []
+    title = Text(f"Latest errors, of {status.summary.errors:,}", "bold")
+    latest = status.errors[::-1][:rows]
+    return [title, *(Text.assemble((f"{r.id:>5}  ", "red"), flat(r.error)) for r in latest)]
