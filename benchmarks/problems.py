@@ -64,11 +64,10 @@ def series(dimension: int, p: float) -> Reference:
 
 # The flood values come from Gauss-Legendre quadrature over Ks, Zm and Zv, with Q's tail in
 # closed form.
-_FLOOD4 = Reference(Problem(_RIVER, ">=", 55.5), water_level, 0.00970925)
+_FLOOD2 = Problem(_RIVER[:2], ">=", 55.5, constants={"Zm": 55.0, "Zv": 50.0})
+_FLOOD4 = Reference(Problem(_RIVER, ">=", 55.5), water_level, 0.009709245968387209)
 PROBLEMS = {
-    "flood2": Reference(
-        Problem(_RIVER[:2], ">=", 55.5, constants={"Zm": 55.0, "Zv": 50.0}), water_level, 0.00273160
-    ),
+    "flood2": Reference(_FLOOD2, water_level, 0.0027315999320050187),
     "flood4": _FLOOD4,
     "flood4b": replace(_FLOOD4, problem=Problem(_RIVER, ">=", 0.5), simulator=overflows),
     "toy3": toy(3, 0.005),

@@ -3,18 +3,16 @@
 No bound rests on it. Points are in the standard normal space of the study's own distributions.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mrm_dist.analysis.snapshot import Snapshot
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.fit import Recipe, Results, build, revise
+from mrm_dist.method.guided.fit import Recipe
 from mrm_dist.method.guided.lines import Lines, aim
-from mrm_dist.method.guided.space import Cells, Orthants, to_normal, to_unit
+from mrm_dist.method.guided.sample import Results
+from mrm_dist.method.guided.space import Orthants, to_normal, to_unit
 from mrm_dist.method.guided.surface import Crossings, Surface
 from mrm_dist.problem.cube import Cube
 
@@ -47,13 +45,10 @@ def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -
     margins = study.cube.margin(study.values[:count])
     results = Results(study.cells.position[:count], corners, margins, fails)
     try:
-        recipe = revise(earlier.recipe if earlier else Recipe(0), results)
-        assert recipe.kernel is not None
-        surrogate = build(recipe.kernel, recipe.warp, results)
+        recipe = (earlier.recipe if earlier else Recipe(0)).revised(results)
+        return Forecast(recipe, recipe.surface(results), decided(study, count))
     except (ArithmeticError, ValueError):
         return None
-    surface = Surface(surrogate, Cells(results.positions, corners))
-    return Forecast(recipe, surface, decided(study, count))
 
 
 def decided(study: Snapshot, count: int) -> Orthants:
@@ -64,10 +59,3 @@ def decided(study: Snapshot, count: int) -> Orthants:
 def physical(cube: Cube, points: Floats) -> Floats:
     """The physical points for rows of standard normal ones."""
     return np.array([cube.values(unit) for unit in to_unit(points)], float)
-
-
-@contextmanager
-def arithmetic() -> Iterator[None]:
-    """One BLAS thread, which is fastest for matrices this small, and no warnings from far tails."""
-    with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        yield

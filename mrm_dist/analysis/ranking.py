@@ -10,11 +10,12 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from mrm_dist.analysis.forecast import arithmetic, fit_forecast, physical
+from mrm_dist.analysis.forecast import fit_forecast, physical
 from mrm_dist.analysis.snapshot import Snapshot
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.space import to_normal
+from mrm_dist.method.guided.strategy import arithmetic
 from mrm_dist.problem.cube import Cube
 from mrm_dist.study.session import Session
 

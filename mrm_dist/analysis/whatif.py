@@ -9,10 +9,11 @@ import numpy as np
 
 from mrm_dist.analysis.bounds import placeable, quantile_bounds, region_under
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.forecast import arithmetic, physical
+from mrm_dist.analysis.forecast import physical
 from mrm_dist.analysis.reweighting import UnsupportedError, reweight
 from mrm_dist.analysis.snapshot import Snapshot
 from mrm_dist.errors import InputError
+from mrm_dist.method.guided.strategy import arithmetic
 from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Estimate
 from mrm_dist.problem.cube import Cube

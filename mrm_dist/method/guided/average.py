@@ -37,7 +37,8 @@ def estimate(evidence: Evidence) -> Estimate:
                 lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds),
             )
         )
-    if region.upper <= 2 * region.lower and (evidence.dimension == 1 or region.used_up):
+    close = region.volume <= min(region.lower, 1 - region.upper)
+    if close and (evidence.dimension == 1 or region.used_up):  # No draw will come, or help.
         found.append(Estimate(sum(bounds) / 2, (region.upper - region.lower) / 12**0.5, bounds))
     return min(found, key=_length, default=Estimate())
 

@@ -32,6 +32,14 @@ class Kernel:
         curves = np.full(dimension + extra, 0.5 / dimension**0.5)
         return cls(np.log([*rates, *curves, 0.5, 0.02, 1e-4, 1e-3]), frame)
 
+    @classmethod
+    def additive(cls, frame: Floats) -> "Kernel":
+        """For a margin that is mostly a sum of curves, one along each input."""
+        kernel = cls.default(frame)
+        kernel.parameters[kernel.dimension : kernel.dimension + frame.shape[1]] += 2.5
+        kernel.parameters[-4:-2] -= 2
+        return kernel
+
     @property
     def dimension(self) -> int:
         """The number of axes, with the frame's."""

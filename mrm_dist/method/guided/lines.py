@@ -12,7 +12,6 @@ from mrm_dist.method.guided.surface import Surface
 
 _PILOT_LINES = 127
 _PILOT_ROUNDS = 3
-_WIDEN = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def aim(surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
 
     Half of each round's lines pass near results, so that no failure mode seen is overlooked.
     """
-    seen = surface.surrogate.sample.points
+    seen = surface.surrogate.points
     dimension = seen.shape[1]
     nearest = seen[np.argsort(np.abs(surface.surrogate.mean(seen)))[: max(len(seen) // 2, 1)]]
     direction = _rising(surface.surrogate.normals(nearest).mean(axis=0))
@@ -84,7 +83,7 @@ def _region_is_quieter(
 
 
 def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
-    seen = lines.project(surface.surrogate.sample.points)
+    seen = lines.project(surface.surrogate.points)
     jitter = lines.project(rng.standard_normal((_PILOT_LINES, seen.shape[1])))
     nearby = seen[rng.integers(len(seen), size=_PILOT_LINES)] + jitter
     bases = np.concatenate([lines.sample(2 * _PILOT_LINES - 3, rng)[0], nearby])
@@ -113,7 +112,7 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
     variances = np.maximum(variances / (1 + noise), 1.0)
     axes = (turn.T @ axes)[::-1]
     probability = rare if side > 0 else 1 - rare
-    widen = 1 + _WIDEN / (len(axes) + 1)
+    widen = 1 + 1 / len(direction)  # Tails that are too light would give a few lines huge weights.
     centre = axes @ mean / (1 + noise**2 / max(float(np.sum((axes @ mean) ** 2)), 1e-9))
     return Lines(
         direction,

@@ -20,9 +20,9 @@ _ROUNDS = 3
 _NEGLIGIBLE = 2e-3  # share of the region, or of p, in a tail that is not worth a visit
 _EXACT_UP_TO = 5  # inputs; beyond, the boxes are so many that gains are cheaper to sample
 _WITNESSES = 1500
-_SAFE_WITNESSES = 32
-_SURE = 6.0
-_STAKE = 0.25
+_INNER_WITNESSES = 32
+_SURE = 6.0  # spreads of room on a line, from which it pays to stand clear of the crossing
+_LOWER_BOUND_FAVOUR = 0.25  # a power of the upper bound over p
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Prober:
         if goal.narrow:
             return {True: 1.0, False: 1.0}
         # Volume alone would neglect the lower bound whenever the upper one is far above p.
-        return {True: (self._region.upper / self._probability) ** _STAKE, False: 1.0}
+        return {True: (self._region.upper / self._probability) ** _LOWER_BOUND_FAVOUR, False: 1.0}
 
     def _first_starts(self) -> Floats:
         """Points of the region, and the largest orthants, whose corners may be worth pushing."""
@@ -133,7 +133,7 @@ class Prober:
 
     @cached_property
     def _shares(self) -> Floats:
-        return self._rng.random((_SAFE_WITNESSES, self._region.dimension))
+        return self._rng.random((_INNER_WITNESSES, self._region.dimension))
 
 
 def _stand_off(crossings: Crossings, failing: bool) -> tuple[Floats, Floats]:

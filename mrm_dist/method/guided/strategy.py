@@ -12,18 +12,19 @@ from threadpoolctl import ThreadpoolController
 from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import average
-from mrm_dist.method.guided.fit import Recipe, Results, build, has_slope, is_stale, revise
+from mrm_dist.method.guided.fit import Recipe, is_stale
 from mrm_dist.method.guided.importance import importance_draw
 from mrm_dist.method.guided.lines import Lines, aim
 from mrm_dist.method.guided.probes import Prober
+from mrm_dist.method.guided.sample import Results, has_slope
 from mrm_dist.method.guided.space import Cells, Orthants, to_normal, to_unit
 from mrm_dist.method.guided.surface import Surface
 from mrm_dist.method.strategy import Estimate, Goal, Proposal
 from mrm_dist.method.uniform import uniform_draw
 
-_ODDS_RATIO = 3.5
-_GOLDEN = (5**0.5 - 1) / 2
-_DRAW_SHARES = 0.4, 0.5, 0.85
+_ODDS_RATIO = 3.5  # The surrogate soon does better than bisection, so the diagonal ends early.
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples interleave draws and probes evenly, at any share.
+_DRAW_SHARES = {0.01: 0.4, 0.1: 0.5, 1.0: 0.85}  # by the relative error of a single draw's term
 _DRAW_SHARE_FOR_BOUNDS = 0.15
 
 
@@ -50,7 +51,7 @@ class Guided:
         if refit := self.pending_fit():
             refit()
         rng = np.random.default_rng([self._seed, index])
-        with _arithmetic():
+        with arithmetic():
             proposal = self._guided(index, goal, rng) or uniform_draw(evidence, rng)
         memo = self._fit.recipe.to_memo()
         return proposal if memo == self._memo else replace(proposal, memo=memo)
@@ -71,7 +72,7 @@ class Guided:
         results = Results.first(len(evidence) if stale else stored.fitted, evidence)
 
         def refit() -> None:
-            with _arithmetic():
+            with arithmetic():
                 self._fit = _fit(stored, results, self._seed)
 
         return refit
@@ -99,9 +100,10 @@ class Guided:
         if not len(recent):
             return 0.5
         noise = np.sqrt(np.median(recent)) / min(lines.probability, 1 - lines.probability)
-        return float(np.interp(np.log10(noise), [-2, -1, 0], _DRAW_SHARES))
+        return float(np.interp(np.log(noise), np.log([*_DRAW_SHARES]), [*_DRAW_SHARES.values()]))
 
     def _axis_step(self) -> Proposal | None:
+        """From the safe point nearest failure, one step along each axis shows the slopes."""
         evidence, memo = self._evidence, self._memo
         axis = memo.get("axis", 0)
         if axis >= evidence.dimension or "fitted" in memo or evidence.dimension == 1:
@@ -110,24 +112,19 @@ class Guided:
         if not len(usable) or (len(evidence) > 2 and not has_slope(evidence.margins)):
             return None
         row = memo.get("from", int(usable[np.argmin(evidence.margins[usable])]))
-        point = to_normal(evidence.corners[row])
-        point = np.where(
-            np.arange(len(point)) == axis, point - 1.0, to_normal(evidence.positions[row])
-        )
         unit = evidence.positions[row].copy()
-        unit[axis] = to_unit(point)[axis]
+        unit[axis] = to_unit(to_normal(evidence.corners[row]) - 1.0)[axis]
         return Proposal(unit, "probe", memo={"axis": axis + 1, "from": row})
 
 
 def _fit(recipe: Recipe, results: Results, seed: int) -> Fit:
+    """One that fails has no surface, so the draws are uniform until the next is due."""
     try:
         if len(results) > recipe.fitted:
-            recipe = revise(recipe, results)
-        if recipe.kernel is None:
+            recipe = recipe.revised(results)
+        if not recipe.tunings:
             return Fit(recipe)
-        surface = Surface(
-            build(recipe.kernel, recipe.warp, results), Cells(results.positions, results.corners)
-        )
+        surface = recipe.surface(results)
         known = Orthants.of(to_normal(results.corners), results.fails)
         return Fit(
             recipe, surface, aim(surface, known, np.random.default_rng([seed, len(results), 1]))
@@ -142,7 +139,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def _arithmetic() -> Iterator[None]:
+def arithmetic() -> Iterator[None]:
     """One BLAS thread: more are slower on matrices this small, and change the rounding."""
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield

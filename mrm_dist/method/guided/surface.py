@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.modes import Modes
 from mrm_dist.method.guided.space import Cells, Orthants
-from mrm_dist.method.guided.surrogate import Surrogate
 
 _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
 _BISECTIONS = 18
-_CAP = 1.2
-_NUDGE = 0.05
+_WIDEST = 1.2  # spread, in the lengths over which the normal tail falls by a factor e
+_NUDGE = 0.05  # the step of a finite difference
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Crossings:
 
 @dataclass(frozen=True)
 class Surface:
-    surrogate: Surrogate
+    surrogate: Modes
     cells: Cells
 
     def cross(
@@ -65,7 +65,7 @@ class Surface:
             low,
             high,
             middle,
-            np.minimum(np.hypot(spread, root - middle), _CAP / max(abs(start), 1.0)),
+            np.minimum(np.hypot(spread, root - middle), _WIDEST / max(abs(start), 1.0)),
         )
 
 

@@ -25,6 +25,15 @@ class Sample:
     values: Floats
     fails: Bools
 
+    def __len__(self) -> int:
+        return len(self.fails)
+
+    def where(self, chosen: Bools) -> "Sample":
+        return Sample(self.points[chosen], self.values[chosen], self.fails[chosen])
+
+    def valued(self) -> "Sample":
+        return self.where(~np.isnan(self.values))
+
 
 class Surrogate:
     def __init__(self, kernel: Kernel, sample: Sample) -> None:
@@ -77,13 +86,17 @@ class Surrogate:
         latent = np.maximum(variance - self._noise, 0.0) + _SIGN_NOISE
         return mean, np.sqrt(np.where(self._valued, variance, latent))
 
+    def misfits(self) -> Floats:
+        """How far each value is from what the others foresee; infinite for a bare outcome."""
+        return np.where(self._valued, np.abs(self.left_out()[0] - self._values), np.inf)
+
     def score(self) -> float:
         """The log-likelihood of the outcomes, each foreseen from all the other results."""
         mean, deviation = self.left_out()
         return float(np.log(1e-3 + ndtr(self._signs * mean / deviation)).sum())
 
-    def tuned(self) -> "Surrogate":
-        """The surrogate whose kernel is the most probable, searched for from this one's."""
+    def likeliest_kernel(self) -> Kernel:
+        """The most probable kernel that a short search from this one finds."""
         centre = Kernel.default(self.kernel.frame).parameters
         found = minimize(
             self._surprise,
@@ -96,7 +109,7 @@ class Surrogate:
             ],
             options={"maxfun": _TUNING_STEPS, "maxiter": _TUNING_STEPS, "ftol": 1e-4},
         )
-        return Surrogate(Kernel(found.x.round(3), self.kernel.frame), self.sample)
+        return Kernel(found.x.round(3), self.kernel.frame)
 
     def _surprise(self, parameters: Floats) -> tuple[float, Floats]:
         """Minus the log posterior of a kernel, and its gradient, per result."""
