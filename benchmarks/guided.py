@@ -205,7 +205,7 @@ def _readings(name: str, seed: int, options: argparse.Namespace, cache: Cache) -
             budgets,
             lambda: [run_together(reference, calls, seed, options.workers) for calls in budgets],
         )
-    rules = {rule: value for rule, value in options.stop}
+    rules = dict(options.stop)
     return cache.get(
         " ".join([key, *(f"{rule} {value}" for rule, value in rules.items())]),
         budgets,

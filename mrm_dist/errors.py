@@ -10,6 +10,12 @@ class MrmError(Exception):
 
     exit_status = 1
 
+    @classmethod
+    def quoting(cls, message: str, output: str | None, folder: str | None) -> Self:
+        """The message, then the end of a program's own output and where its files are."""
+        lines = [message, *(f"  | {line}" for line in (output or "").splitlines()[-10:])]
+        return cls("\n".join([*lines, f"Its files are in {folder}"] if folder else lines))
+
 
 class InputError(MrmError, ValueError):
     """A study file, a data file or an argument is wrong. Nothing was changed."""
@@ -23,12 +29,6 @@ class StoreError(MrmError):
 
 class SimulatorError(MrmError):
     """The simulator's errors ended the run."""
-
-    @classmethod
-    def quoting(cls, message: str, output: str | None, folder: str | None) -> Self:
-        """The message, then the end of the simulator's own output and where its files are."""
-        lines = [message, *(f"  | {line}" for line in (output or "").splitlines()[-10:])]
-        return cls("\n".join([*lines, f"Its files are in {folder}"] if folder else lines))
 
 
 class ContradictionError(MrmError):

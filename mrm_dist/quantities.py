@@ -1,4 +1,4 @@
-"""Durations as people write them."""
+"""Durations and sizes as people write them."""
 
 import math
 import re
@@ -24,6 +24,15 @@ def read_duration(given: str | float) -> float:
     if not 0 < total < math.inf:
         raise ValueError('must be a duration such as "90s", "10m", "8h" or "02:00:00"')
     return total
+
+
+def read_memory(given: object) -> int:
+    """Bytes, from text such as "500MB" or "4 GiB". As in Slurm, "4G" is binary."""
+    found = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt])(i?b)?", str(given).strip().lower())
+    if found is None or not float(found[1]):
+        raise ValueError('must be a size with its unit, such as "500MB" or "4GB"')
+    base = 1000 if found[3] == "b" else 1024
+    return math.ceil(float(found[1]) * math.pow(base, "kmgt".index(found[2]) + 1))
 
 
 def show_duration(seconds: float) -> str:

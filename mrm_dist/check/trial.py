@@ -55,6 +55,7 @@ def _run_all(workers: Workers, points: Sequence[Values]) -> list[Execution]:
     losses: Counter[int] = Counter()
     done: dict[int, Execution] = {}
     while len(done) < len(points):
+        workers.expect(len(points) - len(done), max((e.seconds for e in done.values()), default=0))
         while waiting and (worker := workers.reserve()):
             index = waiting.popleft()
             workers.start(worker, index, points[index])

@@ -3,33 +3,47 @@
 import contextlib
 from collections.abc import Iterator
 
-from distributed import Client
+from distributed import Client, Security
 
+from mrm_dist.coordinator.batch.allocation import allocated_workers
+from mrm_dist.coordinator.batch.workers import batch_workers
 from mrm_dist.coordinator.dask_workers import DaskWorkers
 from mrm_dist.coordinator.local import default_workers, local_client
-from mrm_dist.coordinator.plan import Plan
+from mrm_dist.coordinator.plan import Plan, Remote
 from mrm_dist.errors import MrmError
 from mrm_dist.simulator import Simulator
 
 
 @contextlib.contextmanager
 def dask_workers(plan: Plan, simulator: Simulator) -> Iterator[DaskWorkers]:
+    if plan.in_allocation or plan.submits_jobs:
+        assert plan.jobs is not None
+        source = allocated_workers if plan.in_allocation else batch_workers
+        with source(plan.cluster, simulator, plan.jobs) as workers:
+            yield workers
+        return
     limit, threads = plan.cluster.workers, simulator.cores
     with contextlib.ExitStack() as stack:
         if plan.client is None:
             limit, threads = limit or default_workers(simulator.cores), 1
             client = stack.enter_context(local_client(limit))
-        elif isinstance(plan.client, str):
+        elif isinstance(plan.client, Remote):
             client = stack.enter_context(_connect(plan.client))
         else:
             client = plan.client
-        yield stack.enter_context(
-            contextlib.closing(DaskWorkers(client, simulator, limit, threads))
-        )
+        with contextlib.closing(DaskWorkers(client, simulator, limit, threads)) as workers:
+            yield workers
 
 
-def _connect(address: str) -> Client:
+def _connect(remote: Remote) -> Client:
+    """Keys that are not given come from Dask's own configuration."""
+    files = {"ca_file": remote.ca_file, "client_cert": remote.cert, "client_key": remote.key}
+    given = {f"tls_{name}": file for name, file in files.items() if file}
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(remote.address, security=Security(**given), timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise MrmError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        tls = remote.address.startswith("tls:")
+        hint = ". Check --tls-ca-file, --tls-cert and --tls-key" if tls else ""
+        raise MrmError(
+            f"cannot reach a Dask scheduler at {remote.address}: {error}{hint}"
+        ) from None

@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import json
 import pickle
-import pkgutil
 import queue
 import time
 import uuid
@@ -16,21 +15,14 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from mrm_dist._version import __version__
 from mrm_dist.coordinator import task
+from mrm_dist.coordinator.roster import Roster
 from mrm_dist.coordinator.workers import Report, Values
 from mrm_dist.errors import MrmError
 from mrm_dist.simulator import Execution, Simulator
 
 _ROLL_CALL = 0.5  # seconds between looks at who is connected
 _GRACE = 2.0  # seconds that a report may trail its task's end
-
-
-@dataclass
-class _Worker:
-    slots: int
-    greeting: Future[Any] | None  # Until this returns, the worker gets no call.
-    equipped: bool = False  # It has the simulator.
 
 
 @dataclass
@@ -53,12 +45,12 @@ class DaskWorkers:
         self._threads = threads
         self._run = f"mrm-{uuid.uuid4().hex}"
         self._numbers = itertools.count()
-        self._workers: dict[str, _Worker] = {}
-        self._free: list[str] = []  # a worker's address for each of its free slots
+        self._roster = Roster(self._submit)
         self._taken = 0
         self._calls: dict[str, _Call] = {}
         self._events: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._next_roll_call = 0.0
+        self._deserted: float | None = time.time()  # since when there has been no worker
         client.subscribe_topic(self._run, lambda event: self._events.put(event[1]))
 
     def close(self) -> None:
@@ -67,34 +59,35 @@ class DaskWorkers:
             for call in self._calls.values():
                 call.future.release()
             self._client.unsubscribe_topic(self._run)
-            if used := [address for address, worker in self._workers.items() if worker.equipped]:
+            if used := [address for address, m in self._roster.members.items() if m.equipped]:
                 self._client.run(
                     task.forget, self._run, workers=used, on_error="ignore", callback_timeout=5
                 )
 
+    def expect(self, calls: float, seconds: float) -> None:
+        """A cluster of a fixed size has nothing to adjust."""
+
     def reserve(self) -> str | None:
-        if not self._free or self._taken == self._limit:
+        if not self._roster.free or self._taken == self._limit:
             return None
         self._taken += 1
-        return self._free.pop()
+        return self._roster.free.pop()
 
     def release(self, worker: str) -> None:
         self._taken -= 1
-        if worker in self._workers:
-            self._free.append(worker)
+        if worker in self._roster.members:
+            self._roster.free.append(worker)
 
     def host(self, worker: str) -> str:
-        return worker.partition("://")[2]
+        return self._roster.members[worker].host
 
     def start(self, worker: str, point_id: int, values: Values) -> None:
-        number = next(self._numbers)
-        key = f"{self._run}-{number}"
-        known = self._workers.get(worker)
-        simulator = None if known and known.equipped else self._simulator
+        member = self._roster.members.get(worker)
+        simulator = None if member and member.equipped else self._simulator
         # As bytes, the user's values are safe from Dask's search of arguments for task keys.
-        arguments = self._run, number, str(point_id), pickle.dumps(dict(values)), simulator
-        future = self._submit(worker, key, task.execute, *arguments)
-        self._calls[key] = _Call(point_id, worker, future)
+        arguments = self._run, str(point_id), pickle.dumps(dict(values)), simulator
+        future = self._submit(worker, task.execute, *arguments)
+        self._calls[str(future.key)] = _Call(point_id, worker, future)
 
     def cancel(self, point_id: int) -> None:
         for call in self._calls.values():
@@ -103,37 +96,38 @@ class DaskWorkers:
                 call.overdue = time.monotonic() + _GRACE
 
     def collect(self, timeout: float) -> list[Report]:
-        greeting = any(worker.greeting for worker in self._workers.values())
         reports = []
         with contextlib.suppress(queue.Empty):
-            event = self._events.get(timeout=min(timeout, 0.02) if greeting else timeout)
+            event = self._events.get(timeout=min(timeout, 0.02 if self._roster.newcomers else 1))
             while True:
                 reports += self._finish(event[0], Execution(**json.loads(event[1])))
                 event = self._events.get_nowait()
         if time.monotonic() >= self._next_roll_call:
             self._roll_call()
             reports += self._find_lost()
-        if greeting:
-            self._admit()
+        self._roster.admit()
         return reports
 
     def activity(self) -> dict[str, Any]:
-        slots = sum(worker.slots for worker in self._workers.values() if not worker.greeting)
-        return {"workers": min(slots, self._limit or slots)}
+        slots = sum(member.slots for member in self._roster.members.values())
+        self._deserted = None if slots else self._deserted or time.time()
+        return {"workers": min(slots, self._limit or slots), "no_workers_since": self._deserted}
 
-    def _submit(self, worker: str, key: str, work: Callable[..., Any], *args: Any) -> Future[Any]:
+    def _submit(self, worker: str, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._client.status != "running":
             raise self._lost_scheduler()
-        future: Future[Any] = self._client.submit(work, *args, key=key, workers=[worker])
+        key = f"{self._run}-{next(self._numbers)}"
+        future: Future[Any] = self._client.submit(work, *arguments, key=key, workers=[worker])
         return future
 
     def _finish(self, key: str, execution: Execution | None) -> list[Report]:
         if (call := self._calls.pop(key, None)) is None:
             return []
-        if execution is not None and call.worker in self._workers:
-            self._workers[call.worker].equipped = True
+        if execution is not None and call.worker in self._roster.members:
+            self._roster.members[call.worker].equipped = True
         self.release(call.worker)
-        return [Report(call.point_id, execution)]
+        # A worker that is closing cancels its call, which is not the point's fault.
+        return [Report(call.point_id, None if execution and execution.cancelled else execution)]
 
     def _roll_call(self) -> None:
         try:
@@ -141,34 +135,7 @@ class DaskWorkers:
         except Exception as error:
             raise self._lost_scheduler() from error
         self._next_roll_call = time.monotonic() + _ROLL_CALL
-        if gone := self._workers.keys() - present.keys():
-            self._workers = {a: worker for a, worker in self._workers.items() if a not in gone}
-            self._free = [address for address in self._free if address not in gone]
-        for address in present.keys() - self._workers.keys():
-            # A function of the standard library runs even where mrm-dist is missing.
-            key = f"{self._run}-{next(self._numbers)}"
-            greeting = self._submit(
-                address, key, pkgutil.resolve_name, "mrm_dist._version:__version__"
-            )
-            self._workers[address] = _Worker(max(1, present[address] // self._threads), greeting)
-
-    def _admit(self) -> None:
-        for address, worker in self._workers.items():
-            if worker.greeting is None or not worker.greeting.done():
-                continue
-            try:
-                version = worker.greeting.result(timeout=5)
-            except ImportError:
-                version = None
-            except Exception:  # It has left; the next roll call will show that.
-                continue
-            if version != __version__:
-                found = f"mrm-dist {version}" if version else "no mrm-dist"
-                raise MrmError(
-                    f"the worker at {address} has {found}; install mrm-dist {__version__} there"
-                )
-            worker.greeting = None
-            self._free += [address] * worker.slots
+        self._roster.update({a: max(1, threads // self._threads) for a, threads in present.items()})
 
     def _find_lost(self) -> list[Report]:
         now, reports = time.monotonic(), []
@@ -177,7 +144,8 @@ class DaskWorkers:
                 error = call.future.exception()
                 if not isinstance(error, KilledWorker):
                     raise MrmError(f"{call.worker} could not run the simulator: {error!r}")
-            if call.overdue is None and (call.worker not in self._workers or call.future.done()):
+            gone = call.worker not in self._roster.members
+            if call.overdue is None and (gone or call.future.done()):
                 call.overdue = now + _GRACE
             if call.overdue is not None and now > call.overdue and self._events.empty():
                 reports += self._finish(key, None)

@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from mrm_dist.coordinator.batch.folder import clear_earlier_runs
+from mrm_dist.coordinator.batch.scripts import require_jobqueue
+from mrm_dist.coordinator.batch.systems import SYSTEMS
 from mrm_dist.coordinator.heartbeat import Heartbeat
 from mrm_dist.coordinator.loop import Loop, Observer
 from mrm_dist.coordinator.plan import Plan
@@ -21,18 +24,20 @@ from mrm_dist.study.session import Session
 
 log = logging.getLogger("mrm_dist")
 
+CALLS_PER_WORKER = 15  # With fewer, workers are busy under half the time: see docs/clusters.md.
+
 
 @dataclass(frozen=True)
 class RunEnd:
     ending: Ending
     reason: str
     signal: int | None = None
+    unfinished: bool = False  # Neither the study nor its user has ended it.
 
 
 def coordinate(session: Session, plan: Plan, observe: Observer | None = None) -> RunEnd:
     """Start, resume or extend the study. Whatever happens, all that was learnt is stored."""
-    if not plan.rules.given():
-        raise InputError("nothing would end this run; give a stop rule, such as calls = 200")
+    check_plan(plan)
     _take_lease(session, plan)
     requests, heartbeat = StopRequests(session.ledger), Heartbeat(session.ledger)
 
@@ -55,6 +60,21 @@ def coordinate(session: Session, plan: Plan, observe: Observer | None = None) ->
     return end
 
 
+def check_plan(plan: Plan) -> None:
+    """Refuse a plan that cannot work, and warn of one that wastes workers."""
+    if not plan.rules.given():
+        raise InputError("nothing would end this run; give a stop rule, such as calls = 200")
+    if plan.submits_jobs:
+        require_jobqueue()
+        SYSTEMS[plan.cluster.kind].require()
+    budget, workers = plan.rules.calls, plan.cluster.workers or 0
+    if budget and workers > (useful := max(budget // CALLS_PER_WORKER, 4)):
+        log.warning(
+            "Most of %d workers would idle or repeat each other: %d calls can use about %d.",
+            *(workers, budget, useful),
+        )
+
+
 def _take_lease(session: Session, plan: Plan) -> None:
     if isinstance(plan.simulator, Simulator):
         name, fingerprint = plan.simulator.program.description, plan.simulator.program.fingerprint
@@ -70,6 +90,8 @@ def _take_lease(session: Session, plan: Plan) -> None:
 
 def _run(session: Session, plan: Plan, requests: StopRequests, observe: Observer) -> RunEnd:
     deadline = time.monotonic() + (plan.rules.time or math.inf)
+    if session.path:
+        clear_earlier_runs(session.path)
     state = session.state
     state.take_back_all()
     if not state.book.count["answered"]:
@@ -85,11 +107,13 @@ def _run(session: Session, plan: Plan, requests: StopRequests, observe: Observer
     if state.contradiction:
         raise ContradictionError(state.contradiction)
     if requests.signal:
-        return RunEnd("interrupted", "it was interrupted by a signal", requests.signal)
+        return RunEnd("interrupted", "it was interrupted by a signal", requests.signal, True)
     if reason := state.finished(plan.rules):
         return RunEnd("finished", reason)
     if requests.asked:
         return RunEnd("stopped", "`mrm stop` asked for it")
+    if time.monotonic() < deadline:
+        return RunEnd("stopped", "its job's walltime was nearly over", unfinished=True)
     return RunEnd("finished", f"the time limit of {show_duration(plan.rules.time or 0)} is reached")
 
 

@@ -15,7 +15,8 @@ from distributed import Client, LocalCluster
 
 PRELOAD = ["mrm_dist.coordinator.preload"]
 _LOOPBACK = "127.0.0.1"
-_SETTINGS = {
+NO_DASHBOARD = f"{_LOOPBACK}:0"  # Dask binds an HTTP port regardless, until the preload shuts it.
+DASK_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -33,7 +34,7 @@ def local_client(workers: int) -> Iterator[Client]:
     processes = min(workers, max(2, CPU_COUNT))
     with (
         _leaving_the_caller_alone(),
-        dask.config.set(_SETTINGS),
+        dask.config.set(DASK_SETTINGS),
         tempfile.TemporaryDirectory(prefix="mrm-dask-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=processes,
@@ -42,8 +43,8 @@ def local_client(workers: int) -> Iterator[Client]:
             host=_LOOPBACK,
             security=True,
             dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0", "preload": PRELOAD},
-            worker_dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard_address": NO_DASHBOARD, "preload": PRELOAD},
+            worker_dashboard_address=NO_DASHBOARD,
             preload=PRELOAD,
             memory_limit=0,
             local_directory=scratch,

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from mrm_dist.coordinator import walltime
 from mrm_dist.coordinator.plan import Plan
 from mrm_dist.coordinator.stopping import LeaveNow, StopRequests
 from mrm_dist.coordinator.triage import Triage
@@ -22,6 +23,7 @@ log = logging.getLogger("mrm_dist")
 Observer = Callable[[Summary, dict[str, Any]], None]  # of the summary and the workers' activity
 
 _TICK = 0.2  # seconds: the longest that the loop waits, or asks for points, in one turn
+_SLOWER = 1.25  # With no timeout, a call is allowed this many times the longest so far.
 _MERCY = 0.5  # seconds that a needless call gets to finish, which a quick one will
 
 
@@ -43,6 +45,9 @@ class Loop:
         self._requests = requests
         self._observe = observe
         self._deadline = deadline  # on the monotonic clock
+        self._job = time.monotonic(), time.monotonic() + walltime.seconds_left()
+        self._timeout = plan.timeout
+        self._longest = max((r.seconds or 0 for r in self._state.book.records.values()), default=0)
         self._running: set[int] = set()
         self._unstored: list[tuple[str, Record]] = []  # to start once they are in the ledger
         self._needless_since: dict[int, float] = {}
@@ -55,8 +60,9 @@ class Loop:
     def run(self) -> None:
         """Go on until nothing runs and nothing may start, or until told to leave at once."""
         with self._fitter, contextlib.suppress(LeaveNow):
-            while not self._requests.now:
+            while not self._requests.now and time.monotonic() < self._job[1]:
                 self._requests.look()
+                self._announce_needs()
                 more_to_ask = self._may_start() and self._fill()
                 self._commit_and_start()
                 if not self._running and not (self._may_start() and self._wanted()):
@@ -65,9 +71,17 @@ class Loop:
                 self._merge(0.0 if more_to_ask else 0.005 if self._fit else _TICK)
                 self._cancel_needless()
 
+    def _call_seconds(self) -> float:
+        return self._timeout or _SLOWER * self._longest
+
     def _may_start(self) -> bool:
-        stopping = self._requests.asked or time.monotonic() >= self._deadline
+        deadline = min(self._deadline, walltime.last_start(*self._job, self._call_seconds()))
+        stopping = self._requests.asked or time.monotonic() >= deadline
         return not (stopping or self.triage.verdict or self._store_error)
+
+    def _announce_needs(self) -> None:
+        calls = self._state.calls_left(self._rules) if self._may_start() else len(self._running)
+        self._workers.expect(calls, self._call_seconds())
 
     def _wanted(self) -> bool:
         return self._state.wants_calls(self._rules)
@@ -127,6 +141,8 @@ class Loop:
         for report in reports:
             if report.point_id in self._running:
                 self._running.remove(report.point_id)
+                if report.execution is not None:
+                    self._longest = max(self._longest, report.execution.seconds)
                 self.triage.settle(report.point_id, report.execution)
 
     def _cancel_needless(self) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from mrm_dist.simulator import Simulator
@@ -17,10 +18,30 @@ OnError = Literal["unknown", "stop", "failure", "safe"]
 
 @dataclass(frozen=True)
 class Cluster:
-    """The study file's `[cluster]` table."""
+    """The study file's `[cluster]` table. Durations are in seconds."""
 
     kind: str = "local"
     workers: int | None = None  # simulator runs at once
+    walltime: float = 3600.0
+    memory: int | None = None  # bytes a run
+    queue: str | None = None
+    account: str | None = None
+    interface: str | None = None
+    host: str | None = None
+    prologue: Sequence[str] = ()
+    directives: Sequence[str] = ()
+    coordinator_walltime: float | None = None
+    coordinator_directives: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A Dask scheduler that someone else has started, and the TLS files that it asks for."""
+
+    address: str
+    ca_file: str | None = None
+    cert: str | None = None
+    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,4 +51,15 @@ class Plan:
     retries: int = 0
     on_error: OnError = "unknown"
     cluster: Cluster = field(default_factory=Cluster)
-    client: Client | str | None = None  # the caller's own, or its scheduler's address
+    client: Client | Remote | None = None  # in place of the cluster
+    in_allocation: bool = False  # The workers are the tasks of the Slurm job that this runs in.
+    jobs: Path | None = None  # the folder for job scripts, logs and keys
+
+    @property
+    def submits_jobs(self) -> bool:
+        elsewhere = self.client or self.in_allocation or not isinstance(self.simulator, Simulator)
+        return self.cluster.kind != "local" and not elsewhere
+
+    @property
+    def timeout(self) -> float | None:
+        return self.simulator.timeout if isinstance(self.simulator, Simulator) else None

@@ -19,6 +19,9 @@ class Report:
 
 
 class Workers(Protocol):
+    def expect(self, calls: float, seconds: float) -> None:
+        """At most so many calls are running or still to come, and each may take so long."""
+
     def reserve(self) -> str | None:
         """Name a worker with a free slot, which stays taken until `start` or `release`."""
 
@@ -48,6 +51,9 @@ class InProcess:
         self._function = function
         self._free = [socket.gethostname()]
         self._call: tuple[str, int, Values] | None = None
+
+    def expect(self, calls: float, seconds: float) -> None:
+        """There is nothing to adjust."""
 
     def reserve(self) -> str | None:
         return self._free.pop() if self._free else None

@@ -83,7 +83,7 @@ class Conditional:
         return Axis(self.index, marginal, self._usual.flipped)
 
     def _each(self, columns: Columns, answer: Callable[[Axis, Any], Any], otherwise: Any) -> Any:
-        """An answer for each point. A point from elsewhere may have parents with no distribution."""
+        """An answer for each point. One from elsewhere may have parents with no distribution."""
 
         def ask(row: list[float]) -> Any:
             try:

@@ -28,6 +28,10 @@ def headline(status: Status) -> str:
     run = status.run
     if status.summary.contradiction:
         return "The study is contradicted, and its bounds are void."
+    if status.job:
+        return f"The study is waiting for its coordinator, job {status.job}, to start."
+    if failure := status.submission_failure:
+        return f"The submitted study has stopped: {failure.splitlines()[0].rstrip('.')}."
     if run is None:
         return "No coordinator has run this study yet."
     if status.alive:
@@ -87,7 +91,7 @@ def next_steps(status: Status) -> list[tuple[str, str]]:
     """Commands to type, each with what it does."""
     summary = status.summary
     budget = int(status.run.rules.get("calls", 0)) if status.run else 0
-    if status.alive:
+    if status.alive or status.job:
         return [(_mrm("watch", status), "follows it"), (_mrm("stop", status), "ends it cleanly")]
     if summary.contradiction:
         return [(_run(status, budget), "resumes, once that is corrected")]

@@ -4,10 +4,11 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mrm_dist.coordinator.batch.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
 from mrm_dist.report import pace
 from mrm_dist.report.figures import monte_carlo_calls, reliability_index
@@ -29,6 +30,8 @@ class Status:
     progress: list[pace.Progress]  # towards the last run's stop rules
     alive: bool  # whether a coordinator is at work
     time: float
+    job: str | None = None  # in a batch system's queue, and to be the next coordinator
+    submission_failure: str | None = None
 
     @property
     def summary(self) -> Summary:
@@ -47,7 +50,9 @@ class Status:
     def state(self) -> str:
         if self.summary.contradiction:
             return "contradicted"
-        if self.run is None:
+        if self.job:
+            return "running"
+        if self.run is None or self.submission_failure:
             return "stopped"
         return "running" if self.alive else self.run.ending or "interrupted"
 
@@ -61,6 +66,7 @@ class Status:
 
     def as_data(self) -> dict[str, Any]:
         summary = self.summary
+        reason = summary.contradiction or self.submission_failure
         return {
             "state": self.state,
             **{name: getattr(summary, name) for name in _FIGURES.split()},
@@ -71,14 +77,27 @@ class Status:
             "queued_workers": self.activity.get("queued_workers", 0),
             "no_workers_since": self.activity.get("no_workers_since"),
             "seconds_left": pace.soonest(self.progress) if self.alive else None,
-            "reason": summary.contradiction or (self.run and self.run.reason),
+            "job": self.job,
+            "reason": None if self.job else reason or (self.run and self.run.reason),
             "latest_errors": [{k: getattr(r, k) for k in _ERROR_FIELDS} for r in self.errors],
         }
 
 
 def read_status(study: Path) -> Status:
     with briefly(study) as reader:
-        return take_status(study, reader)
+        status = take_status(study, reader)
+    return with_queue(status)
+
+
+def with_queue(status: Status) -> Status:
+    """Asking the batch system is slow, so it is done once the database has been let go."""
+    database, run = database_of(status.study), status.run
+    if status.alive:
+        return status
+    if job := waiting_job(database):
+        return replace(status, job=job)
+    since = (run.ended or run.heartbeat) if run else 0
+    return replace(status, submission_failure=submission_failure(database, since))
 
 
 @contextmanager

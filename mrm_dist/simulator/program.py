@@ -36,6 +36,10 @@ class Execution:
     folder: str | None = None
     """The run's folder on the worker's host, if it was kept."""
 
+    @property
+    def cancelled(self) -> bool:
+        return self.error == "cancelled" and self.exit_status is None
+
 
 class RunError(Exception):
     """This execution has no value. The message is the `Execution.error` to report."""

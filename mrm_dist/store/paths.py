@@ -1,4 +1,4 @@
-"""Where a study's files are: `NAME.toml`, and beside it `NAME.db` and `NAME.runs`."""
+"""Where a study's files are: `NAME.toml`, and beside it `NAME.db` and `NAME.jobs`."""
 
 from pathlib import Path
 
@@ -16,6 +16,11 @@ def study_file_of(path: Path) -> Path:
 
 def database_of(path: Path) -> Path:
     return study_file_of(path).with_suffix(".db") if is_study_file(path) else path
+
+
+def jobs_folder_of(database: Path) -> Path:
+    """Where a study's job scripts, logs and keys are."""
+    return database.resolve().with_suffix(".jobs")
 
 
 def stop_file_of(database: Path) -> Path:

@@ -1,5 +1,6 @@
 """The life of a point: proposed, held or queued, running, then done, inferred or in error."""
 
+import math
 import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
@@ -69,6 +70,12 @@ class StudyState:
             return False
         record = self._dispatcher.next()
         return self._may_start(record, rules) if record else self._may_propose(rules)
+
+    def calls_left(self, rules: StopRules) -> float:
+        """The most calls that can be running or still to come."""
+        count = self.book.count
+        new = (rules.calls or math.inf) - count["calls"] - count["reserved"]
+        return sum(count[state] for state in OPEN) + (0 if self.finished(rules) else max(new, 0))
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""

@@ -1,10 +1,49 @@
 """The study file's `[cluster]` table."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from mrm_dist.studyfile.fields import AnyCase, Count, Table
+from pydantic import AfterValidator, BeforeValidator
+
+from mrm_dist.quantities import read_duration, read_memory
+from mrm_dist.studyfile.fields import AnyCase, Count, OneOrMore, Table, Texts
+
+
+def _walltime(given: Any) -> float:
+    """Batch systems differ on whether a bare number means seconds or minutes."""
+    if re.fullmatch(r"[\d.\s]*", str(given)):
+        raise ValueError('must be a duration with its unit, such as "90m" or "02:00:00"')
+    return read_duration(given)
+
+
+def _word(given: str) -> str:
+    if not re.fullmatch(r"[\w.,:@+/=-]+", given):
+        raise ValueError("must be one word, with no space or quote")
+    return given
+
+
+def _directive(given: str) -> str:
+    if not given.isprintable():
+        raise ValueError("must each be one line")
+    return re.sub(r"^\s*#(SBATCH|PBS|\$|BSUB|OAR)\s+", "", given)
+
+
+Walltime = Annotated[float, BeforeValidator(_walltime)]
+Word = Annotated[str, AfterValidator(_word)]
+Directives = Annotated[list[Annotated[str, AfterValidator(_directive)]], OneOrMore]
+Kind = Literal["local", "slurm", "pbs", "sge", "lsf", "htcondor", "oar"]
 
 
 class ClusterTable(Table):
-    kind: Annotated[Literal["local"], AnyCase] = "local"
+    kind: Annotated[Kind, AnyCase] = "local"
     workers: Count | None = None
+    walltime: Walltime | None = None
+    memory: Annotated[int, BeforeValidator(read_memory)] | None = None
+    queue: Word | None = None
+    account: Word | None = None
+    interface: Word | None = None
+    host: Word | None = None
+    prologue: Texts | None = None
+    directives: Directives | None = None
+    coordinator_walltime: Walltime | None = None
+    coordinator_directives: Directives | None = None

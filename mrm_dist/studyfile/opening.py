@@ -6,17 +6,18 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mrm_dist.coordinator.plan import Cluster, Plan
+from mrm_dist.coordinator.plan import Cluster, Plan, Remote
 from mrm_dist.errors import InputError
 from mrm_dist.problem.description import build_problem
+from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Simulator, check_signature, function_program
-from mrm_dist.store.paths import database_of, is_study_file, study_file_of
+from mrm_dist.store.paths import database_of, is_study_file, jobs_folder_of, study_file_of
 from mrm_dist.store.reader import read
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.session import Session
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import Table
-from mrm_dist.studyfile.file import StudyFile, read_study_file
+from mrm_dist.studyfile.file import StudyFile, naming, read_study_file
 from mrm_dist.studyfile.tables import CallsTable, StopTable
 from mrm_dist.studyfile.validation import validate
 
@@ -46,7 +47,7 @@ def make_plan(
     file: StudyFile | None,
     options: Mapping[str, Any],
     function: Callable[..., Any] | None = None,
-    client: Client | str | None = None,
+    client: Client | Remote | str | None = None,
 ) -> Plan:
     """The options that are not None override the study file's keys of the same names."""
     tables = file.tables if file else None
@@ -66,13 +67,36 @@ def make_plan(
         simulator = function
     else:
         simulator = Simulator(function_program(function, names), runs=runs, **calls)
-    return Plan(simulator, StopRules(**stop), cluster=Cluster(**cluster), client=client, **policy)
+    plan = Plan(
+        simulator,
+        StopRules(**stop),
+        cluster=Cluster(**cluster),
+        client=Remote(client) if isinstance(client, str) else client,
+        in_allocation=options.get("in_allocation", False),
+        jobs=session.path and jobs_folder_of(session.path),
+        **policy,
+    )
+    if file and plan.submits_jobs:
+        with naming(file.path):
+            _check_timeout(plan)
+    return plan
 
 
 def _merged(kind: type[Table], table: Table | None, options: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {k: v for k, v in options.items() if k in kind.model_fields and v is not None}
     written = {k: v for k, v in table.given().items() if k in kind.model_fields} if table else {}
-    return validate(kind, written | chosen).given()
+    overrides = validate(kind, chosen)
+    return written | {key: getattr(overrides, key) for key in chosen}
+
+
+def _check_timeout(plan: Plan) -> None:
+    for key in ("walltime", "coordinator_walltime"):
+        if plan.timeout and (walltime := getattr(plan.cluster, key)) and plan.timeout > walltime:
+            raise InputError(
+                f"simulator.timeout ({show_duration(plan.timeout)}) is longer than cluster.{key} "
+                f"({show_duration(walltime)}), so a job could end in the middle of a call; "
+                "raise the walltime"
+            )
 
 
 def _no_simulator(database: Path | None) -> str:

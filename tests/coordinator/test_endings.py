@@ -47,17 +47,15 @@ def test_after_kills_a_study_ends_with_its_budget_and_repeats_only_running_calls
     coordinator, tmp_path
 ):
     study, rng = write_study(tmp_path, "time.sleep(0.02)\nreturn R - S"), random.Random(1)
-    interrupted = 0
-    for calls in (3, 25, 50):
+    for calls in (3, 29, 58):
         process = coordinator(study, "--calls", 400)
-        wait_for(lambda calls=calls: len(logged_calls(tmp_path)) >= calls + interrupted * 2)
+        wait_for(lambda calls=calls: len(logged_calls(tmp_path)) >= calls)
         time.sleep(rng.uniform(0, 0.05))
         family = psutil.Process(process.pid).children(recursive=True)
         process.kill()
         wait_for(lambda family=family: all(map(is_gone, family)))
         after = status(study)
         assert after["state"] == "interrupted"
-        interrupted += 2
     stored, logged = as_logged(exported(study)), len(logged_calls(tmp_path))
     budget = after["calls"] + 20
     assert coordinator(study, "--calls", budget).wait() == 0
@@ -65,7 +63,7 @@ def test_after_kills_a_study_ends_with_its_budget_and_repeats_only_running_calls
     assert (final["state"], final["calls"], final["errors"]) == ("finished", budget, 0)
     assert final["lower"] <= MARGIN_P <= final["upper"]
     assert set(log) == set(as_logged(exported(study)))
-    assert len(log) - budget <= interrupted
+    assert len(log) - budget <= 3 * 2  # kills, times workers
     assert not set(stored) & set(log[logged:])
 
 

@@ -1,9 +1,15 @@
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
+
+if TYPE_CHECKING:
+    from mrm_dist.coordinator.plan import Remote
 
 _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 
@@ -12,7 +18,7 @@ _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 @options.study
 @options.workers
 @options.scheduler
-def command(study: Path, workers: int | None, scheduler: str | None) -> None:
+def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
     """Test the simulator and every effect with a few calls.
 
     It validates the study file, then makes 2d + 2 calls for d inputs. It stores nothing.

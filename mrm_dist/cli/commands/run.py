@@ -1,16 +1,31 @@
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
+
+if TYPE_CHECKING:
+    from mrm_dist.coordinator.plan import Remote
 
 
 @click.command("run")
 @options.study
 @options.calls
 @options.workers
+@click.option(
+    "--in-allocation", is_flag=True, help="Inside a Slurm job, make each of its tasks a worker."
+)
 @options.scheduler
-def command(study: Path, calls: str | None, workers: int | None, scheduler: str | None) -> None:
+def command(
+    study: Path,
+    calls: str | None,
+    workers: int | None,
+    in_allocation: bool,
+    scheduler: Remote | None,
+) -> None:
     """Start, resume or extend a study.
 
     The first Ctrl-C lets the running calls finish, and the second leaves at once.
@@ -21,7 +36,12 @@ def command(study: Path, calls: str | None, workers: int | None, scheduler: str 
     from mrm_dist.studyfile.opening import make_plan, open_study
 
     session, file = open_study(study)
-    plan = make_plan(session, file, {"calls": calls, "workers": workers}, client=scheduler)
+    given = {"calls": calls, "workers": workers, "in_allocation": in_allocation}
+    plan = make_plan(session, file, given, client=scheduler)
+    if in_allocation:
+        from mrm_dist.coordinator.batch.allocation import note_the_end
+
+        note_the_end()
     with progress(plan.rules.calls) as observe:
         end = coordinate(session, plan, observe)
     click.echo(describe(read_status(study)))

@@ -13,12 +13,19 @@ def command(study: Path, now: bool) -> None:
 
     This works from any host that sees the study's folder.
     """
+    from mrm_dist.coordinator.batch.ticket import read_ticket, withdraw_ticket
     from mrm_dist.coordinator.stopping import request_stop
     from mrm_dist.store.paths import database_of
     from mrm_dist.text import printable
 
-    if (run := request_stop(database_of(study), now)) is None:
-        click.echo("No coordinator is running this study.", err=True)
-    else:
+    database, cancelled = database_of(study), []
+    run = request_stop(database, now)
+    if ticket := read_ticket(database):
+        cancelled = withdraw_ticket(database, ticket, spare_running=run is not None)
+    if cancelled:
+        click.echo(f"Cancelled job {', '.join(cancelled)}, which was to run the study.", err=True)
+    if run is not None:
         when = "now" if now else "once its running calls have finished"
         click.echo(f"Asked process {run.pid} on {printable(run.host)} to stop {when}.", err=True)
+    elif not cancelled:
+        click.echo("No coordinator is running this study.", err=True)

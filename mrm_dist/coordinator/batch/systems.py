@@ -29,12 +29,15 @@ class BatchError(MrmError):
 
 @dataclass(frozen=True)
 class System:
+    job_class: str  # of dask-jobqueue
+    job_variable: str  # holds the job's id in its script
     submit_command: str  # `{}` is the script; without it, the script is the standard input
     receipt: str  # finds the job's id in that command's output
     cancel_command: str
     list_command: str  # `{}` is the user
     running: str  # matches a listed job that has started
     over: str  # and one that has ended, or is stuck for good
+    after: str | None = None  # makes a job wait for job `{}` to end; None where that is not built
 
     def require(self) -> None:
         for command in (self.submit_command, self.cancel_command):
@@ -44,10 +47,12 @@ class System:
                     'run this on the cluster\'s login node, or set kind = "local"'
                 )
 
-    def submit(self, script: Path) -> str:
+    def submit(self, script: Path, after: str | None = None) -> str:
         """Submit from the script's own folder, so that no path has to pass through a directive."""
         text = "" if "{}" in self.submit_command else script.read_text(errors="surrogateescape")
         arguments = self.submit_command.format(f"./{script.name}").split()
+        if self.after and after:
+            arguments[1:1] = self.after.format(after).split()
         output = run(arguments, folder=script.parent, given=text)
         if found := re.search(self.receipt, output, re.MULTILINE):
             return found[1]
@@ -75,25 +80,67 @@ class System:
 
 SYSTEMS: Mapping[str, System] = {
     "slurm": System(
-        "sbatch --parsable {}",
-        r"^(\d+)(?:;\S+)?$",
-        "scancel",
-        "squeue --all --noheader --user={} --format=%i,%t,%j",
+        job_class="SLURMJob",
+        job_variable="SLURM_JOB_ID",
+        submit_command="sbatch --parsable {}",
+        receipt=r"^(\d+)(?:;\S+)?$",
+        cancel_command="scancel",
+        list_command="squeue --all --noheader --user={} --format=%i,%t,%j",
         running=",R,",
         over=",(CG|CD|CA|F|TO),",
+        after="--dependency=afterany:{}",
     ),
-    "pbs": System("qsub {}", r"^(\d+)(?:\.\S+)?$", "qdel", "qstat -u {}", " R ", " [CEF] "),
-    "sge": System("qsub -terse {}", r"^(\d+)$", "qdel", "qstat -u {}", " R?[rt] ", r" (E\w+|d\w) "),
-    "lsf": System("bsub", r"Job <(\d+)>", "bkill", "bjobs -w -u {}", " RUN ", " (DONE|EXIT) "),
+    "pbs": System(
+        job_class="PBSJob",
+        job_variable="PBS_JOBID",
+        submit_command="qsub {}",
+        receipt=r"^(\d+)(?:\.\S+)?$",
+        cancel_command="qdel",
+        list_command="qstat -u {}",
+        running=" R ",
+        over=" [CEF] ",
+        after="-W depend=afterany:{}",
+    ),
+    "sge": System(
+        job_class="SGEJob",
+        job_variable="JOB_ID",
+        submit_command="qsub -terse {}",
+        receipt=r"^(\d+)$",
+        cancel_command="qdel",
+        list_command="qstat -u {}",
+        running=" R?[rt] ",
+        over=r" (E\w+|d\w) ",
+    ),
+    "lsf": System(
+        job_class="LSFJob",
+        job_variable="LSB_JOBID",
+        submit_command="bsub",
+        receipt=r"Job <(\d+)>",
+        cancel_command="bkill",
+        list_command="bjobs -w -u {}",
+        running=" RUN ",
+        over=" (DONE|EXIT) ",
+    ),
     "htcondor": System(
-        "condor_submit {}",
-        r"submitted to cluster (\d+)",
-        "condor_rm",
-        "condor_q {} -af ClusterId JobStatus JobBatchName",
+        job_class="HTCondorJob",
+        job_variable="1",  # The submit file passes it as an argument.
+        submit_command="condor_submit {}",
+        receipt=r"submitted to cluster (\d+)",
+        cancel_command="condor_rm",
+        list_command="condor_q {} -af ClusterId JobStatus JobBatchName",
         running=r"\d 2 ",
         over=r"\d [345] ",
     ),
-    "oar": System("oarsub -S {}", r"OAR_JOB_ID=(\d+)", "oardel", "oarstat -u {}", " R ", " [EFT] "),
+    "oar": System(
+        job_class="OARJob",
+        job_variable="OAR_JOB_ID",
+        submit_command="oarsub -S {}",
+        receipt=r"OAR_JOB_ID=(\d+)",
+        cancel_command="oardel",
+        list_command="oarstat -u {}",
+        running=" R ",
+        over=" [EFT] ",
+    ),
 }
 
 

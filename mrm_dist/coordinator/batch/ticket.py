@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from mrm_dist.coordinator.batch.systems import SYSTEMS, JobState
+from mrm_dist.store.paths import jobs_folder_of
 
 _FRESH = 10  # seconds for which a live view reuses the batch system's answer
 
@@ -15,20 +16,18 @@ _FRESH = 10  # seconds for which a live view reuses the batch system's answer
 class Ticket:
     kind: str
     tag: str  # of the chain's jobs
-    submitted: float
     study: str  # where it was then: a copy of the folder has no claim on these jobs
+    began: float | None = None  # when the first job started
+    calls: int | None = None  # when the latest one did
+    barren: int = 0  # jobs in a row that finished no call
+    failure: str | None = None  # that ended the chain
 
-    def jobs(self) -> dict[str, JobState] | None:
-        return SYSTEMS[self.kind].jobs(self.tag, patience=10)
+    def jobs(self) -> dict[str, JobState]:
+        return SYSTEMS[self.kind].jobs(self.tag, patience=10) or {}
 
     def first_job(self) -> str | None:
-        live = [job for job, state in (self.jobs() or {}).items() if state != "over"]
+        live = [job for job, state in self.jobs().items() if state != "over"]
         return min(live, key=int, default=None)
-
-
-def jobs_folder_of(database: Path) -> Path:
-    """Where a study's job scripts, logs and keys are."""
-    return database.resolve().with_suffix(".jobs")
 
 
 def read_ticket(database: Path) -> Ticket | None:
@@ -39,20 +38,20 @@ def read_ticket(database: Path) -> Ticket | None:
     return ticket if ticket.kind in SYSTEMS and ticket.study == str(database.resolve()) else None
 
 
-def issue_ticket(database: Path, kind: str, tag: str) -> Ticket:
-    ticket = Ticket(kind, tag, time.time(), str(database.resolve()))
-    _file(database).write_text(json.dumps(vars(ticket)))
-    return ticket
+def write_ticket(database: Path, ticket: Ticket) -> None:
+    draft = _file(database).with_suffix(".new")
+    draft.write_text(json.dumps(vars(ticket)))
+    draft.replace(_file(database))
 
 
 def withdraw_ticket(database: Path, ticket: Ticket, *, spare_running: bool) -> list[str]:
-    """End the chain, and return the jobs that were cancelled."""
-    if read_ticket(database) == ticket:
+    """End the chain, and return the jobs that were cancelled. A failure stays on record."""
+    if read_ticket(database) == ticket and ticket.failure is None:
         _file(database).unlink(missing_ok=True)
-    jobs = ticket.jobs() or {}
     doomed = ("queued",) if spare_running else ("queued", "running")
-    SYSTEMS[ticket.kind].cancel(ids := [job for job, state in jobs.items() if state in doomed])
-    return ids
+    jobs = [job for job, state in ticket.jobs().items() if state in doomed]
+    SYSTEMS[ticket.kind].cancel(jobs)
+    return jobs
 
 
 def waiting_job(database: Path) -> str | None:
@@ -61,7 +60,17 @@ def waiting_job(database: Path) -> str | None:
     None if `mrm submit` has none in the queue, or this host cannot ask the batch system.
     """
     ticket = read_ticket(database)
-    return ticket and _first_job(ticket, time.monotonic() // _FRESH)
+    if ticket is None or ticket.failure:
+        return None
+    return _first_job(ticket, time.monotonic() // _FRESH)
+
+
+def submission_failure(database: Path, since: float) -> str | None:
+    """Why the last `mrm submit` came to nothing, if it did so after this time."""
+    ticket = read_ticket(database)
+    if ticket is None or _file(database).stat().st_mtime < since:
+        return None
+    return ticket.failure or f"its job has left the queue; see the log in {_file(database).parent}"
 
 
 @lru_cache(maxsize=1)

@@ -13,6 +13,7 @@ _FEWEST_TERMS = 8
 
 
 def estimate(evidence: Evidence) -> Estimate:
+    """From the guided draws, or from the uniform ones of failed fits if those tell more."""
     draws, region = evidence.draws, evidence.region
     bounds = region.lower, region.upper
     guided = draws.column("variance") > 0
@@ -50,15 +51,20 @@ def _length(estimate: Estimate) -> float:
 def weighted_average(
     terms: Floats, weights: Floats, foreseen: Floats, bounds: tuple[float, float]
 ) -> Estimate:
+    """Each term has expectation p, and its weight and its variance were foreseen before its draw.
+
+    The terms' own spread is too small just when a rare, large one is missing, and so when the
+    average is off. The interval therefore allows for that spread and for the foreseen one on top.
+    """
     lower, upper = bounds
     shares = weights / weights.sum()
-    mean = float((shares * terms).sum())
+    mean = float(shares @ terms)
     value = min(max(mean, lower), upper)
     if len(terms) < _FEWEST_TERMS:
         return Estimate(value)
     squares = shares**2
-    count = 1 / squares.sum()
-    seen = (squares * (terms - mean) ** 2).sum() * count / max(count - 1, 0.1)
-    error = float(np.sqrt(max(seen, (squares * foreseen).sum())))
-    reach = error * float(stdtrit(max(count - 1, 1), 0.975))
-    return Estimate(value, error, (max(value - reach, lower), min(value + reach, upper)))
+    freedom = max(1 / squares.sum() - 1, 1)
+    variances = squares @ (terms - mean) ** 2 * (freedom + 1) / freedom, squares @ foreseen
+    reach = float(np.sqrt(sum(variances)) * stdtrit(freedom, 0.975))
+    interval = max(value - reach, lower), min(value + reach, upper)
+    return Estimate(value, float(np.sqrt(max(variances))), interval)

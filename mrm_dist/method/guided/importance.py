@@ -4,6 +4,7 @@ The surrogate's guess is a step function along each line, so its integral along 
 One set of lines integrates the guess; a second, independent one supplies the draw.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +15,16 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.lines import Lines
 from mrm_dist.method.guided.space import FAR, Orthants, to_normal, to_unit
 from mrm_dist.method.guided.surface import Crossings, Surface
+from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Proposal, Terms
 
 _CONTROL_LINES = 509
 _POOL_LINES = 127
 _UNIFORM_SHARE = 0.08  # of the draws, which bounds every term however wrong the surrogate is
-_OUTER_EDGES = np.array(
-    [0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 9.0, 18.0, 40.0, 100.0, 1e9]
-)  # in standard deviations
+_OUTER_EDGES = np.array([0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 9.0, 18.0, 40.0, 100.0, 1e9])  # in spreads
 _EDGES = np.concatenate([-_OUTER_EDGES[::-1], [0.0], _OUTER_EDGES])
-_SHIFT = 1.0
 _DOUBT = 0.03  # the chance allowed that the surrogate's error is far above its own estimate
+_WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
 
 
 @dataclass(frozen=True)
@@ -38,20 +38,30 @@ class Pieces:
 
     @classmethod
     def of(cls, crossings: Crossings) -> "Pieces":
-        middle, spread = crossings.middle[:, None], crossings.spread[:, None]
-        middle = np.clip(
-            middle * (1 + _SHIFT * spread**2 / 2), crossings.low[:, None], crossings.high[:, None]
-        )
-        edges = np.clip(middle + spread * _EDGES, crossings.low[:, None], crossings.high[:, None])
-        mass = np.diff(ndtr(edges))
-        scores = (edges - middle) / spread
-        guess = _beyond(ndtr(scores))
-        # On the likelier side the mass soon dwarfs p; doubt must not send every draw there.
+        spread, ends = crossings.spread[:, None], (crossings.low[:, None], crossings.high[:, None])
+        # Blurring a crossing would add mass, as the normal tail is convex; this takes it back.
+        middle = np.clip(crossings.middle[:, None] * (1 + spread**2 / 2), *ends)
+        edges = np.clip(middle + spread * _EDGES, *ends)
+        guess = _beyond(ndtr((edges - middle) / spread))
         centres = (edges[:, 1:] + edges[:, :-1]) / 2
-        damping = np.exp(np.minimum(centres**2 - middle**2, 0.0) / 2)
         wary = _DOUBT * (1 + ((centres - middle) / spread / 2) ** 2) ** -1.75
-        risk = guess * (1 - guess) + wary * damping
-        return cls(edges, mass, guess, np.sqrt(risk))
+        # On the likelier side the mass soon dwarfs p; doubt must not send every draw there.
+        damping = np.exp(np.minimum(centres**2 - middle**2, 0.0) / 2)
+        return cls(
+            edges, np.diff(ndtr(edges)), guess, np.sqrt(guess * (1 - guess) + wary * damping)
+        )
+
+    def along(self, values: Floats) -> Floats:
+        """The integral along each line of a value for each piece."""
+        return np.asarray((self.mass * values).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class _Pick:
+    unit: Floats
+    guess: float
+    appeal: float
+    total: float | None = None  # the appeal of all the lines that it was picked from
 
 
 def _beyond(cumulative: Floats) -> Floats:
@@ -64,6 +74,7 @@ def _beyond(cumulative: Floats) -> Floats:
 def importance_draw(
     evidence: Evidence, surface: Surface, lines: Lines, known: Orthants, rng: np.random.Generator
 ) -> Proposal | None:
+    """None if the surrogate leaves nothing in doubt."""
     region = evidence.region
 
     def pieces(bases: Floats) -> Pieces:
@@ -71,49 +82,63 @@ def importance_draw(
 
     bases, weights = lines.sample(_CONTROL_LINES, rng)
     control = pieces(bases)
-    failing = ndtr(control.edges[:, 0]) + (control.mass * control.guess).sum(axis=1)
-    integral = weights @ failing if lines.probability <= 0.5 else 1 - weights @ (1 - failing)
-    if lines.from_bound and region.exact:
-        integral = region.lower + weights @ (control.mass * control.guess).sum(axis=1)
-    total = weights @ (control.mass * control.appeal).sum(axis=1)
+    total = float(weights @ control.along(control.appeal))
     if not total > 0:
         return None
-    doubt = weights @ (
-        control.mass * control.guess * (1 - control.guess) / np.maximum(control.appeal, 1e-300)
-    ).sum(axis=1)
-
     if rng.random() < _UNIFORM_SHARE:
-        unit = region.sample(1, rng)[0]
-        point = to_normal(unit)
-        line = pieces(lines.project(point[None]))
-        piece = int(np.searchsorted(line.edges[0], point @ lines.direction)) - 1
-        inside = 0 <= piece < line.mass.shape[1]
-        guess = line.guess[0, piece] if inside else float(piece < 0)
-        appeal = line.appeal[0, piece] if inside else 0.0
-        correction = 1.0
+        pick: _Pick | None = _pick_uniformly(region, pieces, lines, rng)
     else:
-        bases, weights = lines.sample(_POOL_LINES, rng, 1 + 0.5 / len(lines.direction) ** 0.5)
-        pool = pieces(bases)
-        shares = np.cumsum(weights[:, None] * pool.mass * pool.appeal)
-        if not shares[-1] > 0:
-            return None
-        row, piece = divmod(
-            int(np.searchsorted(shares, (1 - rng.random()) * shares[-1])), pool.mass.shape[1]
-        )
-        step = ndtri(ndtr(pool.edges[row, piece]) + rng.random() * pool.mass[row, piece])
-        unit = to_unit(bases[row] + np.clip(step, -FAR, FAR) * lines.direction)
-        guess, appeal = pool.guess[row, piece], pool.appeal[row, piece]
-        correction = total / shares[-1]
-    density = correction * ((1 - _UNIFORM_SHARE) * appeal / total + _UNIFORM_SHARE / region.volume)
+        pick = _pick_by_appeal(pieces, lines, rng)
+    if pick is None:
+        return None
+    mixture = (1 - _UNIFORM_SHARE) * pick.appeal / total + _UNIFORM_SHARE / region.volume
+    risk = control.guess * (1 - control.guess) / np.maximum(control.appeal, 1e-300)
     terms = Terms(
         region.lower,
         region.upper,
-        float(density),
-        len(evidence),
-        len(evidence.pending),
-        prediction=float(guess),
-        control=float(integral - region.lower),
-        weight=(len(evidence) / 100) ** 4,
-        variance=max(float(total * doubt), 1e-300),
+        density=mixture * total / (pick.total or total),
+        seen=len(evidence),
+        pending=len(evidence.pending),
+        prediction=pick.guess,
+        control=_guessed_failures(control, weights, lines, region),
+        weight=(len(evidence) / 100) ** _WEIGHT_POWER,
+        variance=max(total * float(weights @ control.along(risk)), 1e-300),
     )
-    return Proposal(unit, "draw", terms)
+    return Proposal(pick.unit, "draw", terms)
+
+
+def _guessed_failures(control: Pieces, weights: Floats, lines: Lines, region: Region) -> float:
+    """The guess's integral over the region, by whichever of three unbiased ways is quietest."""
+    undecided = control.along(control.guess)
+    if lines.from_bound and region.exact:
+        return float(weights @ undecided)
+    failing = ndtr(control.edges[:, 0]) + undecided
+    whole = weights @ failing if lines.probability <= 0.5 else 1 - weights @ (1 - failing)
+    return float(whole - region.lower)
+
+
+def _pick_uniformly(
+    region: Region, pieces: Callable[[Floats], Pieces], lines: Lines, rng: np.random.Generator
+) -> _Pick:
+    unit = region.sample(1, rng)[0]
+    point = to_normal(unit)
+    line = pieces(lines.project(point[None]))
+    piece = int(np.searchsorted(line.edges[0], point @ lines.direction)) - 1
+    if not 0 <= piece < line.mass.shape[1]:  # Results decide it, and a skipped cut has left it in.
+        return _Pick(unit, float(piece < 0), 0.0)
+    return _Pick(unit, float(line.guess[0, piece]), float(line.appeal[0, piece]))
+
+
+def _pick_by_appeal(
+    pieces: Callable[[Floats], Pieces], lines: Lines, rng: np.random.Generator
+) -> _Pick | None:
+    bases, weights = lines.sample(_POOL_LINES, rng, widen=1 + 0.5 / len(lines.direction) ** 0.5)
+    pool = pieces(bases)
+    shares = np.cumsum(weights[:, None] * pool.mass * pool.appeal)
+    if not shares[-1] > 0:
+        return None
+    chosen = int(np.searchsorted(shares, (1 - rng.random()) * shares[-1]))
+    at = row, _ = divmod(chosen, pool.mass.shape[1])
+    step = ndtri(ndtr(pool.edges[at]) + rng.random() * pool.mass[at])
+    unit = to_unit(bases[row] + np.clip(step, -FAR, FAR) * lines.direction)
+    return _Pick(unit, float(pool.guess[at]), float(pool.appeal[at]), float(shares[-1]))

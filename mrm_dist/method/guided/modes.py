@@ -102,7 +102,10 @@ def _settle(points: Floats, values: Floats, modes: Ints) -> tuple[Floats, float]
     for _ in range(_SWEEPS):
         groups = [modes == mode for mode in np.unique(modes)]
         planes = np.array(
-            [np.linalg.solve(design[g].T @ design[g] + ridge, values[g] @ design[g]) for g in groups]
+            [
+                np.linalg.solve(design[g].T @ design[g] + ridge, values[g] @ design[g])
+                for g in groups
+            ]
         )
         before, modes = modes, mode_of(planes, points)
         if (modes == before).all():

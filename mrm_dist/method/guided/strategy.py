@@ -17,7 +17,7 @@ from mrm_dist.method.guided.importance import importance_draw
 from mrm_dist.method.guided.lines import Lines, aim
 from mrm_dist.method.guided.probes import Prober
 from mrm_dist.method.guided.sample import Results, has_slope
-from mrm_dist.method.guided.space import Cells, Orthants, to_normal, to_unit
+from mrm_dist.method.guided.space import Orthants, to_normal, to_unit
 from mrm_dist.method.guided.surface import Surface
 from mrm_dist.method.strategy import Estimate, Goal, Proposal
 from mrm_dist.method.uniform import uniform_draw

@@ -75,7 +75,9 @@ def _frame(sample: Sample, last: Tuning | None) -> Floats:
     if last is None:
         return np.full((1, dimension), dimension**-0.5)
     normals = last.surrogate(sample).normals(sample.points)
-    frame = np.linalg.svd(normals, full_matrices=False)[2][: np.clip(dimension // 2, 1, _FRAME_AXES)]
+    frame = np.linalg.svd(normals, full_matrices=False)[2][
+        : np.clip(dimension // 2, 1, _FRAME_AXES)
+    ]
     return np.asarray((frame * np.where(frame.sum(axis=1) < 0, -1, 1)[:, None]).round(5))
 
 

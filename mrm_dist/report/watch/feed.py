@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.report.snapshot import Status, briefly, take_status
+from mrm_dist.report.snapshot import Status, briefly, take_status, with_queue
 from mrm_dist.store.database import LockedError
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import NotBegunError, Reader
@@ -21,9 +21,9 @@ class Feed:
     @property
     def over(self) -> bool:
         status = self.status
-        if status is None or status.alive:
+        if status is None or status.alive or status.job:
             return False
-        return status.run is not None or status.summary.contradiction is not None
+        return bool(status.run or status.summary.contradiction or status.submission_failure)
 
     def refresh(self, *, details: bool = True) -> None:
         """`details` are the history and the running calls."""
@@ -37,7 +37,7 @@ class Feed:
         except LockedError as error:
             self.notice = f"Waiting: {error}."
         else:
-            self.status, self.notice = status, ""
+            self.status, self.notice = with_queue(status), ""
 
     def _wait_for_study(self) -> None:
         database = database_of(self.study)
