@@ -16,6 +16,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.problems import PROBLEMS, Reference, linear
+from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
 from mrm_dist.problem.model import Input, Problem
 from mrm_dist.store.records import Step
@@ -112,6 +113,7 @@ def run_in_turn(
     for calls in budgets:
         while record := state.ask(StopRules(calls, **rules)):
             state.tell(record.id, reference.simulator(**session.arguments(record)))
+        assert state.contradiction is None, "a correct study has raised the alarm"
         readings.append(Reading(state.knowledge.step(), time.process_time() - start))
     return readings
 
@@ -143,47 +145,6 @@ class Cache:
                 with self._path.open("a") as file:
                     file.writelines(json.dumps([k, astuple(r)]) + "\n" for k, r in fresh.items())
         return [self._readings[key] for key in keys]
-
-
-@dataclass(frozen=True)
-class Score:
-    """Figures over seeds. A run with no estimate counts as estimating zero, and as a miss."""
-
-    error: float
-    bias: float
-    bias_noise: float  # its standard error
-    coverage: float
-    width: float
-    broken: int  # runs whose bounds leave out p
-
-    @classmethod
-    def of(cls, steps: Sequence[Step], p: float) -> "Score":
-        errors = np.array([(step.estimate or 0.0) / p - 1 for step in steps])
-        return cls(
-            error=math.sqrt(np.mean(errors**2)),
-            bias=errors.mean(),
-            bias_noise=errors.std() / math.sqrt(max(len(steps) - 1, 1)),
-            coverage=np.mean([bool(s.interval and _holds(*s.interval, p)) for s in steps]),
-            width=np.mean([step.upper - step.lower for step in steps]) / p,
-            broken=sum(not _holds(step.lower, step.upper, p) for step in steps),
-        )
-
-
-def _holds(low: float, high: float, p: float) -> bool:
-    return low <= p <= high
-
-
-def percent(share: float) -> str:
-    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*names: str) -> None:
-    row(*names)
-    print("|---" * len(names) + "|")
 
 
 def seed_options(description: str | None, calls: list[int]) -> argparse.ArgumentParser:
@@ -227,7 +188,7 @@ def main() -> None:
     cache = Cache(options.cache)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     run_in_turn(PROBLEMS["toy8"], [30], 0, "guided")  # Loading compiled code is not a call's cost.
-    header("problem", "calls", "error", "bias", "coverage", "width", "broken", "busy", "ms a call")
+    header("problem", "calls", *SCORE_COLUMNS, "busy", "ms a call")
     for name in FURTHER if options.further else options.problems:
         runs = [_readings(name, seed, options, cache) for seed in seeds]
         for readings in zip(*runs, strict=True):
@@ -236,11 +197,7 @@ def main() -> None:
             row(
                 name,
                 f"{calls:.0f}",
-                percent(score.error),
-                f"{percent(score.bias)} ± {percent(score.bias_noise)}",
-                f"{score.coverage:.0%}",
-                f"{score.width:.3g}",
-                score.broken,
+                *score.cells(),
                 f"{np.mean([reading.busy for reading in readings]):.0%}",
                 f"{1000 * np.mean([reading.cpu_seconds for reading in readings]) / calls:.1f}",
             )

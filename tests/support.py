@@ -89,8 +89,10 @@ def wait_for(condition, seconds=120):
     return found
 
 
+def unavailable(reason):
+    """Skip the test, or fail it under MRM_REQUIRE_TOOLS."""
+    (pytest.fail if os.environ.get("MRM_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
 def require(program):
-    """The program's path. If it is missing the test skips, or fails under MRM_REQUIRE_TOOLS."""
-    if (path := shutil.which(program)) is None:
-        (pytest.fail if os.environ.get("MRM_REQUIRE_TOOLS") else pytest.skip)(f"needs {program}")
-    return path
+    return shutil.which(program) or unavailable(f"needs {program}")

@@ -151,9 +151,9 @@ def _correct(
     ratios = _ratio(study, cube, np.array([record.inputs for record in draws.records], float))
     stakes = draws.shares * (ratios - typical) / draws.densities
     misses = stakes * (fails - guesses)
-    # A few lucky draws would show no spread, so the surrogates' own doubt is a floor.
-    variance = max(misses @ misses, stakes**2 @ (guesses * (1 - guesses)))
-    count = 1 / (draws.shares @ draws.shares)
+    # A few lucky draws would show no spread, so the surrogates' own doubt is added.
+    variance = float(misses @ misses + stakes**2 @ (guesses * (1 - guesses)))
+    count = float(1 / (draws.shares @ draws.shares))
     return float(misses.sum()), _reach(variance, count), np.abs(stakes[fails == 0.5]).sum() / 2
 
 

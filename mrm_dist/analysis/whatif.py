@@ -98,5 +98,5 @@ def _wider_inputs(old: Cube, new: Cube) -> list[str]:
             points.append(np.repeat(middle, len(atoms), axis=0))
             points[-1][:, axis] = atoms - atoms[0] + item.distribution.support()[0]
     rows = np.concatenate(points)
-    wider = (new.holds(rows) & ~old.holds(rows)).any(axis=0)
-    return [name for name, found in zip(new.problem.names, wider, strict=True) if found]
+    wider = np.flatnonzero((new.holds(rows) & ~old.holds(rows)).any(axis=0))
+    return [new.problem.names[axis] for axis in wider]

@@ -199,7 +199,7 @@ class StudyState:
     def _may_propose(self, rules: StopRules) -> bool:
         count = self.book.count
         # Past this many held points, more draws would mostly be held too, and grow stale.
-        crowded = count["held"] >= 8 + 4 * count["running"]
+        crowded = count["held"] >= 32 + 12 * count["running"]
         return not crowded and self._within_budget(rules, "reserved") and not self.finished(rules)
 
     def _propose(self, rules: StopRules) -> Proposal | None:

@@ -53,7 +53,10 @@ def command(
     found = what_if(snapshot, changes, threshold)
     ranking = rank(snapshot) if not changes and threshold is None and level is None else None
     if as_json:
-        data = asdict(found) | {"quantile": None, "ranking": ranking and list(map(asdict, ranking))}
+        data = asdict(found) | {
+            "quantile": None,
+            "ranking": ranking and [asdict(s) for s in ranking],
+        }
         if ends is not None:
             lower, upper = (end if math.isfinite(end) else None for end in ends)
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
@@ -81,13 +84,14 @@ def _read_settings(settings: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _describe(found: WhatIf) -> list[str]:
-    from mrm_dist.report.status import outward
+    from mrm_dist.report.rounding import outward, within
 
     label = "Guaranteed bounds on p" if found.guaranteed else "Bounds on p, given on_error"
     bounds = f"{label}: {outward(found.lower, found.upper)}"
     if found.estimate is None or found.interval is None:
         return [bounds, f"No estimate: {found.reason or 'the draws cannot support one yet'}."]
-    return [bounds, f"Estimate: {found.estimate:.4g}, 95% {outward(*found.interval)}"]
+    value = within(found.estimate, *found.interval)
+    return [bounds, f"Estimate: {value}, 95% interval {outward(*found.interval)}"]
 
 
 def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[str]:

@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mrm_dist.coordinator.batch import scripts
@@ -72,7 +73,7 @@ def serve(database: Path, tag: str, run: Callable[[Callable[[Plan], Plan]], RunE
         ticket = _stamped(database, ticket)
         script = jobs_folder_of(database) / "coordinator.sh"
         successor = SYSTEMS[ticket.kind].submit(script, after=os.environ[JOB])
-        end = run(lambda plan: _amended(plan, time.time() - (ticket.began or 0)))
+        end = run(partial(_amended, elapsed=time.time() - (ticket.began or 0)))
         handing_over = end.unfinished and read_ticket(database) == ticket
         if handing_over:
             log.warning("Handing over to job %s.", successor)

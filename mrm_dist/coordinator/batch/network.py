@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import dask.config
 from distributed import Client, LocalCluster, Security, Worker
-from distributed.utils import get_ip_interface
+from distributed.comm import get_address_host
+from distributed.utils import get_ip, get_ip_interface
 
 from mrm_dist.coordinator.batch.folder import RunFolder
 from mrm_dist.coordinator.local import DASK_SETTINGS, NO_DASHBOARD, PRELOAD
@@ -50,10 +51,13 @@ def listening(cluster: Cluster, folder: RunFolder) -> Iterator[Client]:
 def serve(folder: RunFolder) -> None:
     """Be a worker for one call at a time, until the scheduler goes."""
     contact = folder.contact()
+    # Left to itself, Dask would listen on every interface.
+    host = None if contact["interface"] else get_ip(get_address_host(contact["address"]))
 
     async def work(scratch: str) -> None:
         async with Worker(
             contact["address"],
+            host=host,
             interface=contact["interface"],
             security=security_of(folder),
             nthreads=1,

@@ -21,10 +21,10 @@ _BLANK = 0x2800
 class Glyphs:
     bounds: str
     interval: str
-    frame: str  # the side, a tick on it, the corner and the base
+    frame: tuple[str, ...]  # the side, a tick on it, the corner and the base
 
 
-UNICODE, ASCII = Glyphs("⠒⠒", "⣿⣿", "│┤└─"), Glyphs("--", "##", "|++-")
+UNICODE, ASCII = Glyphs("⠒⠒", "⣿⣿", tuple("│┤└─")), Glyphs("--", "##", tuple("|++-"))
 
 
 class _Canvas:

@@ -1,0 +1,198 @@
+"""Studies on a real Slurm."""
+
+import ipaddress
+import os
+import signal
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from mrm_dist.coordinator.batch.folder import RunFolder
+from mrm_dist.coordinator.batch.network import security_of
+from mrm_dist.store.reader import read
+from tests.support import MARGIN, MARGIN_P, logged_calls, mrm, status, wait_for, write_study
+
+pytestmark = pytest.mark.usefixtures("slurm")
+
+CLUSTER = '[cluster]\nkind = "slurm"\nworkers = 2\nhost = "127.0.0.1"\nmemory = "500MB"\n'
+
+# Calls wait while there have been as many as the file `gate` says.
+GATED = """
+while len((HERE / 'calls.log').read_text().splitlines()) >= int((HERE / 'gate').read_text() or 0):
+    time.sleep(0.05)
+return R - S
+"""
+
+
+def study_on_slurm(folder, body="return R - S", more="", gate=None):
+    if gate is not None:
+        (folder / "gate").write_text(str(gate))
+    return write_study(folder, body, MARGIN + CLUSTER + more)
+
+
+def queue(*options):
+    listing = ["squeue", "--noheader", "--format=%i", *options]
+    return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
+
+
+def runs(study):
+    with read(study.with_suffix(".db")) as reader:
+        return reader.runs()
+
+
+def connected(study):
+    return logged_calls(study.parent) and status(study)["workers"]
+
+
+def assert_done(study, budget=30):
+    wait_for(lambda: not queue())
+    final = status(study)
+    assert (final["state"], final["calls"], final["errors"]) == ("finished", budget, 0)
+    assert final["lower"] <= MARGIN_P <= final["upper"]
+    assert not list(study.parent.rglob("*.pem"))
+
+
+def test_a_study_outlives_two_cancellations_of_every_worker_job(folder, coordinator):
+    prologue = "prologue = ['export MARK=1']\ndirectives = ['--comment=mine']\n"
+    study = study_on_slurm(folder, "assert os.environ['MARK']" + GATED, prologue, gate=8)
+    process = coordinator(study)
+    for reached, following in (8, 18), (18, 1000):
+        wait_for(lambda reached=reached: len(logged_calls(folder)) >= reached)
+        jobs = queue()
+        subprocess.run(["scancel", *jobs], check=True)
+        wait_for(lambda jobs=jobs: not set(jobs) & set(queue()))
+        (folder / "gate").write_text(str(following))
+    assert process.wait() == 0, process.stderr.read()
+    assert_done(study)
+
+
+def test_every_open_port_asks_for_a_key_that_only_the_owner_can_read(folder, coordinator):
+    study = study_on_slurm(folder, GATED, gate=3)
+    process = coordinator(study)
+    wait_for(lambda: connected(study) == 2)
+    (keys,) = folder.rglob("*.pem")
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (keys, keys.parent)] == [0o600, 0o700]
+
+    run = RunFolder(keys.parent)
+    address = run.contact()["address"]
+    for attempt, security in (address, Security.temporary()), (f"tcp{address[3:]}", None):
+        with pytest.raises(OSError, match=r"(?i)connect|ssl|tls|closed"):
+            Client(attempt, security=security, timeout=2, set_as_default=False)
+    with Client(address, security=security_of(run), set_as_default=False) as client:
+        workers = client.run(os.getpid)
+    sockets = [
+        s for p in (process.pid, *workers.values()) for s in psutil.Process(p).net_connections()
+    ]
+    listening = {s.laddr for s in sockets if s.status == psutil.CONN_LISTEN}
+    assert {f"tls://{ip}:{port}" for ip, port in listening} == {address, *workers}
+    assert all(ipaddress.ip_address(ip).is_loopback for ip, _ in listening)
+
+    process.send_signal(signal.SIGTERM)
+    (folder / "gate").write_text("1000")
+    assert process.wait() == 128 + signal.SIGTERM
+    wait_for(lambda: not queue())
+    assert not keys.exists()
+
+
+def test_a_resume_cancels_the_jobs_of_a_killed_coordinator(folder, coordinator):
+    study = study_on_slurm(folder, more="directives = ['--hold']")
+    process = coordinator(study)
+    wait_for(lambda: queue() and status(study)["queued_workers"] == 2)
+    assert status(study)["no_workers_since"] is not None
+    assert "0 connected, 2 queued; there have been none for" in mrm("status", study).stdout
+    process.kill()
+    process.wait()
+    assert len(queue()) == 2
+    assert mrm("run", study_on_slurm(folder)).exit_code == 0
+    assert_done(study)
+
+
+def test_no_call_starts_in_a_job_that_would_end_first(folder):
+    body = "assert float(os.environ['MRM_JOB_END']) - time.time() > 9\ntime.sleep(1)\n"
+    body += "(HERE / f'job-{os.environ[\"SLURM_JOB_ID\"]}').touch()\nreturn R - S"
+    text = f'{MARGIN}timeout = "10s"\n{CLUSTER}walltime = "25s"'
+    study = write_study(folder, body, text)
+    assert mrm("run", study, "--calls", 14, "--workers", 1).exit_code == 0
+    assert_done(study, 14)
+    assert len(logged_calls(folder)) == 14
+    assert len(list(folder.glob("job-*"))) > 1
+
+
+def test_jobs_that_the_budget_cannot_use_are_released(folder, coordinator):
+    study = study_on_slurm(folder, GATED, gate=4)
+    process = coordinator(study, "--calls", 4, "--workers", 3)
+    wait_for(lambda: len(logged_calls(folder)) == 4 and len(queue()) == 1)
+    (folder / "gate").write_text("1000")
+    assert process.wait() == 0
+    assert_done(study, 4)
+
+
+@pytest.mark.parametrize("command", ["run", "submit"])
+def test_a_refusal_shows_slurms_own_words(folder, command):
+    done = mrm(command, study_on_slurm(folder, more='queue = "nowhere"'))
+    assert done.exit_code == 1
+    assert "invalid partition specified: nowhere" in done.stderr
+
+
+def test_jobs_that_keep_dying_end_the_run_with_their_log(folder):
+    done = mrm("run", study_on_slurm(folder, more="prologue = 'echo no licence; exit 1'"))
+    assert done.exit_code == 1
+    assert "keep ending before they connect" in done.stderr
+    assert "| no licence" in done.stderr
+    wait_for(lambda: not queue())
+
+
+def test_a_submitted_study_finishes(folder):
+    study = study_on_slurm(folder)
+    assert mrm("submit", study).exit_code == 0
+    assert status(study)["state"] == "running"
+    assert "already" in mrm("submit", study).stderr
+    assert_done(study)
+    assert len(runs(study)) == 1
+
+
+def test_a_coordinator_hands_over_before_its_walltime_ends(folder):
+    body = "time.sleep(0 if len(list(HERE.glob('*.jobs/mrm*/'))) > 1 else 2)\nreturn R - S"
+    study = study_on_slurm(folder, body, 'coordinator_walltime = "40s"')
+    assert mrm("submit", study, "--calls", 40).exit_code == 0
+    assert_done(study, 40)
+    first, *_, last = runs(study)
+    assert "walltime" in first.reason
+    assert last.first_call > 0
+    assert len(logged_calls(folder)) == 40
+
+
+def test_a_chain_outlives_a_killed_coordinator_and_ends_on_mrm_stop(folder):
+    study = study_on_slurm(folder, GATED, gate=5)
+    assert mrm("submit", study).exit_code == 0
+    wait_for(lambda: len(logged_calls(folder)) >= 5)
+    subprocess.run(["scancel", "--signal=KILL", "--batch", min(queue(), key=int)], check=True)
+    wait_for(lambda: len(runs(study)) == 2 and connected(study))
+    assert mrm("stop", study, "--now").exit_code == 0
+    wait_for(lambda: not queue())
+    assert (status(study)["state"], len(runs(study))) == ("stopped", 2)
+
+
+def test_a_broken_study_is_not_submitted_for_ever(folder):
+    study = study_on_slurm(folder, "raise ValueError('no mesh')")
+    assert mrm("submit", study).exit_code == 0
+    wait_for(lambda: not queue())
+    assert len(runs(study)) == 1
+    assert status(study)["state"] == "stopped"
+    assert "no mesh" in status(study)["reason"]
+
+
+def test_one_allocation_holds_the_coordinator_and_the_workers(folder, monkeypatch):
+    body = "time.sleep(0.2)\n(HERE / os.environ['SLURMD_NODENAME']).touch()\nreturn R - S"
+    study = study_on_slurm(folder, body)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    script = Path(__file__).parents[2] / "deploy" / "slurm" / "allocation.sbatch"
+    size = ["--nodes=2", "--ntasks=2", "--ntasks-per-node=1", "--mem-per-cpu=500M"]
+    subprocess.run(["sbatch", *size, script, study], cwd=folder, check=True)
+    assert_done(study)
+    assert {path.name for path in folder.glob("node*")} == {"node1", "node2"}
