@@ -50,9 +50,7 @@ def flood(scale: float = 558, ks: tuple[float, float] = (27.8, 3), *, bed_varies
 def _floods(bed_varies: bool) -> list[Question]:
     return [
         Question(flood(scale=600, bed_varies=bed_varies), {"Q.scale": 600}),
-        Question(flood(scale=450, bed_varies=bed_varies), {"Q.scale": 450}),
         Question(flood(ks=(25, 3), bed_varies=bed_varies), {"Ks.loc": 25}),
-        Question(flood(ks=(27.8, 4), bed_varies=bed_varies), {"Ks.scale": 4}),
     ]
 
 

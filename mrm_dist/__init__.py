@@ -7,11 +7,15 @@ from mrm_dist._version import __version__
 from mrm_dist.errors import ContradictionError, InputError, MrmError
 
 if TYPE_CHECKING:
+    from mrm_dist.analysis.bootstrap.correction import Bootstrap
+    from mrm_dist.analysis.ranking import Sensitivity
+    from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.api import Point, Study
     from mrm_dist.problem.model import Input, Problem
     from mrm_dist.result import Result
 
 __all__ = [
+    "Bootstrap",
     "ContradictionError",
     "Input",
     "InputError",
@@ -19,17 +23,22 @@ __all__ = [
     "Point",
     "Problem",
     "Result",
+    "Sensitivity",
     "Study",
+    "WhatIf",
     "__version__",
 ]
 
 # Imported on first use, so that `mrm --help` and simulators' processes start without SciPy.
 _HOMES = {
+    "Bootstrap": "analysis.bootstrap.correction",
     "Input": "problem.model",
     "Point": "api",
     "Problem": "problem.model",
     "Result": "result",
+    "Sensitivity": "analysis.ranking",
     "Study": "api",
+    "WhatIf": "analysis.whatif",
 }
 
 

@@ -7,12 +7,18 @@ import os
 import signal
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
+from mrm_dist.analysis.ranking import Sensitivity, rank
+from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
 from mrm_dist.coordinator.launch import coordinate
-from mrm_dist.coordinator.plan import OnError
+from mrm_dist.coordinator.plan import OnError, Remote
 from mrm_dist.errors import ContradictionError, InputError
+from mrm_dist.importing.runs import import_csv
 from mrm_dist.problem.model import Problem
 from mrm_dist.result import Result
 from mrm_dist.simulator import call_here
@@ -153,3 +159,44 @@ class Study:
     def result(self) -> Result:
         """The bounds and the estimate from the results so far."""
         return Result._of(*self._session.figures())
+
+    def import_csv(self, path: str | os.PathLike[str], *, skip_outside: bool = False) -> int:
+        """Add earlier runs, with a column per input and `value`; return how many were new."""
+        return import_csv(self._session, Path(path), skip_outside).added
+
+    def whatif(
+        self, changes: Mapping[str, Any] | None = None, *, threshold: float | None = None
+    ) -> WhatIf:
+        """The result under other assumptions, with no new call.
+
+        `changes` is like `{"Q.scale": 600}`, or `{"Q": stats.gumbel_r(1013, 600)}`.
+        """
+        return what_if(Snapshot.of(self._session), changes or {}, threshold)
+
+    def quantile(
+        self, level: float, changes: Mapping[str, Any] | None = None
+    ) -> tuple[float, float]:
+        """Guaranteed bounds on a quantile of the output. An end that no result sets is infinite."""
+        return quantile(Snapshot.of(self._session), level, changes or {})
+
+    def ranking(self) -> list[Sensitivity]:
+        """How much a shift in each input moves p, the most influential first."""
+        return rank(Snapshot.of(self._session))
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        *,
+        window: bool = False,
+        workers: int | None = None,
+        client: Client | str | None = None,
+    ) -> Bootstrap:
+        """The paper's bias correction. It runs here, unless `workers` or `client` is given."""
+        if workers is None and client is None:
+            return bootstrap(self._session, replicates, window)
+        from mrm_dist.coordinator.connect import dask_client  # Dask is slow to import.
+
+        connect = partial(
+            dask_client, Remote(client) if isinstance(client, str) else client, workers
+        )
+        return bootstrap(self._session, replicates, window, connect)

@@ -12,12 +12,10 @@ from scipy.special import ndtr
 
 from mrm_dist.analysis.forecast import fit_forecast, physical
 from mrm_dist.analysis.snapshot import Snapshot
-from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.space import to_normal
 from mrm_dist.method.guided.strategy import arithmetic
 from mrm_dist.problem.cube import Cube
-from mrm_dist.study.session import Session
 
 _LINES = 1021
 _STEP = 0.01  # of a central difference, in standard deviations
@@ -34,15 +32,8 @@ class Sensitivity:
     spread: float  # Its standard deviation grows by 1%, about the same mean.
 
 
-def rank_inputs(session: Session) -> list[Sensitivity]:
-    """The most influential input first; empty if the results cannot rank them."""
-    try:
-        return rank(Snapshot.of(session))
-    except ContradictionError:
-        return []
-
-
 def rank(study: Snapshot) -> list[Sensitivity]:
+    """The most influential input first; empty if the results cannot rank them."""
     cube = study.cube
     if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
         return []

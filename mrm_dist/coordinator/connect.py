@@ -23,16 +23,22 @@ def dask_workers(plan: Plan, simulator: Simulator) -> Iterator[DaskWorkers]:
             yield workers
         return
     limit, threads = plan.cluster.workers, simulator.cores
-    with contextlib.ExitStack() as stack:
-        if plan.client is None:
-            limit, threads = limit or default_workers(simulator.cores), 1
-            client = stack.enter_context(local_client(limit))
-        elif isinstance(plan.client, Remote):
-            client = stack.enter_context(_connect(plan.client))
-        else:
-            client = plan.client
-        with contextlib.closing(DaskWorkers(client, simulator, limit, threads)) as workers:
-            yield workers
+    if plan.client is None:
+        limit, threads = limit or default_workers(simulator.cores), 1
+    with (
+        dask_client(plan.client, limit) as client,
+        contextlib.closing(DaskWorkers(client, simulator, limit, threads)) as workers,
+    ):
+        yield workers
+
+
+def dask_client(
+    given: Client | Remote | None, workers: int | None
+) -> contextlib.AbstractContextManager[Client]:
+    """With none given, that of a new cluster on this machine. The caller's own stays open."""
+    if given is None:
+        return local_client(workers or default_workers(1))
+    return _connect(given) if isinstance(given, Remote) else contextlib.nullcontext(given)
 
 
 def _connect(remote: Remote) -> Client:

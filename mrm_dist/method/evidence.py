@@ -29,6 +29,7 @@ class Evidence:
         self.bracket = (0.0, 1.0)  # The diagonal fails up to the first and is safe from the second.
         self.open_diagonal: dict[int, float] = {}  # pending and unknown diagonal points, by id
         self.memo: Mapping[str, Any] | None = None  # the latest that a proposal carried
+        self.imported = 0  # of the results
         self._positions = Rows(dimension)
         self._corners = Rows(dimension)
         self._margins = Rows()

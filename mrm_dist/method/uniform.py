@@ -31,9 +31,10 @@ class Uniform:
             return next_on_diagonal(self._evidence, self._eager)
         return uniform_draw(self._evidence, np.random.default_rng([self._seed, index]))
 
-    def estimate(self) -> Estimate:
+    def estimate(self, skip: int = 0) -> Estimate:
+        """The paper's window rule leaves out the first `skip` draws."""
         region = self._evidence.region
-        lowers, uppers, outcomes = self._sequence.update()
+        lowers, uppers, outcomes = (column[skip:] for column in self._sequence.update())
         return allow_for_unknowns(
             outcomes,
             lambda fails: maximum_likelihood(lowers, uppers, fails, region.lower, region.upper),

@@ -3,14 +3,16 @@
 Outcomes alone would never show a wrong `effect`, since decided points are not simulated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import stats
 
 from mrm_dist.method.arrays import Floats, compiled
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import Record
 
 ROUNDING = 1e-9  # Values this close, relative to their size, are equal.
+_CORRECT_IT = 'If it should be "{}", change it and run again; the calls made are kept.'
 _SAMPLE = 1000  # results that the search for the likely input looks at
 
 
@@ -56,22 +58,23 @@ def _blame(table: Floats) -> Floats:
 
 
 class Guard:
-    def __init__(self, cube: Cube, tolerance: float) -> None:
+    def __init__(self, cube: Cube, tolerance: float, advice: str = _CORRECT_IT) -> None:
         self.pairs = 0
         self.contradiction: str | None = None
         self._cube = cube
         self._tolerance = float(tolerance)
         self._signs = np.append(cube.signs, np.sign(cube.margin(np.inf)))
-        self._records: list[Record] = []
+        self._advice = advice
+        self._labels: list[str] = []
         self._table = np.empty((len(self._signs), 64))
 
-    def add(self, record: Record, *, check: bool = True) -> None:
+    def add(self, label: str, inputs: Sequence[float], value: float, *, check: bool = True) -> None:
         """Compare a result with all those before it, unless that was done already."""
-        count = len(self._records)
+        count = len(self._labels)
         if count == self._table.shape[1]:
             self._table = np.hstack([self._table, np.empty_like(self._table)])
-        self._table[:, count] = new = self._signs * [*record.inputs, record.value]
-        self._records.append(record)
+        self._table[:, count] = new = self._signs * [*inputs, value]
+        self._labels.append(label)
         if check:
             pairs, worst = _scan(self._table, count, new, self._tolerance)
             self.pairs += pairs
@@ -80,12 +83,12 @@ class Guard:
 
     def _explain(self, first: int, second: int) -> str:
         problem = self._cube.problem
-        pair = self._records[first], self._records[second]
-        lines = [f"Points {pair[0].id} and {pair[1].id} contradict the declared effects:"]
-        for record in pair:
-            named = zip(problem.names, record.inputs, strict=True)
-            inputs = ", ".join(f"{name} = {value:.6g}" for name, value in named)
-            lines.append(f"  point {record.id}: {inputs} gave {record.value:.10g}")
+        both = f"{self._labels[first]} and {self._labels[second]}"
+        lines = [f"{both.capitalize()} contradict the declared effects:"]
+        for column in first, second:
+            *inputs, value = self._table[:, column] * self._signs
+            named = ", ".join(f"{n} = {x:.6g}" for n, x in zip(problem.names, inputs, strict=True))
+            lines.append(f"  {self._labels[column]}: {named} gave {value:.10g}")
         suspects = self._suspects(first, second)
         if not suspects:
             lines.append("Their inputs are the same, so the simulator does not repeat itself.")
@@ -94,7 +97,7 @@ class Guard:
             other = "decreases" if item.effect == "increases" else "increases"
             lines.append(
                 f'The likely input is {item.name}: inputs.{item.name}.effect is "{item.effect}". '
-                f'If it should be "{other}", change it and run again; the calls made are kept.'
+                + self._advice.format(other)
             )
         if len(suspects) > 1:
             others = " or ".join(problem.names[axis] for axis in suspects[1:])
@@ -105,7 +108,7 @@ class Guard:
 
     def _suspects(self, first: int, second: int) -> list[int]:
         """The inputs whose reversal leaves the fewest results out of order, the likeliest first."""
-        count = len(self._records)
+        count = len(self._labels)
         others = np.setdiff1d(np.linspace(0, count - 1, _SAMPLE).astype(int), [first, second])
         table = np.ascontiguousarray(self._table[:, [first, second, *others]])
         moved = np.flatnonzero(table[:-1, 0] != table[:-1, 1]).tolist()

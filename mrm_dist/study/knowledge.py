@@ -87,9 +87,10 @@ class Knowledge:
         else:
             self._rows[record.id] = len(evidence)
             evidence.settle(record.id, corner, failed)
+            evidence.imported += record.kind == "imported"
             evidence.learn(cell.position, corner, failed, margin)
         if record.value is not None:
-            self.guard.add(record, check=check)
+            self.guard.add(f"point {record.id}", record.inputs, record.value, check=check)
         if self.guard.contradiction:
             return []
         open_sets = evidence.pending, evidence.unknown

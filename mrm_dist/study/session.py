@@ -51,6 +51,11 @@ class Session:
     def loaded(self) -> bool:
         return self._state is not None
 
+    def latest(self) -> StudyState:
+        """The state, read again if another process has changed the study."""
+        self._forget_if_stale()
+        return self.state
+
     def arguments(self, record: Record) -> dict[str, Any]:
         """What the simulator receives for this point."""
         return dict(zip(self.problem.names, record.inputs, strict=True), **self.problem.constants)
@@ -77,8 +82,7 @@ class Session:
         if self.ledger:
             self.create()
             self.ledger.refuse_if_running()
-            self._forget_if_stale()
-        yield self.state
+        yield self.latest()
         self.commit()
 
     def begin_run(self, simulator: str, fingerprint: str, rules: Mapping[str, float]) -> list[Run]:

@@ -157,8 +157,14 @@ class StudyState:
         self._barren = 0
         return queued, len(errors) - queued
 
-    def adopt(self, inputs: Sequence[list[float]], values: Sequence[float]) -> None:
-        """Add results from elsewhere. They stay out of the budget and the estimate."""
+    def adopt(self, inputs: Sequence[list[float]], values: Sequence[float], pairs: int) -> None:
+        """Add results from elsewhere, whose order a guard has checked in so many pairs.
+
+        They stay out of the budget and the estimate.
+        """
+        if not inputs:
+            return
+        self.knowledge.guard.pairs += pairs
         cells = self.cube.locate(inputs)
         for row, (point, value) in enumerate(zip(inputs, values, strict=True)):
             record = Record(
@@ -171,7 +177,7 @@ class StudyState:
                 rank=self.book.next_rank(),
                 **cell_fields(cells.row(row)),
             )
-            self._learn(self.book.put(record))
+            self._learn(self.book.put(record), check=False)
 
     def _rebuild(self, checked: Summary | None = None) -> None:
         self.knowledge = Knowledge(self.cube, self.settings, self.book, checked)
@@ -240,8 +246,8 @@ class StudyState:
         call = record.call or self.book.count["calls"] + 1
         return self.book.change(record.id, call=call, ended=time.time(), **fields)
 
-    def _learn(self, record: Record) -> None:
-        decided = self.knowledge.learn(record)
+    def _learn(self, record: Record, *, check: bool = True) -> None:
+        decided = self.knowledge.learn(record, check=check)
         self._barren = 0
         for point_id in (record.id, *decided):
             self._dispatcher.release(point_id)

@@ -40,11 +40,14 @@ class Recipe:
         tunings = [tuning.to_memo() for tuning in self.tunings]
         return vars(self) | {"planes": self.planes.tolist(), "tunings": tunings}
 
+    def is_stale(self, results: Results) -> bool:
+        return len(results) > max(results.due(self.fitted, _REFIT_GROWTH), self.fitted)
+
     def revised(self, results: Results) -> "Recipe":
         """The recipe for these results. Tuning is slow, so most revisions keep the last."""
         count, sample = len(results), results.sample()
         usable = self.tunings and all(_groups(self.planes, sample))
-        if usable and count < self.tuned * _RETUNE_GROWTH:
+        if usable and count < results.due(self.tuned, _RETUNE_GROWTH):
             return replace(self, fitted=count)
         whole = tune(sample, self.tunings[0] if len(self.tunings) == 1 else None)
         unsplit = single_mode(sample.points.shape[1]), [whole]
@@ -54,10 +57,6 @@ class Recipe:
         groups = zip(self.tunings, _groups(self.planes, results.sample()), strict=True)
         modes = Modes(self.planes, [tuning.surrogate(group) for tuning, group in groups])
         return Surface(modes, Cells(results.positions, results.corners))
-
-
-def is_stale(fitted: int, results: int) -> bool:
-    return results > fitted * _REFIT_GROWTH
 
 
 def _split(sample: Sample, whole: Tuning) -> tuple[Floats, list[Tuning]] | None:

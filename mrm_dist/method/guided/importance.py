@@ -101,7 +101,7 @@ def importance_draw(
         pending=len(evidence.pending),
         prediction=pick.guess,
         control=_guessed_failures(control, weights, lines, region),
-        weight=(len(evidence) / 100) ** _WEIGHT_POWER,
+        weight=(max(len(evidence) - evidence.imported, 1) / 100) ** _WEIGHT_POWER,
         variance=max(total * float(weights @ control.along(risk)), 1e-300),
     )
     return Proposal(pick.unit, "draw", terms)

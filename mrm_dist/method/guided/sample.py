@@ -25,6 +25,7 @@ class Results:
     corners: Floats
     margins: Floats
     fails: Bools
+    imported: int = 0
 
     @classmethod
     def first(cls, count: int, evidence: Evidence) -> "Results":
@@ -34,10 +35,15 @@ class Results:
             evidence.corners[rows],
             evidence.margins[rows],
             evidence.fails[rows],
+            evidence.imported,
         )
 
     def __len__(self) -> int:
         return len(self.fails)
+
+    def due(self, since: int, growth: float) -> float:
+        """The number of results at which `since` has grown by a factor, leaving imports aside."""
+        return self.imported + (since - self.imported) * growth
 
     def sample(self) -> Sample:
         rows = self._telling_rows()

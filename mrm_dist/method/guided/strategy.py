@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import average
-from mrm_dist.method.guided.fit import Recipe, is_stale
+from mrm_dist.method.guided.fit import Recipe
 from mrm_dist.method.guided.importance import importance_draw
 from mrm_dist.method.guided.lines import Lines, aim
 from mrm_dist.method.guided.probes import Prober
@@ -66,7 +66,7 @@ class Guided:
         stored = Recipe.from_memo(self._memo)
         if self._fit.recipe.fitted > stored.fitted:
             return None  # A fit is waiting for its first proposal, and results must not outrun it.
-        stale = is_stale(stored.fitted, len(evidence))
+        stale = stored.is_stale(Results.first(len(evidence), evidence))
         if not stale and self._fit.recipe.fitted == stored.fitted:
             return None
         results = Results.first(len(evidence) if stale else stored.fitted, evidence)

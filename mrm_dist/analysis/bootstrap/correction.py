@@ -1,0 +1,91 @@
+"""The bias of the maximum-likelihood estimate, and the estimate without it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mrm_dist.analysis.bootstrap.replicates import Experiment, replicate
+from mrm_dist.analysis.bootstrap.training import fit_network
+from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.errors import InputError, MrmError
+from mrm_dist.method.guided.strategy import arithmetic
+from mrm_dist.method.uniform import Uniform
+from mrm_dist.study.session import Session
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    Connect = Callable[[], contextlib.AbstractContextManager[Client | None]]
+
+_WINDOWS = 20  # starts that the window rule tries, over the first three quarters of the draws
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """`corrected` is `estimate` less `bias`, kept inside the bounds.
+
+    A guided study's estimate is unbiased, so `needed` is false and nothing is replicated.
+    """
+
+    needed: bool
+    estimate: float | None
+    corrected: float | None
+    bias: float = 0.0
+    bias_std_error: float = 0.0  # from the finite numbers of replicates and of lines
+    replicates: int = 0  # that gave an estimate
+    first_draw: int = 1  # of the likelihood; the paper's k*
+    network_volume: float | None = None
+    training_error: float | None = None
+
+
+def bootstrap(
+    session: Session,
+    replicates: int,
+    window: bool,
+    connect: Connect = contextlib.nullcontext,
+    advance: Callable[[int], None] = lambda count: None,
+) -> Bootstrap:
+    if not isinstance(replicates, Integral) or replicates < 2:
+        raise InputError(f"replicates must be a whole number, at least 2, got {replicates!r}")
+    study = Snapshot.of(session)
+    summary, rng = study.summary, np.random.default_rng(study.settings.seed)
+    if study.settings.strategy != "uniform":
+        return Bootstrap(False, summary.estimate, summary.estimate)
+    strategy = session.latest().knowledge.strategy
+    assert isinstance(strategy, Uniform)
+    starts = np.linspace(0, 0.75 * summary.draws, _WINDOWS if window else 1).astype(int).tolist()
+    own = {skip: value for skip in starts if (value := strategy.estimate(skip).value)}
+    if 0 not in own:
+        raise MrmError("the study has no maximum-likelihood estimate to correct; run more calls")
+    with arithmetic():
+        network, training_error = fit_network(study, rng)
+        volume, volume_error = network.volume(rng)
+    seeds = rng.integers(2**62, size=int(replicates)).tolist()
+    with connect() as client:
+        errors = replicate(Experiment(network, summary.calls, [*own]), seeds, client, advance)
+    errors = errors[~np.isnan(errors[:, 0])] - volume
+    if len(errors) < 2:
+        raise MrmError("too few replicates gave an estimate; run more calls, or more replicates")
+    # A replicate that a later start leaves with no estimate counts as estimating zero.
+    errors = np.nan_to_num(errors, nan=-volume)
+    best = int((errors**2).mean(axis=0).argmin())
+    skip, bias = [*own][best], float(errors[:, best].mean())
+    return Bootstrap(
+        needed=True,
+        estimate=own[skip],
+        corrected=min(max(own[skip] - bias, summary.lower), summary.upper),
+        bias=bias,
+        bias_std_error=float(
+            np.hypot(errors[:, best].std(ddof=1) / len(errors) ** 0.5, volume_error)
+        ),
+        replicates=len(errors),
+        first_draw=skip + 1,
+        network_volume=volume,
+        training_error=training_error,
+    )

@@ -1,0 +1,1 @@
+"""Adding earlier runs to a study, from a CSV file."""
