@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.method import boxes
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 2e-3  # share of the region, or of p, in a tail that is not worth 
 _EXACT_UP_TO = 5  # inputs; beyond, the boxes are so many that gains are cheaper to sample
 _WITNESSES = 1500
 _INNER_WITNESSES = 32
+_NEIGHBOURS = 2000
 _SURE = 6.0  # spreads of room on a line, from which it pays to stand clear of the crossing
 _LOWER_BOUND_FAVOUR = 0.25  # a power of the upper bound over p
 
@@ -106,10 +108,20 @@ class Prober:
             if len(self._pending):
                 low, high = Orthants(self._pending, self._pending).span(points, direction)
                 worth *= np.where((low < 0) & (high > 0), 1.0, 1e-3)
+            if len(self._evidence.unknown):
+                worth *= self._chances_of_a_value(points)
             row = int(np.argmax(np.nan_to_num(worth)))
             gap = float(crossings.high[row] - crossings.low[row])
             found.append(Candidate(float(worth[row]), points[row], failing, gap))
         return max(found, key=lambda candidate: candidate.worth)
+
+    def _chances_of_a_value(self, points: Floats) -> Floats:
+        """Simulators crash in patches, and a crash teaches nothing: go by the nearest calls."""
+        calls = self._evidence.unknown.positions, self._evidence.positions[-_NEIGHBOURS:]
+        crashed, answered = (
+            ((cdist(points, to_normal(positions)) + 1e-9) ** -6).sum(axis=1) for positions in calls
+        )
+        return np.asarray((answered / (answered + crashed)) ** 2)
 
     def _gains(self, corners: Floats, failing: bool) -> Floats:
         """The volume that each corner would decide."""

@@ -1,0 +1,167 @@
+"""The page's pictures, each as a data URL."""
+
+import base64
+import contextlib
+import heapq
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.report.page.dossier import Dossier
+from mrm_dist.report.plots import BLUE, GREY, ORANGE, convergence
+from mrm_dist.report.status import flat
+from mrm_dist.store.records import Record
+
+MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
+_WIDTH = 7.5  # inches
+_COLOURS = {"safe": BLUE, "failure": ORANGE, "unknown": "black"}
+_MARKERS = {"safe": "o", "failure": "^", "unknown": "x"}  # for a printer with no colour
+_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
+
+def draw(dossier: Dossier) -> dict[str, str]:
+    """Those that the study has data for, by name."""
+    wanted = {
+        "convergence": (_convergence, dossier.status.summary.calls),
+        "pairs": (_pairs, dossier.simulated),
+        "timeline": (_timeline, any(record.ended for record in dossier.simulated)),
+    }
+    if dossier.status.summary.contradiction:
+        del wanted["convergence"]
+    with _style():
+        return {name: _url(chart(dossier)) for name, (chart, data) in wanted.items() if data}
+
+
+@contextlib.contextmanager
+def _style() -> Iterator[None]:
+    """A name with dollar signs is no formula, and one in a script that the font lacks no error."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+def _url(figure: Figure) -> str:
+    figure.savefig(image := io.BytesIO(), format="png", dpi=180, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def _convergence(dossier: Dossier) -> Figure:
+    figure = Figure((_WIDTH, 3.4), layout="constrained")
+    convergence(figure.subplots(), dossier.status.summary, dossier.history)
+    return figure
+
+
+def _pairs(dossier: Dossier) -> Figure:
+    names, records = dossier.names, dossier.simulated
+    records = records[:: math.ceil(len(records) / MOST_POINTS)]
+    ranked = [names.index(item.name) for item in dossier.ranking] or range(len(names))
+    shown = sorted(ranked[:MOST_INPUTS])
+    labels = [_short(name) for name in names]
+    if len(names) == 1:  # The output takes the place of a second input.
+        labels, shown = [*labels, "output"], [0, 1]
+    table = np.array([[*record.inputs, record.value] for record in records], float)
+    side = len(shown) - 1
+    figure = Figure((_WIDTH, 4.8 if side == 1 else _WIDTH), layout="constrained")
+    grid = figure.subplots(side, side, sharex="col", sharey="row", squeeze=False)
+    for axes in grid[np.triu_indices(side, 1)]:
+        axes.remove()
+    for (column, x), (row, y) in combinations(enumerate(shown), 2):
+        axes = grid[row - 1, column]
+        _scatter(axes, table[:, [x, y]], records, size=14 / side**0.8)
+        axes.set(xlabel=labels[x] * (row == side), ylabel=labels[y] * (column == 0))
+        axes.locator_params(nbins=max(8 // side, 2) + 1)
+    if len(names) == 2 and not dossier.status.summary.contradiction:
+        _shade_decided(grid[0, 0], dossier)
+    place = "outside upper center" if side == 1 else "upper right"
+    handles = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc=place, ncols=5 if side == 1 else 1, markerscale=side**0.4 * 1.4)
+    return figure
+
+
+def _scatter(axes: Axes, points: Floats, records: Sequence[Record], size: float) -> None:
+    outcomes = np.array([r.outcome if r.value is not None else "unknown" for r in records])
+    for outcome, colour in _COLOURS.items():
+        if len(chosen := points[outcomes == outcome]):
+            label = "error" if outcome == "unknown" else outcome
+            axes.scatter(
+                *chosen.T, size, colour, marker=_MARKERS[outcome], alpha=0.7, lw=0.6, label=label
+            )
+
+
+def _shade_decided(axes: Axes, dossier: Dossier) -> None:
+    """The two dominated sets. What stays white is undecided."""
+    limits = np.array([axes.get_xlim(), axes.get_ylim()])
+    for outcome, side in ("failure", 1), ("safe", -1):
+        flip = side * dossier.signs  # Now each result decides what lies below it.
+        known = [r.inputs for r in dossier.simulated if r.outcome == outcome and r.rank]
+        if not known:
+            continue
+        x, y = np.array(sorted((flip * known).tolist())).T
+        left, floor = (flip[:, None] * limits).min(axis=1)
+        heights = np.maximum.accumulate(y[::-1])[::-1]
+        axes.fill_between(
+            flip[0] * np.append(left, x),
+            flip[1] * np.append(heights[0], heights),
+            flip[1] * floor,
+            step="pre",
+            color=_COLOURS[outcome],
+            alpha=0.15,
+            linewidth=0,
+            zorder=0,
+            label=f"decided: {outcome}",
+        )
+    axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def _timeline(dossier: Dossier) -> Figure:
+    calls = sorted(
+        (r.started, r.ended, r.outcome if r.value is not None else "unknown")
+        for r in dossier.simulated
+        if r.started and r.ended
+    )
+    spans = np.array([call[:2] for call in calls]) - calls[0][0]
+    unit, length = next((u for u in _UNITS if spans.max() > 3 * u[1]), _UNITS[-1])
+    lanes = _lanes(spans)
+    height = min(1.2 + 0.2 * lanes.max(), 4.5)
+    figure = Figure((_WIDTH, height), layout="constrained")
+    axes = figure.subplots()
+    thickness = float(np.clip(40 * (height - 0.9) / lanes.max(), 0.3, 10))
+    for outcome, colour in _COLOURS.items():
+        if (rows := np.array([call[2] == outcome for call in calls])).any():
+            label = "error" if outcome == "unknown" else outcome
+            starts, ends = spans[rows].T / length
+            axes.hlines(lanes[rows], starts, ends, colour, linewidth=thickness, label=label)
+    for run in dossier.status.runs[1:]:
+        axes.axvline((run.started - calls[0][0]) / length, color=GREY, linestyle=":")
+    axes.set(xlabel=f"{unit} since the first call", ylabel="slot", ylim=(lanes.max() + 0.6, 0.4))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _lanes(spans: Floats) -> Floats:
+    """For each call, in order of start, the lowest slot that is free then."""
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    lanes = []
+    for start, end in spans.tolist():
+        while busy and busy[0][0] <= start:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        lanes.append(heapq.heappop(free) if free else len(busy) + 1)
+        heapq.heappush(busy, (end, lanes[-1]))
+    return np.array(lanes)
+
+
+def _short(name: str) -> str:
+    return flat(name) if len(name) <= 24 else flat(name[:23]) + "…"

@@ -1,0 +1,85 @@
+"""Filling in the page's template. Every text is escaped on the way."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from mrm_dist._version import __version__
+from mrm_dist.quantities import show_duration
+from mrm_dist.report import figures, situation
+from mrm_dist.report.page import charts
+from mrm_dist.report.page.dossier import Dossier
+from mrm_dist.report.rounding import compact, counted
+from mrm_dist.store.paths import database_of
+from mrm_dist.text import printable
+
+_MOST_ERRORS = 20
+_MOST_LISTED = 12  # values of one parameter
+
+
+def render(study: Path) -> str:
+    dossier = Dossier.of(study)
+    status, summary = dossier.status, dossier.status.summary
+    errors = [record for record in dossier.records if record.state == "error"]
+    facts = figures.findings(summary)
+    database = database_of(study).resolve()
+    return _template().render(
+        title=database.parent.name if database.stem == "study" else database.stem,
+        dossier=dossier,
+        summary=summary,
+        settings=status.header.settings,
+        sentence=figures.sentence(summary),
+        headline=situation.headline(status),
+        cautions=situation.cautions(status),
+        facts=[
+            *facts,
+            figures.calls(summary, live=not status.died),
+            figures.free_outcomes(summary),
+        ],
+        charts=charts.draw(dossier),
+        most_inputs=charts.MOST_INPUTS,
+        most_points=charts.MOST_POINTS,
+        hosts=Counter(record.host for record in dossier.simulated if record.host),
+        simulator_seconds=sum(record.seconds or 0 for record in dossier.simulated),
+        errors=errors[-_MOST_ERRORS:],
+        now=status.time,
+        versions={"mrm-dist": __version__} | {name: version(name) for name in ("numpy", "scipy")},
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+    )
+    environment.filters |= {
+        "number": _number,
+        "counted": counted,
+        "duration": show_duration,
+        "moment": lambda seconds: time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(seconds)),
+        "parameters": _parameters,
+        "error_title": situation.error_title,
+    }
+    return environment.get_template("page.html")
+
+
+def _number(value: Any, digits: int = 12) -> str:
+    if isinstance(value, list):
+        shown = [_number(item, digits) for item in value[:_MOST_LISTED]]
+        return f"[{', '.join(shown + ['…'] * (len(value) > _MOST_LISTED))}]"
+    return compact(value, digits) if isinstance(value, float) else str(value)
+
+
+def _parameters(table: Mapping[str, Any]) -> str:
+    hidden = "distribution", "effect", "quantiles"
+    return ", ".join(f"{key} = {_number(v)}" for key, v in table.items() if key not in hidden)

@@ -1,0 +1,125 @@
+"""The guided strategy. Its figures over many seeds are in `benchmarks.guided`."""
+
+import threading
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.guided import EVERY_PROBLEM
+from benchmarks.problems import PROBLEMS, linear
+from benchmarks.virtual import run_virtually
+from mrm_dist import Study
+from mrm_dist.method.guided import fit, strategy
+from mrm_dist.method.guided.modes import Modes, find_planes
+from mrm_dist.method.strategy import Goal
+from tests.support import wait_for
+
+
+def run(name, calls, **rules):
+    reference = EVERY_PROBLEM[name]
+    result = Study(reference.problem, seed=1).run(reference.simulator, calls, **rules)
+    assert result.lower <= reference.p <= result.upper
+    return result, reference.p
+
+
+@pytest.mark.parametrize(
+    ("name", "calls", "error"),
+    [
+        ("flood2", 30, 0.01),
+        ("flood4", 50, 0.05),
+        ("lin4r", 80, 0.01),
+        ("flood4b", 150, 0.15),
+        ("steps4", 150, 0.15),
+        ("jump4", 150, 0.15),
+        ("decades4", 100, 0.05),
+        ("infinite4", 100, 0.05),
+        ("series3", 100, 0.02),
+        ("modes6", 200, 0.15),
+    ],
+)
+def test_it_copes_with_every_kind_of_output(name, calls, error):
+    result, p = run(name, calls)
+    assert result.estimate == pytest.approx(p, rel=error, abs=0)
+
+
+@pytest.mark.parametrize("shift", [-0.5, 0.5])
+def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, monkeypatch):
+    """It is sure of a surface that is tilted, and misplaced by half a standard deviation."""
+    monkeypatch.setattr(Modes, "mean", lambda _, x: x @ [0.9, 0.436] + 1.645 + shift)
+    monkeypatch.setattr(Modes, "deviation", lambda _, x: np.full(len(x), 0.02))
+    monkeypatch.setattr(strategy.Guided, "_draw_share", lambda *_: 1.0)
+    plane = linear([1, 1], 0.05)
+    study = Study(plane.problem, seed=1)
+    result = study.run(plane.simulator, 12)
+    assert result.lower <= 0.05 <= result.upper
+    guided = study._session.state.knowledge.strategy
+    guesses, terms = [], []
+    for index in range(100, 2100):
+        draw = guided.propose(index, Goal())
+        fails = stats.norm.ppf(draw.unit).sum() / 2**0.5 <= plane.problem.threshold
+        guesses.append(draw.terms.lower + draw.terms.control)
+        terms.append(guesses[-1] + (fails - draw.terms.prediction) / draw.terms.density)
+    assert abs(np.mean(terms) - 0.05) < 3 * stats.sem(terms) < abs(np.mean(guesses) - 0.05)
+
+
+def test_when_every_fit_fails_the_draws_are_uniform(monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(fit, "tune", fail)
+    result, p = run("flood2", 200)
+    assert result.estimate == pytest.approx(p, rel=0.1)
+
+
+def test_a_stop_rule_on_the_bounds_gets_the_calls():
+    plain, p = run("flood4", 80)
+    assert run("flood4", 80, decide=1.01 * p)[0].upper < plain.upper
+    assert run("flood4", 80, decide=0.99 * p)[0].lower > plain.lower
+    narrow, _ = run("flood4", 80, relative_width=0.01)
+    assert narrow.upper - narrow.lower < plain.upper - plain.lower
+
+
+def test_the_modes_of_a_series_system_are_told_apart():
+    points = np.random.default_rng(1).standard_normal((90, 3))
+    planes, misfit = find_planes(points, (points * [1, 2, 0.5]).min(axis=1))
+    assert misfit < 1e-4
+    np.testing.assert_allclose(sorted(planes.max(axis=1)), [0.5, 1, 2], atol=1e-4)
+
+
+def test_a_resume_rebuilds_a_surrogate_of_several_modes(tmp_path):
+    series = PROBLEMS["series3"]
+    whole = Study(series.problem, seed=1).run(series.simulator, 80)
+    Study(series.problem, tmp_path / "study.db", seed=1).run(series.simulator, 70)
+    assert Study(series.problem, tmp_path / "study.db").run(series.simulator, 80) == whole
+
+
+def test_sixteen_workers_stay_busy():
+    flood = PROBLEMS["flood4"]
+    done = run_virtually(flood, 250, 16, seed=1, strategy="guided")
+    assert done.busy_after_diagonal > 0.75
+    assert done.summary.estimate == pytest.approx(flood.p, rel=0.02)
+
+
+def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():
+    flood = PROBLEMS["flood4"]
+    study = Study(flood.problem, seed=1)
+    result = study.run(lambda **x: np.nan if x["Q"] > 3600 else flood.simulator(**x), 150)
+    assert result.errors < 75
+    assert result.lower <= flood.p <= result.upper
+
+
+def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
+    plane, real, merged = linear([1, 1, 1], 0.01), strategy._fit, []
+    study = Study(plane.problem, seed=1)
+
+    def slow_fit(*arguments):
+        count = study._session.state.book.count
+        if threading.current_thread() is not threading.main_thread() and not merged:
+            wait_for(lambda: not count["running"])
+            merged.append(count["calls"])
+        return real(*arguments)
+
+    monkeypatch.setattr(strategy, "_fit", slow_fit)
+    assert study.run(lambda **x: sum(x.values()) / 3**0.5, 40, client=client).calls == 40
+    assert merged
