@@ -56,7 +56,7 @@ def test_a_matrix_that_is_not_positive_definite_is_refused_by_name():
         Problem(normals("abcd"), correlation={("a", "b"): 0.9, ("b", "c"): 0.9})
 
 
-@pytest.mark.parametrize("order", itertools.permutations("abc"))
+@pytest.mark.parametrize("order", list(itertools.permutations("abc")))
 def test_a_monotone_order_is_found_however_the_inputs_are_listed(order):
     cube = Cube(Problem(normals(order), correlation={("a", "b"): 0.5, ("b", "c"): 0.5}))
     units = np.random.default_rng(1).random((2000, 3))

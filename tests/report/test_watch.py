@@ -91,7 +91,8 @@ def test_it_waits_for_a_study_follows_it_and_ends_with_it(terminal, coordinator,
     assert b"\x1b[?1049l" in plain.raw[-200:], "the screen was not given back"
 
     (tmp_path / "go").touch()
-    coloured.wait_for("The study is finished", "Next:")
+    coloured.wait_for("Next:")
+    assert b"The study is finished" in coloured.raw
     assert [run.wait(), coloured.process.wait()] == [0, 0]
     lines = piped.communicate()[0]
     assert re.search(r"calls \d+/30, p in \[", lines)
