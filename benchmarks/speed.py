@@ -47,7 +47,7 @@ def _bare_loop(client: Client, calls: int, at_once: int) -> None:
 def dask() -> None:
     """A stored run of an instant simulator, against a bare loop on the same two workers."""
     header("bare calls/s", "stored calls/s", "ratio")
-    calls = 1500
+    calls = 600
     with local_client(2) as client, tempfile.TemporaryDirectory() as folder:
         for seed in range(4):
             start = time.perf_counter()

@@ -92,7 +92,7 @@ def _running(records: list[Record], status: Status, width: int, rows: int) -> li
 
 def _call(record: Record, status: Status) -> str:
     age = situation.age(status, record.started or status.time)
-    return f"{record.id:>5}  {flat(record.host)[:28] or '-'}  {age:>7}"
+    return f"{record.id:>5}  {flat(record.host)[:28] or '-'}  {age:<7}"
 
 
 def _errors(status: Status, rows: int) -> list[Text]:
