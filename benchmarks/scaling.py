@@ -98,7 +98,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (real, virtual, in_flight)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=1000)
     options = parser.parse_args()
     for name in options.parts or parts:

@@ -91,7 +91,8 @@ def _top_rows(text: str, delimiter: str) -> list[list[str]]:
 
 def _places(header: list[str], needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
     """A column that has the very name wins over one that has it in another case."""
-    names, places = [*needed, *optional], {}
+    names = [*needed, *optional]
+    places: dict[str, int] = {}
     for name in names:
         alike = [i for i, cell in enumerate(header) if _key(cell) == _key(name)]
         found = [i for i in alike if header[i] == name] or [

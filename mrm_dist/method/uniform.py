@@ -34,7 +34,7 @@ class Uniform:
     def estimate(self, skip: int = 0) -> Estimate:
         """The paper's window rule leaves out the first `skip` draws."""
         region = self._evidence.region
-        lowers, uppers, outcomes = (column[skip:] for column in self._sequence.update())
+        lowers, uppers, outcomes = self._sequence.update(skip)
         return allow_for_unknowns(
             outcomes,
             lambda fails: maximum_likelihood(lowers, uppers, fails, region.lower, region.upper),
@@ -63,8 +63,8 @@ class SequentialBounds:
         self._corners_cut: set[bytes] = set()
         self._region: Region | None = None  # A study with one worker never needs it.
 
-    def update(self) -> tuple[Floats, Floats, Ints]:
-        """The bounds and outcome of each draw that counts."""
+    def update(self, skip: int) -> tuple[Floats, Floats, Ints]:
+        """The bounds and outcome of each draw that counts, but for the first `skip`."""
         draws = self._evidence.draws
         for index in range(self._replayed, draws.resolved):
             if bounds := self._replay(index):
@@ -72,7 +72,8 @@ class SequentialBounds:
                 self._lowers.append(bounds[0])
                 self._uppers.append(bounds[1])
         self._replayed = draws.resolved
-        return self._lowers.array, self._uppers.array, draws.outcomes[self._kept.array]
+        outcomes = draws.outcomes[self._kept.array[skip:]]
+        return self._lowers.array[skip:], self._uppers.array[skip:], outcomes
 
     def _replay(self, index: int) -> tuple[float, float] | None:
         evidence, draws = self._evidence, self._evidence.draws

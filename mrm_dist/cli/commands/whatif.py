@@ -53,10 +53,8 @@ def command(
     found = what_if(snapshot, changes, threshold)
     ranking = rank(snapshot) if not changes and threshold is None and level is None else None
     if as_json:
-        data = asdict(found) | {
-            "quantile": None,
-            "ranking": ranking and [asdict(s) for s in ranking],
-        }
+        ranked = None if ranking is None else [asdict(item) for item in ranking]
+        data = asdict(found) | {"quantile": None, "ranking": ranked}
         if ends is not None:
             lower, upper = (end if math.isfinite(end) else None for end in ends)
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import dask.config
 from distributed import Client, LocalCluster, Security, Worker
-from distributed.comm import get_address_host
+from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip, get_ip_interface
 
 from mrm_dist.coordinator.batch.folder import RunFolder

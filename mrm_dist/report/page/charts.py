@@ -83,9 +83,9 @@ def _pairs(dossier: Dossier) -> Figure:
         axes.locator_params(nbins=max(8 // side, 2) + 1)
     if len(names) == 2 and not dossier.status.summary.contradiction:
         _shade_decided(grid[0, 0], dossier)
-    place = "outside upper center" if side == 1 else "upper right"
-    handles = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc=place, ncols=5 if side == 1 else 1, markerscale=side**0.4 * 1.4)
+    handles, meanings = grid[0, 0].get_legend_handles_labels()
+    scale = 1.4 * side**0.4
+    figure.legend(handles, meanings, loc="outside upper center", ncols=5, markerscale=scale)
     return figure
 
 
@@ -94,8 +94,9 @@ def _scatter(axes: Axes, points: Floats, records: Sequence[Record], size: float)
     for outcome, colour in _COLOURS.items():
         if len(chosen := points[outcomes == outcome]):
             label = "error" if outcome == "unknown" else outcome
+            x, y = chosen.T
             axes.scatter(
-                *chosen.T, size, colour, marker=_MARKERS[outcome], alpha=0.7, lw=0.6, label=label
+                x, y, size, colour, marker=_MARKERS[outcome], alpha=0.7, lw=0.6, label=label
             )
 
 
