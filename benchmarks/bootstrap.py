@@ -1,6 +1,5 @@
 """The bootstrap's bias against the real one: python -m benchmarks.bootstrap [PART ...]"""
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.guided import run_in_turn
+from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, toy
 from benchmarks.tables import header, percent, row
 from mrm_dist import MrmError, Study
@@ -50,13 +50,5 @@ def speed() -> None:
         print(f"{time.perf_counter() - start:.0f} s")
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (bias, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    for name in parser.parse_args().parts or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, bias, speed)

@@ -1,6 +1,5 @@
 """What the commands cost on large studies: python -m benchmarks.commands [PART ...]"""
 
-import argparse
 import os
 import statistics
 import subprocess
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, water_level
 from mrm_dist import Study
 from mrm_dist.problem.cube import Cube
@@ -19,6 +19,8 @@ from mrm_dist.study.rules import StopRules
 from mrm_dist.study.session import Session
 
 _FLOOD = PROBLEMS["flood4"]
+_SCRATCH = tempfile.TemporaryDirectory()
+_FOLDER = Path(_SCRATCH.name)
 _MRM = [sys.executable, "-m", "mrm_dist"]
 
 
@@ -32,9 +34,9 @@ def _measure(*command: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
-def views(folder: Path) -> None:
+def views() -> None:
     """`status` and `report` on 10,000 calls of flood4."""
-    store = folder / "large.db"
+    store = _FOLDER / "large.db"
     session = Session(_FLOOD.problem, store, {"seed": 1, "strategy": "uniform"})
     with session.changing() as state:
         while record := state.ask(StopRules(10_000)):
@@ -52,11 +54,11 @@ def _sleeper(Q: float, Ks: float, Zm: float, Zv: float) -> float:
     return water_level(Q, Ks, Zm, Zv)
 
 
-def watchers(folder: Path) -> None:
+def watchers() -> None:
     """400 stored calls of 50 ms, with ten live views in terminals and with none."""
     seconds: dict[int, list[float]] = {0: [], 10: []}
     for turn, count in enumerate((0, 10, 10, 0)):
-        store = folder / f"watched-{turn}.db"
+        store = _FOLDER / f"watched-{turn}.db"
         study = Study(_FLOOD.problem, store, 1, "uniform")
         command = ["script", "-qec", subprocess.list2cmdline([*_MRM, "watch", store]), os.devnull]
         quiet = {"stdout": subprocess.DEVNULL, "stdin": subprocess.PIPE}
@@ -71,26 +73,17 @@ def watchers(folder: Path) -> None:
     print(f"ten watchers: {sum(seconds[10]) / sum(seconds[0]):.3f} times as long")
 
 
-def imports(folder: Path) -> None:
+def imports() -> None:
     """100,000 random runs of flood4 into a new study, then 20 calls."""
-    subprocess.run([*_MRM, "init", folder / "flood"], check=True, stdout=subprocess.DEVNULL)
-    cube, rows = Cube(_FLOOD.problem), folder / "runs.csv"
+    subprocess.run([*_MRM, "init", _FOLDER / "flood"], check=True, stdout=subprocess.DEVNULL)
+    cube, rows = Cube(_FLOOD.problem), _FOLDER / "runs.csv"
     points = [cube.values(unit) for unit in np.random.default_rng(1).random((100_000, 4))]
     table = [[*point, water_level(*point)] for point in points]
     np.savetxt(rows, table, delimiter=",", header="Q,Ks,Zm,Zv,value", comments="")
-    print("import: {:.0f} s, {:.0f} MB".format(*_measure(*_MRM, "import", folder / "flood", rows)))
-    figures = _measure(*_MRM, "run", folder / "flood", "--calls", 20)
+    print("import: {:.0f} s, {:.0f} MB".format(*_measure(*_MRM, "import", _FOLDER / "flood", rows)))
+    figures = _measure(*_MRM, "run", _FOLDER / "flood", "--calls", 20)
     print("then a run: {:.0f} s, {:.0f} MB".format(*figures))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (views, watchers, imports)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    for name in parser.parse_args().parts or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, views, watchers, imports)

@@ -3,7 +3,6 @@
 The problem is flood4. Speed-up is the time that one worker needs, over the time taken.
 """
 
-import argparse
 import itertools
 import tempfile
 import time
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, water_level
 from benchmarks.tables import Score, header, percent, row
 from benchmarks.virtual import run_virtually
@@ -94,16 +94,5 @@ def _turn_over(session: Session, running: list[int], workers: int, calls: int) -
         session.commit()
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (real, virtual, in_flight)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        parts[name](range(options.first_seed, options.first_seed + options.seeds))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, real, virtual, in_flight, seeds=3)

@@ -1,6 +1,5 @@
 """What the coordinator itself costs: python -m benchmarks.speed [PART ...]"""
 
-import argparse
 import multiprocessing
 import resource
 import statistics
@@ -13,6 +12,7 @@ import numpy as np
 from distributed import Client, as_completed
 
 from benchmarks.guided import run_in_turn
+from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, water_level
 from benchmarks.tables import header, row
 from mrm_dist import Study
@@ -93,13 +93,5 @@ def large() -> None:
                 row(name, strategy, *np.round([*figures, seconds], 1))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (memory, dask, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    for name in parser.parse_args().parts or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, memory, dask, large)

@@ -1,11 +1,11 @@
 """The paper's strategy over many seeds: python -m benchmarks.uniform [PART ...]"""
 
-import argparse
 import contextlib
 
 import numpy as np
 
 from benchmarks.guided import run_in_turn
+from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, with_wrong_effect
 from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
@@ -58,16 +58,5 @@ def guard(seeds: range) -> None:
             row(name, strategy, f"{caught:.1%}", np.median([result.calls for result in results]))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (sequential, parallel, crashes, guard)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        parts[name](range(options.first_seed, options.first_seed + options.seeds))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, sequential, parallel, crashes, guard, seeds=200)

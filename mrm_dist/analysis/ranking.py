@@ -38,7 +38,11 @@ def rank(study: Snapshot) -> list[Sensitivity]:
     if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
         return []
     with arithmetic():
-        if (sample := _surface_sample(study)) is None:
+        try:
+            sample = _surface_sample(study)
+        except (ArithmeticError, ValueError):  # The surrogate is too poor to aim lines at.
+            sample = None
+        if sample is None:
             return []
         points, pulls = sample
         values = physical(cube, points)

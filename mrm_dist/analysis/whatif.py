@@ -51,6 +51,8 @@ def what_if(study: Snapshot, changes: Mapping[str, Any], threshold: float | None
             found = _estimate(study, cube, region, same_event)
     except UnsupportedError as error:
         return WhatIf(*bounds, reason=str(error))
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return WhatIf(*bounds, reason="no surrogate could be fitted to the results")
     return WhatIf(*bounds, found.value, found.interval)
 
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import asdict
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mrm_dist import Study
 from mrm_dist.report.rounding import ends
-from tests.support import mrm, status
+from tests.support import mrm, require, status
 
 READERS = ["status", "watch", "export", "report", "whatif", "bootstrap"]
 
@@ -57,6 +58,25 @@ def test_a_reader_explains_a_bad_database_and_leaves_it_alone(command, damage, s
     assert done.exit_code in (1, 2)
     assert str(database.parent) in done.stderr
     assert {file: file.read_bytes() for file in studies.iterdir()} == before
+
+
+def test_a_read_only_study_can_be_read_but_not_changed(studies):
+    # Root obeys permissions only once it has given up the power to override them.
+    prefix = [require("setpriv"), "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+    def run(command):
+        arguments = [*prefix, sys.executable, "-m", "mrm_dist", command, studies / "errors.db"]
+        return subprocess.run(arguments, capture_output=True, text=True)
+
+    (studies / "errors.db").chmod(0o444)
+    studies.chmod(0o555)
+    try:
+        reading, writing = run("status"), run("retry")
+    finally:
+        studies.chmod(0o755)
+    assert (reading.returncode, writing.returncode) == (0, 1)
+    assert "Guaranteed bounds" in reading.stdout
+    assert "read-only" in writing.stderr
 
 
 def test_help_imports_nothing_heavy():

@@ -57,7 +57,9 @@ def allocated_workers(cluster: Cluster, simulator: Simulator, jobs: Path) -> Ite
         ) as step,
     ):
         try:
-            with contextlib.closing(_StepWorkers(client, simulator, step, folder)) as workers:
+            with contextlib.closing(
+                _StepWorkers(client, simulator, cluster.workers, step, folder)
+            ) as workers:
                 yield workers
         finally:
             step.terminate()
@@ -65,9 +67,14 @@ def allocated_workers(cluster: Cluster, simulator: Simulator, jobs: Path) -> Ite
 
 class _StepWorkers(DaskWorkers):
     def __init__(
-        self, client: Client, simulator: Simulator, step: subprocess.Popen[bytes], folder: RunFolder
+        self,
+        client: Client,
+        simulator: Simulator,
+        limit: int | None,
+        step: subprocess.Popen[bytes],
+        folder: RunFolder,
     ) -> None:
-        super().__init__(client, simulator, limit=None)
+        super().__init__(client, simulator, limit)
         self._step = step
         self._folder = folder
 

@@ -70,7 +70,9 @@ def submission_failure(database: Path, since: float) -> str | None:
     ticket = read_ticket(database)
     if ticket is None or _file(database).stat().st_mtime < since:
         return None
-    return ticket.failure or f"its job has left the queue; see the log in {_file(database).parent}"
+    if ticket.failure or SYSTEMS[ticket.kind].jobs(ticket.tag, patience=10) is None:
+        return ticket.failure  # A host that cannot ask the batch system knows no more.
+    return f"its job has left the queue; see the log in {_file(database).parent}"
 
 
 @lru_cache(maxsize=1)
