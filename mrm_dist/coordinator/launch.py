@@ -19,12 +19,13 @@ from mrm_dist.coordinator.workers import InProcess, Workers
 from mrm_dist.errors import ContradictionError, InputError, MrmError, StoreError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Simulator
-from mrm_dist.store.records import Ending, Summary
+from mrm_dist.store.records import Ending, Settings, Summary
 from mrm_dist.study.session import Session
 
 log = logging.getLogger("mrm_dist")
 
-CALLS_PER_WORKER = 15  # With fewer, workers are busy under half the time: see docs/clusters.md.
+# With fewer calls for each worker, they are busy under half the time: see docs/clusters.md.
+_CALLS_PER_WORKER = {"eager": 2, "guided": 10, "uniform": 18}
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class RunEnd:
 
 def coordinate(session: Session, plan: Plan, observe: Observer | None = None) -> RunEnd:
     """Start, resume or extend the study. Whatever happens, all that was learnt is stored."""
-    check_plan(plan)
+    check_plan(plan, session.settings)
     _take_lease(session, plan)
     requests, heartbeat = StopRequests(session.ledger), Heartbeat(session.ledger)
 
@@ -60,7 +61,7 @@ def coordinate(session: Session, plan: Plan, observe: Observer | None = None) ->
     return end
 
 
-def check_plan(plan: Plan) -> None:
+def check_plan(plan: Plan, settings: Settings) -> None:
     """Refuse a plan that cannot work, and warn of one that wastes workers."""
     if not plan.rules.given():
         raise InputError("nothing would end this run; give a stop rule, such as calls = 200")
@@ -68,10 +69,11 @@ def check_plan(plan: Plan) -> None:
         require_jobqueue()
         SYSTEMS[plan.cluster.kind].require()
     budget, workers = plan.rules.calls, plan.cluster.workers or 0
-    if budget and workers > (useful := max(budget // CALLS_PER_WORKER, 4)):
+    each = _CALLS_PER_WORKER["eager" if settings.dispatch == "eager" else settings.strategy]
+    if budget and workers > max(budget // each, 4):
+        busy = max(budget // (2 * each), 2)
         log.warning(
-            "Most of %d workers would idle or repeat each other: %d calls can use about %d.",
-            *(workers, budget, useful),
+            "Most of %d workers would idle: %d calls keep about %d busy.", workers, budget, busy
         )
 
 

@@ -54,7 +54,7 @@ def command(
         return
     chain.job_files(plan, study, flags, "")  # Only some systems will do.
     with messages_to(lambda text: click.echo(text, err=True)):
-        check_plan(plan)
+        check_plan(plan, session.settings)
     session.create()
     assert session.ledger is not None
     session.ledger.refuse_if_running()
