@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/mrm run build/demo/study.toml
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

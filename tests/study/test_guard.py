@@ -12,7 +12,7 @@ FLOOD = PROBLEMS["flood4"]
 @pytest.mark.parametrize("name", ["Q", "Ks", "Zv"])
 def test_a_wrong_effect_stops_the_study_and_voids_the_bounds(name, strategy):
     study = Study(with_wrong_effect(FLOOD.problem, name), seed=1, strategy=strategy)
-    with pytest.raises(ContradictionError, match=r"Points \d+ and \d+") as caught:
+    with pytest.raises(ContradictionError, match=r"Point \d+ and point \d+") as caught:
         study.run(FLOOD.simulator, calls=200)
     assert f"The likely input is {name}:" in str(caught.value)
     result = study.result()
