@@ -1,6 +1,7 @@
 """What the results imply: the region, inferred outcomes, the estimate, and any contradiction."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,10 @@ STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
     "guided": Guided,
     "uniform": Uniform,
 }
+
+# Cutting a large region again is slow, and a resume repeats it. So after the first times, it
+# waits for this many decided draws in a row.
+_FIRST_RECUTS, _STREAK = 200, 4
 
 
 def cell_of(record: Record) -> Cell:
@@ -48,6 +53,7 @@ class Knowledge:
         self._book = book
         self._step: Step | None = None
         self._rows: dict[int, int] = {}  # of each result in the evidence
+        self._free_draws: Counter[int] = Counter()  # by the number of results at the time
         self.evidence = Evidence(len(cube.marginals))
         eager = settings.dispatch == "eager"
         self.strategy = STRATEGIES[settings.strategy](self.evidence, settings.seed, eager)
@@ -123,6 +129,9 @@ class Knowledge:
     def _cut_again(self, record: Record) -> None:
         """A decided point in the region shows a skipped cut, which may be worth making by now."""
         evidence = self.evidence
+        self._free_draws[len(evidence)] += 1
+        if len(self._free_draws) > _FIRST_RECUTS and self._free_draws[len(evidence)] < _STREAK:
+            return
         if (row := evidence.decider(cell_of(record).position)) is not None:
             evidence.region.cut(evidence.corners[row], bool(evidence.fails[row]))
 
