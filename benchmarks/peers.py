@@ -59,14 +59,19 @@ def monte_carlo(case: Counted, calls: int) -> float:
 
 
 def form_and_sampling(case: Counted, calls: int) -> float:
+    """If the search alone takes the whole budget, FORM's own estimate stands."""
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint([0.0] * case.dimension)
-    solver.setMaximumCallsNumber(calls)
+    # A rough design point will do, and leaves more calls for the sampling.
+    for measure in "Absolute", "Relative", "Residual", "Constraint":
+        getattr(solver, f"setMaximum{measure}Error")(0.1)
     solver.setCheckStatus(False)
     form = ot.FORM(solver, case.event)
     form.run()
+    if case.calls >= calls:
+        return form.getResult().getEventProbability()
     sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
-    return _simulate(sampling, max(calls - case.calls, 1))
+    return _simulate(sampling, calls - case.calls)
 
 
 def subset_sampling(case: Counted, calls: int) -> float:
