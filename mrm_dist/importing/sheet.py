@@ -57,12 +57,15 @@ def _read(path: Path) -> str:
     return decode(data)
 
 
+def _split(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    number = 0
+    number, odd_quotes = 0, text.count('"') % 2
     try:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        for number, cells in enumerate(reader, start=1):
-            if cells and "\n" in cells[-1] and text.count('"') % 2:
+        for number, cells in enumerate(_split(text, delimiter), start=1):
+            if odd_quotes and cells and "\n" in cells[-1]:
                 raise csv.Error("a quotation mark is never closed")  # It hides all later rows.
             yield number, [cell.strip() for cell in cells]
     except csv.Error as error:
@@ -85,8 +88,8 @@ def _find_header(text: str, needed: Sequence[str]) -> tuple[str, int, list[str]]
 
 
 def _top_rows(text: str, delimiter: str) -> list[list[str]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return [[cell.strip() for cell in cells] for cells in islice(reader, _HEADER_WITHIN)]
+    top = islice(_split(text, delimiter), _HEADER_WITHIN)
+    return [[cell.strip() for cell in cells] for cells in top]
 
 
 def _places(header: list[str], needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:

@@ -4,12 +4,11 @@ import textwrap
 from collections.abc import Iterator
 
 from mrm_dist.report import figures, situation
-from mrm_dist.report.figures import one_line
 from mrm_dist.report.snapshot import Status, read_status
 from mrm_dist.store.records import Record
 from mrm_dist.text import printable
 
-__all__ = ["Status", "describe", "one_line", "read_status"]
+__all__ = ["Status", "describe", "read_status"]
 
 LABEL_WIDTH = 20
 _WIDTH = 80

@@ -23,8 +23,8 @@ from mrm_dist.store.records import Record
 
 MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
 _WIDTH = 7.5  # inches
-_COLOURS = {"safe": BLUE, "failure": ORANGE, "unknown": "black"}
-_MARKERS = {"safe": "o", "failure": "^", "unknown": "x"}  # for a printer with no colour
+_COLOURS = {"safe": BLUE, "failure": ORANGE, "error": "black"}
+_MARKERS = {"safe": "o", "failure": "^", "error": "x"}  # for a printer with no colour
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -90,13 +90,12 @@ def _pairs(dossier: Dossier) -> Figure:
 
 
 def _scatter(axes: Axes, points: Floats, records: Sequence[Record], size: float) -> None:
-    outcomes = np.array([r.outcome if r.value is not None else "unknown" for r in records])
+    outcomes = np.array([_label(r) for r in records])
     for outcome, colour in _COLOURS.items():
         if len(chosen := points[outcomes == outcome]):
-            label = "error" if outcome == "unknown" else outcome
             x, y = chosen.T
             axes.scatter(
-                x, y, size, colour, marker=_MARKERS[outcome], alpha=0.7, lw=0.6, label=label
+                x, y, size, colour, marker=_MARKERS[outcome], alpha=0.7, lw=0.6, label=outcome
             )
 
 
@@ -127,9 +126,7 @@ def _shade_decided(axes: Axes, dossier: Dossier) -> None:
 
 def _timeline(dossier: Dossier) -> Figure:
     calls = sorted(
-        (r.started, r.ended, r.outcome if r.value is not None else "unknown")
-        for r in dossier.simulated
-        if r.started and r.ended
+        (r.started, r.ended, _label(r)) for r in dossier.simulated if r.started and r.ended
     )
     spans = np.array([call[:2] for call in calls]) - calls[0][0]
     unit, length = next((u for u in _UNITS if spans.max() > 3 * u[1]), _UNITS[-1])
@@ -140,9 +137,8 @@ def _timeline(dossier: Dossier) -> Figure:
     thickness = float(np.clip(40 * (height - 0.9) / lanes.max(), 0.3, 10))
     for outcome, colour in _COLOURS.items():
         if (rows := np.array([call[2] == outcome for call in calls])).any():
-            label = "error" if outcome == "unknown" else outcome
             starts, ends = spans[rows].T / length
-            axes.hlines(lanes[rows], starts, ends, colour, linewidth=thickness, label=label)
+            axes.hlines(lanes[rows], starts, ends, colour, linewidth=thickness, label=outcome)
     for run in dossier.status.runs[1:]:
         axes.axvline((run.started - calls[0][0]) / length, color=GREY, linestyle=":")
     axes.set(xlabel=f"{unit} since the first call", ylabel="slot", ylim=(lanes.max() + 0.6, 0.4))
@@ -162,6 +158,11 @@ def _lanes(spans: Floats) -> Floats:
         lanes.append(heapq.heappop(free) if free else len(busy) + 1)
         heapq.heappush(busy, (end, lanes[-1]))
     return np.array(lanes)
+
+
+def _label(record: Record) -> str:
+    """A call with no value shows as an error, even if its outcome has since been inferred."""
+    return "error" if record.value is None else str(record.outcome)
 
 
 def _short(name: str) -> str:
