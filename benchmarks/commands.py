@@ -15,8 +15,8 @@ from benchmarks.problems import PROBLEMS, water_level
 from mrm_dist import Study
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.reader import read
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 _FLOOD = PROBLEMS["flood4"]
 _SCRATCH = tempfile.TemporaryDirectory()
@@ -37,10 +37,10 @@ def _measure(*command: object) -> tuple[float, float]:
 def views() -> None:
     """`status` and `report` on 10,000 calls of flood4."""
     store = _FOLDER / "large.db"
-    session = Session(_FLOOD.problem, store, {"seed": 1, "strategy": "uniform"})
-    with session.changing() as state:
+    opened = OpenStudy(_FLOOD.problem, store, {"seed": 1, "strategy": "uniform"})
+    with opened.changing() as state:
         while record := state.ask(StopRules(10_000)):
-            state.tell(record.id, water_level(**session.arguments(record)))
+            state.tell(record.id, water_level(**opened.arguments(record)))
     bare = sys.executable, "-c", "import sqlalchemy, click"
     times = [(_measure(*_MRM, "status", store)[0], _measure(*bare)[0]) for _ in range(9)]
     status, floor = map(statistics.median, zip(*times, strict=True))

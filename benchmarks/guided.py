@@ -20,8 +20,8 @@ from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
 from mrm_dist.problem.model import Input, Problem
 from mrm_dist.store.records import Step
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 
 def _of_list(
@@ -108,13 +108,13 @@ def run_in_turn(
     reference: Reference, budgets: Sequence[int], seed: int, strategy: str, **rules: float
 ) -> list[Reading]:
     """One call at a time. The budget does not steer a study, so one run serves them all."""
-    session = Session(reference.problem, None, {"seed": seed, "strategy": strategy})
-    state, readings, start = session.state, [], time.process_time()
+    opened = OpenStudy(reference.problem, None, {"seed": seed, "strategy": strategy})
+    state, readings, start = opened.state, [], time.process_time()
     for calls in budgets:
         while record := state.ask(StopRules(calls, **rules)):
-            state.tell(record.id, reference.simulator(**session.arguments(record)))
+            state.tell(record.id, reference.simulator(**opened.arguments(record)))
         assert state.contradiction is None, "a correct study has raised the alarm"
-        readings.append(Reading(state.knowledge.step(), time.process_time() - start))
+        readings.append(Reading(state.inference.step(), time.process_time() - start))
     return readings
 
 

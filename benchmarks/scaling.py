@@ -17,8 +17,8 @@ from benchmarks.virtual import run_virtually
 from mrm_dist import Study
 from mrm_dist.coordinator.local import local_client
 from mrm_dist.store.reader import read
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 _FLOOD = PROBLEMS["flood4"]
 _SETTINGS = list(itertools.product(("uniform", "guided"), ("frugal", "eager")))
@@ -72,26 +72,26 @@ def in_flight(seeds: range) -> None:
     for strategy, dispatch in _SETTINGS:
         with tempfile.TemporaryDirectory() as folder:
             settings = {"seed": seeds[0], "strategy": strategy, "dispatch": dispatch}
-            session = Session(_FLOOD.problem, Path(folder, "study.db"), settings)
-            session.create()
+            opened = OpenStudy(_FLOOD.problem, Path(folder, "study.db"), settings)
+            opened.create()
             running: list[int] = []
-            _turn_over(session, running, 1, 500)
+            _turn_over(opened, running, 1, 500)
             for workers in 10, 100, 1000:
-                _turn_over(session, running, workers, 1)
+                _turn_over(opened, running, workers, 1)
                 start = time.perf_counter()
-                _turn_over(session, running, workers, 300)
+                _turn_over(opened, running, workers, 300)
                 milliseconds = 1000 * (time.perf_counter() - start) / 300
                 row(strategy, dispatch, len(running) + 1, f"{milliseconds:.1f}")
 
 
-def _turn_over(session: Session, running: list[int], workers: int, calls: int) -> None:
-    state = session.state
+def _turn_over(opened: OpenStudy, running: list[int], workers: int, calls: int) -> None:
+    state = opened.state
     for _ in range(calls):
         while len(running) < workers and (record := state.ask(StopRules())):
             running.append(record.id)
-        record = state.book.records[running.pop(0)]
-        state.tell(record.id, water_level(**session.arguments(record)))
-        session.commit()
+        record = state.table.records[running.pop(0)]
+        state.tell(record.id, water_level(**opened.arguments(record)))
+        opened.commit()
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from benchmarks.problems import PROBLEMS, water_level
 from benchmarks.tables import header, row
 from mrm_dist import Study
 from mrm_dist.coordinator.local import local_client
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 _FLOOD = PROBLEMS["flood4"]
 
@@ -63,12 +63,12 @@ def dask() -> None:
 def _grow(name: str, strategy: str, store: Path) -> tuple[float, float, float]:
     reference, marks = PROBLEMS[name], []
     run_in_turn(reference, [40], 0, strategy)
-    session = Session(reference.problem, store, {"seed": 1, "strategy": strategy})
-    with session.changing() as state:
+    opened = OpenStudy(reference.problem, store, {"seed": 1, "strategy": strategy})
+    with opened.changing() as state:
         start = time.process_time()
         for calls in 1000, 10_000:
             while record := state.ask(StopRules(calls)):
-                state.tell(record.id, reference.simulator(**session.arguments(record)))
+                state.tell(record.id, reference.simulator(**opened.arguments(record)))
             marks.append(1000 * (time.process_time() - start) / calls)
     return marks[0], marks[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.problems import Reference
 from mrm_dist.store.records import Summary
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,15 @@ def run_virtually(
     **settings: str,
 ) -> VirtualRun:
     """Call times vary by ±50%. Failing calls take longer, and `crash_share` of them crash."""
-    session = Session(reference.problem, None, {"seed": seed, **settings})
-    state, rules, rng = session.state, StopRules(calls), np.random.default_rng([seed, 0])
+    opened = OpenStudy(reference.problem, None, {"seed": seed, **settings})
+    state, rules, rng = opened.state, StopRules(calls), np.random.default_rng([seed, 0])
     running: list[tuple[float, int, float | None]] = []
     spans: list[tuple[float, float]] = []
     now = diagonal_end = 0.0
     cpu_start = time.process_time()
     while True:
         while len(running) < workers and (record := state.ask(rules)):
-            value = reference.simulator(**session.arguments(record))
+            value = reference.simulator(**opened.arguments(record))
             failed = reference.problem.fails(value)
             end = now + rng.uniform(0.5, 1.5) * (failures_take if failed else 1.0)
             crashed = failed and rng.random() < crash_share

@@ -13,19 +13,20 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
 from mrm_dist.analysis.ranking import Sensitivity, rank
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
 from mrm_dist.coordinator.launch import coordinate
-from mrm_dist.coordinator.plan import OnError, Remote
+from mrm_dist.coordinator.plan import Remote
+from mrm_dist.coordinator.planning import make_plan
 from mrm_dist.errors import ContradictionError, InputError
 from mrm_dist.importing.runs import import_csv
 from mrm_dist.problem.model import Problem
 from mrm_dist.result import Result
 from mrm_dist.simulator import call_here
-from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
+from mrm_dist.study.opened import OpenStudy
+from mrm_dist.study.rules import OnError, StopRules
 from mrm_dist.studyfile.file import StudyFile
-from mrm_dist.studyfile.opening import make_plan, open_study
+from mrm_dist.studyfile.opening import open_study
 from mrm_dist.studyfile.tables import StopTable, StudyTable
 from mrm_dist.studyfile.validation import validate
 
@@ -64,20 +65,20 @@ class Study:
         given = {"seed": seed, "strategy": strategy, "dispatch": dispatch}
         settings = validate(StudyTable, given | {"tolerance": tolerance, "audit": audit})
         path = None if store is None else Path(store).absolute()
-        self._session = Session(problem, path, settings.given())
-        self._session.create()
+        self._opened = OpenStudy(problem, path, settings.given())
+        self._opened.create()
         self._file: StudyFile | None = None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Open a study file or a study's database. This alone changes nothing on disk."""
         study = cls.__new__(cls)
-        study._session, study._file = open_study(Path(path).absolute())
+        study._opened, study._file = open_study(Path(path).absolute())
         return study
 
     @property
     def problem(self) -> Problem:
-        return self._session.problem
+        return self._opened.problem
 
     def run(
         self,
@@ -113,8 +114,8 @@ class Study:
             "on_error": on_error,
             "cores": cores,
         }
-        plan = make_plan(self._session, self._file, options, simulator, client)
-        end = coordinate(self._session, plan)
+        plan = make_plan(self._opened, self._file, options, simulator, client)
+        end = coordinate(self._opened, plan)
         if end.signal is not None:  # It was put off while the running calls finished.
             signal.raise_signal(end.signal)
         return self.result()
@@ -126,14 +127,14 @@ class Study:
         asked for in all, or the region is used up.
         """
         rules = StopRules(None if calls is None else validate(StopTable, {"calls": calls}).calls)
-        with self._session.changing() as state:
+        with self._opened.changing() as state:
             record = state.ask(rules)
         if state.contradiction:
             raise ContradictionError(state.contradiction)
         if record is None:
             return None
-        self._session.handed_out.add(record.id)
-        return Point(record.id, self._session.arguments(record))
+        self._opened.handed_out.add(record.id)
+        return Point(record.id, self._opened.arguments(record))
 
     def tell(self, point: Point | int, value: float | None) -> None:
         """Give the simulator's output at a point, in any order. NaN or None records an error."""
@@ -141,28 +142,28 @@ class Study:
         execution = call_here(lambda: value, {})
         if execution.value is None and value is not None and value == value:
             raise InputError(f"the value of point {point_id} must be a number, got {value!r}")
-        with self._session.changing() as state:
+        with self._opened.changing() as state:
             consistent = state.contradiction is None
             if execution.value is None:
                 state.fail(point_id, error=f"the value told was {value}")
             else:
                 state.tell(point_id, execution.value)
-        self._session.handed_out.discard(point_id)
+        self._opened.handed_out.discard(point_id)
         if consistent and state.contradiction:
             raise ContradictionError(state.contradiction)
 
     def retry(self) -> int:
         """Queue the points whose calls ended in an error, and return how many."""
-        with self._session.changing() as state:
+        with self._opened.changing() as state:
             return state.retry()[0]
 
     def result(self) -> Result:
         """The bounds and the estimate from the results so far."""
-        return Result._of(*self._session.figures())
+        return Result._of(*self._opened.figures())
 
     def import_csv(self, path: str | os.PathLike[str], *, skip_outside: bool = False) -> int:
         """Add earlier runs, with a column per input and `value`; return how many were new."""
-        return import_csv(self._session, Path(path), skip_outside).added
+        return import_csv(self._opened, Path(path), skip_outside).added
 
     def whatif(
         self, changes: Mapping[str, Any] | None = None, *, threshold: float | None = None
@@ -171,17 +172,17 @@ class Study:
 
         `changes` is like `{"Q.scale": 600}`, or `{"Q": stats.gumbel_r(1013, 600)}`.
         """
-        return what_if(Snapshot.of(self._session), changes or {}, threshold)
+        return what_if(StudyResults.of(self._opened), changes or {}, threshold)
 
     def quantile(
         self, level: float, changes: Mapping[str, Any] | None = None
     ) -> tuple[float, float]:
         """Guaranteed bounds on a quantile of the output. An end that no result sets is infinite."""
-        return quantile(Snapshot.of(self._session), level, changes or {})
+        return quantile(StudyResults.of(self._opened), level, changes or {})
 
     def ranking(self) -> list[Sensitivity]:
         """How much a shift in each input moves p, the most influential first."""
-        return rank(Snapshot.of(self._session))
+        return rank(StudyResults.of(self._opened))
 
     def bootstrap(
         self,
@@ -193,10 +194,10 @@ class Study:
     ) -> Bootstrap:
         """The paper's bias correction. It runs here, unless `workers` or `client` is given."""
         if workers is None and client is None:
-            return bootstrap(self._session, replicates, window)
+            return bootstrap(self._opened, replicates, window)
         from mrm_dist.coordinator.connect import dask_client  # Dask is slow to import.
 
         connect = partial(
             dask_client, Remote(client) if isinstance(client, str) else client, workers
         )
-        return bootstrap(self._session, replicates, window, connect)
+        return bootstrap(self._opened, replicates, window, connect)

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from mrm_dist.analysis.snapshot import Snapshot, corners_of
+from mrm_dist.analysis.results import StudyResults, corners_of
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.region import Region
 from mrm_dist.problem.cube import Cube
 
 
-def region_under(study: Snapshot, cube: Cube) -> Region:
+def region_under(study: StudyResults, cube: Cube) -> Region:
     """The region that the study's results leave undecided in `cube`."""
     fails, usable = study.fails, placeable(study, cube)
     if cube.problem.threshold != study.cube.problem.threshold:
@@ -30,7 +30,7 @@ def region_under(study: Snapshot, cube: Cube) -> Region:
     return region
 
 
-def placeable(study: Snapshot, cube: Cube) -> Bools:
+def placeable(study: StudyResults, cube: Cube) -> Bools:
     """A conditional distribution is known to be monotone only where its parents can be."""
     problem = cube.problem
     parents = [problem.names.index(name) for item in problem.inputs for name in item.given]
@@ -39,7 +39,7 @@ def placeable(study: Snapshot, cube: Cube) -> Bools:
     return np.asarray(cube.holds(study.inputs)[:, parents].all(axis=1))
 
 
-def quantile_bounds(study: Snapshot, cube: Cube, level: float) -> tuple[float, float]:
+def quantile_bounds(study: StudyResults, cube: Cube, level: float) -> tuple[float, float]:
     """Bounds on the value that the output stays at or below with probability `level`.
 
     They are the thresholds at which the bounds on p first clear that probability, from each side.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.fit import Recipe
 from mrm_dist.method.guided.lines import Lines, aim
@@ -36,7 +36,9 @@ class Forecast:
         return np.maximum(self.surface.surrogate.normals(points), 1e-9)
 
 
-def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -> Forecast | None:
+def fit_forecast(
+    study: StudyResults, count: int, earlier: Forecast | None = None
+) -> Forecast | None:
     """Learn from the first `count` results alone. None means that they allow no fit."""
     fails = study.fails[:count]
     if fails.all() or not fails.any():
@@ -51,7 +53,7 @@ def fit_forecast(study: Snapshot, count: int, earlier: Forecast | None = None) -
         return None
 
 
-def decided(study: Snapshot, count: int) -> Orthants:
+def decided(study: StudyResults, count: int) -> Orthants:
     """What the first `count` results decide."""
     return Orthants.of(to_normal(study.corners[:count]), study.fails[:count])
 

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 from mrm_dist.analysis.forecast import fit_forecast, physical
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.space import to_normal
 from mrm_dist.method.guided.strategy import arithmetic
@@ -32,7 +32,7 @@ class Sensitivity:
     spread: float  # Its standard deviation grows by 1%, about the same mean.
 
 
-def rank(study: Snapshot) -> list[Sensitivity]:
+def rank(study: StudyResults) -> list[Sensitivity]:
     """The most influential input first; empty if the results cannot rank them."""
     cube = study.cube
     if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
@@ -64,7 +64,7 @@ def rank(study: Snapshot) -> list[Sensitivity]:
     return sorted(found, key=lambda item: -max(abs(item.location), abs(item.spread)))
 
 
-def _surface_sample(study: Snapshot) -> tuple[Floats, Floats] | None:
+def _surface_sample(study: StudyResults) -> tuple[Floats, Floats] | None:
     """Points of the surface, and how log p changes as the inputs near each move along each axis."""
     if study.fails.all() or not study.fails.any():
         return None

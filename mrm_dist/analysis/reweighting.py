@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from mrm_dist.analysis.forecast import Forecast, decided, fit_forecast, physical
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.lines import Lines
 from mrm_dist.method.guided.space import to_normal
@@ -50,7 +50,7 @@ class _Draws:
     forecasts: Sequence[Forecast]
 
 
-def reweight(study: Snapshot, cube: Cube, region: Region) -> Estimate:
+def reweight(study: StudyResults, cube: Cube, region: Region) -> Estimate:
     """`region` is what the study's results leave undecided in `cube`."""
     old, rng = study.summary, np.random.default_rng(study.settings.seed)
     if old.estimate is None or old.interval is None:
@@ -73,19 +73,21 @@ def reweight(study: Snapshot, cube: Cube, region: Region) -> Estimate:
     return Estimate(float(middle), interval=(float(low), float(high)))
 
 
-def _ratio(study: Snapshot, cube: Cube, points: Floats) -> Floats:
+def _ratio(study: StudyResults, cube: Cube, points: Floats) -> Floats:
     """The w above, at physical points."""
     return np.nan_to_num(np.exp(cube.log_density(points) - study.cube.log_density(points)))
 
 
-def _region_overlap(study: Snapshot, cube: Cube, region: Region, rng: np.random.Generator) -> float:
+def _region_overlap(
+    study: StudyResults, cube: Cube, region: Region, rng: np.random.Generator
+) -> float:
     """Sampling the new region, not the old, finds probability that has moved where no draw is."""
     ratios = _ratio(study, cube, physical(cube, to_normal(region.sample(512, rng))))
     width = np.float64(study.summary.upper - study.summary.lower)
     return float(region.volume / width / ratios.mean())
 
 
-def _require_draws(study: Snapshot, overlap: float) -> None:
+def _require_draws(study: StudyResults, overlap: float) -> None:
     """`overlap` is Kish's share of effective draws, (mean w)² / mean w²."""
     effective = len(study.draws) * min(np.nan_to_num(overlap), 1.0)
     if effective < FEWEST_DRAWS:
@@ -95,7 +97,7 @@ def _require_draws(study: Snapshot, overlap: float) -> None:
         )
 
 
-def _choose_draws(study: Snapshot) -> _Draws:
+def _choose_draws(study: StudyResults) -> _Draws:
     terms = [Terms(**record.terms or {}) for record in study.draws]
     densities, seen = np.array([t.density for t in terms]), np.array([t.seen for t in terms])
     weights = np.array([t.weight if t.variance else 0.0 for t in terms])
@@ -117,7 +119,7 @@ def _choose_draws(study: Snapshot) -> _Draws:
 
 
 def _sample_failures(
-    study: Snapshot, cube: Cube, draws: _Draws, lines: Lines, rng: np.random.Generator
+    study: StudyResults, cube: Cube, draws: _Draws, lines: Lines, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Masses that integrate over F as the draws' surrogates see it, and w there; a row a sheaf.
 
@@ -142,7 +144,7 @@ def _sample_failures(
 
 
 def _correct(
-    study: Snapshot, cube: Cube, draws: _Draws, lines: Lines, typical: float
+    study: StudyResults, cube: Cube, draws: _Draws, lines: Lines, typical: float
 ) -> tuple[float, float, float]:
     """What the surrogates missed, half its 95% interval, and how far unknown draws may move it."""
     guesses = _guesses(study, draws, lines)
@@ -157,7 +159,7 @@ def _correct(
     return float(misses.sum()), _reach(variance, count), np.abs(stakes[fails == 0.5]).sum() / 2
 
 
-def _guesses(study: Snapshot, draws: _Draws, lines: Lines) -> Floats:
+def _guesses(study: StudyResults, draws: _Draws, lines: Lines) -> Floats:
     """Each draw's chance of failure, from the results that came before it."""
     units = np.array([record.unit for record in draws.records])
     points, guesses = to_normal(units), np.empty(len(units))

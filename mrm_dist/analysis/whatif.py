@@ -10,8 +10,8 @@ import numpy as np
 from mrm_dist.analysis.bounds import placeable, quantile_bounds, region_under
 from mrm_dist.analysis.changes import changed_problem
 from mrm_dist.analysis.forecast import physical
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import UnsupportedError, reweight
-from mrm_dist.analysis.snapshot import Snapshot
 from mrm_dist.errors import InputError
 from mrm_dist.method.guided.strategy import arithmetic
 from mrm_dist.method.region import Region
@@ -37,7 +37,7 @@ class WhatIf:
     reason: str | None = None
 
 
-def what_if(study: Snapshot, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
+def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
     old = study.summary
     cube = Cube(changed_problem(study.cube.problem, changes, threshold))
     same_event = cube.problem.threshold == study.cube.problem.threshold
@@ -56,14 +56,14 @@ def what_if(study: Snapshot, changes: Mapping[str, Any], threshold: float | None
     return WhatIf(*bounds, found.value, found.interval)
 
 
-def quantile(study: Snapshot, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
+def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
     """Guaranteed bounds on a quantile of the output. An end is infinite if no result sets it."""
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"a quantile's level must be between 0 and 1, as in 0.99, got {level!r}")
     return quantile_bounds(study, Cube(changed_problem(study.cube.problem, changes)), float(level))
 
 
-def _estimate(study: Snapshot, cube: Cube, region: Region, same_event: bool) -> Estimate:
+def _estimate(study: StudyResults, cube: Cube, region: Region, same_event: bool) -> Estimate:
     lower, upper = region.lower, region.upper
     middle, rarer = Estimate((lower + upper) / 2, interval=(lower, upper)), min(lower, 1 - upper)
     if region.volume == 0 or upper - lower <= _MET * rarer:

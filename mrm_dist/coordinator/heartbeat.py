@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from mrm_dist.errors import StoreError
-from mrm_dist.store.ledger import Ledger
+from mrm_dist.store.writer import Writer
 
 
 class Heartbeat:
-    def __init__(self, ledger: Ledger | None) -> None:
+    def __init__(self, writer: Writer | None) -> None:
         self.activity: dict[str, Any] = {}
-        self._ledger = ledger
+        self._writer = writer
         self._wake = threading.Event()
         self._over = False
 
@@ -33,10 +33,10 @@ class Heartbeat:
             thread.join()
 
     def _beat(self) -> None:
-        while self._ledger and (run := self._ledger.run):
+        while self._writer and (run := self._writer.run):
             self._wake.wait(min(5, run.lease_seconds / 4))
             self._wake.clear()
             if self._over:
                 return
             with contextlib.suppress(StoreError):  # The loop meets the same error, and reports it.
-                self._ledger.beat(self.activity)
+                self._writer.beat(self.activity)

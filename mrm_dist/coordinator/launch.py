@@ -20,7 +20,7 @@ from mrm_dist.errors import ContradictionError, InputError, MrmError, StoreError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Simulator
 from mrm_dist.store.records import Ending, Settings, Summary
-from mrm_dist.study.session import Session
+from mrm_dist.study.opened import OpenStudy
 
 log = logging.getLogger("mrm_dist")
 
@@ -36,11 +36,11 @@ class RunEnd:
     unfinished: bool = False  # Neither the study nor its user has ended it.
 
 
-def coordinate(session: Session, plan: Plan, observe: Observer | None = None) -> RunEnd:
+def coordinate(opened: OpenStudy, plan: Plan, observe: Observer | None = None) -> RunEnd:
     """Start, resume or extend the study. Whatever happens, all that was learnt is stored."""
-    check_plan(plan, session.settings)
-    _take_lease(session, plan)
-    requests, heartbeat = StopRequests(session.ledger), Heartbeat(session.ledger)
+    check_plan(plan, opened.settings)
+    _take_lease(opened, plan)
+    requests, heartbeat = StopRequests(opened.writer), Heartbeat(opened.writer)
 
     def watch(summary: Summary, activity: dict[str, Any]) -> None:
         heartbeat.report(activity)
@@ -49,15 +49,15 @@ def coordinate(session: Session, plan: Plan, observe: Observer | None = None) ->
 
     end = RunEnd("interrupted", "the coordinator failed")
     try:
-        with requests.listening(), heartbeat.beating(), _storing_at_the_end(session):
-            end = _run(session, plan, requests, watch)
+        with requests.listening(), heartbeat.beating(), _storing_at_the_end(opened):
+            end = _run(opened, plan, requests, watch)
     except MrmError as error:
         end = RunEnd("stopped", str(error))
         raise
     finally:
-        if session.ledger:
+        if opened.writer:
             with contextlib.suppress(StoreError):  # A lease that is not ended runs out.
-                session.ledger.end_run(end.ending, end.reason, heartbeat.activity)
+                opened.writer.end_run(end.ending, end.reason, heartbeat.activity)
     return end
 
 
@@ -77,12 +77,12 @@ def check_plan(plan: Plan, settings: Settings) -> None:
         )
 
 
-def _take_lease(session: Session, plan: Plan) -> None:
+def _take_lease(opened: OpenStudy, plan: Plan) -> None:
     if isinstance(plan.simulator, Simulator):
         name, fingerprint = plan.simulator.program.description, plan.simulator.program.fingerprint
     else:
         name, fingerprint = getattr(plan.simulator, "__qualname__", "a Python function"), ""
-    earlier = session.begin_run(name, fingerprint, plan.rules.given())
+    earlier = opened.begin_run(name, fingerprint, plan.rules.given())
     if earlier and fingerprint and earlier[-1].fingerprint not in ("", fingerprint):
         log.warning(
             "The simulator has changed since the last run. The stored results are kept, so the "
@@ -90,19 +90,19 @@ def _take_lease(session: Session, plan: Plan) -> None:
         )
 
 
-def _run(session: Session, plan: Plan, requests: StopRequests, observe: Observer) -> RunEnd:
+def _run(opened: OpenStudy, plan: Plan, requests: StopRequests, observe: Observer) -> RunEnd:
     deadline = time.monotonic() + (plan.rules.time or math.inf)
-    if session.path:
-        clear_earlier_runs(session.path)
-    state = session.state
+    if opened.path:
+        clear_earlier_runs(opened.path)
+    state = opened.state
     state.take_back_all()
-    if not state.book.count["answered"]:
+    if not state.table.count["answered"]:
         state.retry()  # The simulator has never worked, so presumably it has just been mended.
     if state.wants_calls(plan.rules):
         with _workers(plan) as workers:
-            loop = Loop(session, plan, workers, requests, observe, deadline)
+            loop = Loop(opened, plan, workers, requests, observe, deadline)
             loop.run()
-            session.commit()  # before the cluster, which is slow to close
+            opened.commit()  # before the cluster, which is slow to close
         loop.triage.conclude()
         if loop.triage.verdict and not requests.signal:
             raise loop.triage.verdict
@@ -131,16 +131,16 @@ def _workers(plan: Plan) -> Iterator[Workers]:
 
 
 @contextlib.contextmanager
-def _storing_at_the_end(session: Session) -> Iterator[None]:
+def _storing_at_the_end(opened: OpenStudy) -> Iterator[None]:
     try:
         yield
     finally:
         try:
-            if session.loaded:
-                session.state.take_back_all()
-            session.commit()
+            if opened.loaded:
+                opened.state.take_back_all()
+            opened.commit()
         except StoreError as error:
-            if results := session.unsaved_results():
+            if results := opened.unsaved_results():
                 advice = "These results are not stored. Save them as CSV, for `mrm import`:"
                 raise type(error)(f"{error}\n{advice}\n{results.rstrip()}") from None
             raise

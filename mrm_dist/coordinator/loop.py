@@ -14,9 +14,9 @@ from mrm_dist.coordinator.stopping import LeaveNow, StopRequests
 from mrm_dist.coordinator.triage import Triage
 from mrm_dist.coordinator.workers import Workers
 from mrm_dist.errors import StoreError
-from mrm_dist.store.ledger import SupersededError
 from mrm_dist.store.records import Record, Summary
-from mrm_dist.study.session import Session
+from mrm_dist.store.writer import SupersededError
+from mrm_dist.study.opened import OpenStudy
 
 log = logging.getLogger("mrm_dist")
 
@@ -30,16 +30,16 @@ _MERCY = 0.5  # seconds that a needless call gets to finish, which a quick one w
 class Loop:
     def __init__(
         self,
-        session: Session,
+        opened: OpenStudy,
         plan: Plan,
         workers: Workers,
         requests: StopRequests,
         observe: Observer,
         deadline: float = math.inf,
     ) -> None:
-        self.triage = Triage(session.state, plan.retries, plan.on_error)
-        self._session = session
-        self._state = session.state
+        self.triage = Triage(opened.state, plan.retries, plan.on_error)
+        self._opened = opened
+        self._state = opened.state
         self._rules = plan.rules
         self._workers = workers
         self._requests = requests
@@ -47,9 +47,9 @@ class Loop:
         self._deadline = deadline  # on the monotonic clock
         self._job = time.monotonic(), time.monotonic() + walltime.seconds_left()
         self._timeout = plan.timeout
-        self._longest = max((r.seconds or 0 for r in self._state.book.records.values()), default=0)
+        self._longest = max((r.seconds or 0 for r in self._state.table.records.values()), default=0)
         self._running: set[int] = set()
-        self._unstored: list[tuple[str, Record]] = []  # to start once they are in the ledger
+        self._unstored: list[tuple[str, Record]] = []  # to start once they are in the database
         self._needless_since: dict[int, float] = {}
         self._fitter = ThreadPoolExecutor(1)
         self._fit: Future[None] | None = None
@@ -118,7 +118,7 @@ class Loop:
         """A point is stored before it starts. If the disk is full, running calls still finish."""
         try:
             with self._requests.waiting():
-                self._session.commit()
+                self._opened.commit()
         except SupersededError:
             raise
         except StoreError as error:
@@ -130,7 +130,7 @@ class Loop:
             return
         self._store_error = None
         for worker, record in self._unstored:
-            self._workers.start(worker, record.id, self._session.arguments(record))
+            self._workers.start(worker, record.id, self._opened.arguments(record))
             self._running.add(record.id)
             self.triage.started(record.id)
         self._unstored.clear()

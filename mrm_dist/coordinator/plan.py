@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from mrm_dist.simulator import Simulator
-from mrm_dist.study.rules import StopRules
+from mrm_dist.study.rules import OnError, StopRules
 
 if TYPE_CHECKING:
     from distributed import Client
-
-OnError = Literal["unknown", "stop", "failure", "safe"]
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pathlib import Path
 from types import FrameType
 
 from mrm_dist.store.lease import is_alive
-from mrm_dist.store.ledger import Ledger
 from mrm_dist.store.paths import stop_file_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Run
+from mrm_dist.store.writer import Writer
 
 
 def request_stop(database: Path, now: bool) -> Run | None:
@@ -32,12 +32,12 @@ class LeaveNow(KeyboardInterrupt):
 class StopRequests:
     """The first request lets running calls finish; the second leaves at once."""
 
-    def __init__(self, ledger: Ledger | None) -> None:
+    def __init__(self, writer: Writer | None) -> None:
         self.asked = False
         self.now = False
         self.signal: int | None = None
-        self._file = stop_file_of(ledger.path) if ledger else None
-        self._run = ledger.run.id if ledger and ledger.run else None
+        self._file = stop_file_of(writer.path) if writer else None
+        self._run = writer.run.id if writer and writer.run else None
         self._next_look = 0.0
         self._waiting = False
 

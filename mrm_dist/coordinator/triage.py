@@ -3,10 +3,10 @@
 import logging
 from collections import Counter
 
-from mrm_dist.coordinator.plan import OnError
 from mrm_dist.errors import SimulatorError
 from mrm_dist.simulator import Execution
 from mrm_dist.store.records import OPEN, Outcome, Record
+from mrm_dist.study.rules import OnError
 from mrm_dist.study.state import StudyState
 
 log = logging.getLogger("mrm_dist")
@@ -50,7 +50,7 @@ class Triage:
 
     def conclude(self) -> None:
         """A run too short for a streak has still failed if every call did."""
-        if self._last_error and not self._state.book.count["answered"]:
+        if self._last_error and not self._state.table.count["answered"]:
             self._end_run("no call has given a value")
 
     def _lost(self, point_id: int) -> None:
@@ -73,22 +73,22 @@ class Triage:
             output=execution.output or None,
             folder=execution.folder,
         )
-        self._last_error = self._state.book.records[point_id]
+        self._last_error = self._state.table.records[point_id]
         log.warning("point %d ended in an error: %s", point_id, self._last_error.error)
         if self._on_error == "stop":
             self._end_run('a call ended in an error, and on_error is "stop"')
 
     def _judge(self) -> None:
         """Count errors in draw order: crashes return first, and would look like a streak."""
-        book = self._state.book
+        table = self._state.table
         while self._unjudged:
-            record = book.records[next(iter(self._unjudged))]
+            record = table.records[next(iter(self._unjudged))]
             if record.state in OPEN:
                 return
             del self._unjudged[record.id]
             if record.state != "inferred":
                 self._streak = self._streak + 1 if record.state == "error" else 0
-            if self._streak >= (_STOPPED_WORKING if book.count["answered"] else _NEVER_WORKED):
+            if self._streak >= (_STOPPED_WORKING if table.count["answered"] else _NEVER_WORKED):
                 self._end_run(f"{self._streak} calls in a row ended in an error")
 
     def _end_run(self, why: str) -> None:

@@ -14,7 +14,7 @@ from mrm_dist.importing.sheet import MOST_ROWS, Sheet, read_sheet
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Constant
 from mrm_dist.study.guard import Guard
-from mrm_dist.study.session import Session
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.state import StudyState
 from mrm_dist.studyfile.file import naming
 
@@ -36,25 +36,25 @@ class Tally:
     outside: int
 
 
-def import_csv(session: Session, path: Path, skip_outside: bool = False) -> Tally:
-    problem = session.problem
+def import_csv(opened: OpenStudy, path: Path, skip_outside: bool = False) -> Tally:
+    problem = opened.problem
     with naming(path):
         sheet = read_sheet(path, [*problem.names, "value"], ["outcome", *problem.constants])
         cube = Cube(problem)
         rows = list(_rows(sheet, cube))
         inside = _inside_support(rows, cube, skip_outside)
-    state = session.latest()
+    state = opened.latest()
     if state.contradiction:
         raise ContradictionError(state.contradiction)
     fresh = _not_yet_known(inside, state)
-    if (total := state.book.count["imported"] + len(fresh)) > MOST_ROWS:
+    if (total := state.table.count["imported"] + len(fresh)) > MOST_ROWS:
         raise InputError(
             f"{path}: the study would hold {total:,} imported rows, over {MOST_ROWS:,}"
         )
     pairs = _check_order(fresh, state, path)
-    with session.changing() as changing:
+    with opened.changing() as changing:
         if changing is not state:  # Another process has written meanwhile.
-            return import_csv(session, path, skip_outside)
+            return import_csv(opened, path, skip_outside)
         state.adopt([row.inputs for row in fresh], [row.value for row in fresh], pairs)
     skipped = len(inside) - len(fresh), len(sheet.rows) - len(rows), len(rows) - len(inside)
     return Tally(len(fresh), *skipped)
@@ -107,7 +107,7 @@ def _inside_support(rows: list[Row], cube: Cube, skip: bool) -> list[Row]:
 
 
 def _not_yet_known(rows: list[Row], state: StudyState) -> list[Row]:
-    known = {(*record.inputs, record.value) for record in state.book.records.values()}
+    known = {(*record.inputs, record.value) for record in state.table.records.values()}
     fresh: dict[tuple[float, ...], Row] = {}
     for row in rows:
         if (key := (*row.inputs, row.value)) not in known:
@@ -118,7 +118,7 @@ def _not_yet_known(rows: list[Row], state: StudyState) -> list[Row]:
 def _check_order(rows: list[Row], state: StudyState, path: Path) -> int:
     """Try the rows on a guard of their own; return how many pairs it compared."""
     guard = Guard(state.cube, state.settings.tolerance, advice="Check that effect, and the file.")
-    for record in state.book.records.values():
+    for record in state.table.records.values():
         if record.value is not None:
             guard.add(f"point {record.id}", record.inputs, record.value, check=False)
     for row in rows:

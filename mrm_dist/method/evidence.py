@@ -13,7 +13,7 @@ from mrm_dist.method.strategy import Proposal
 
 
 class Evidence:
-    """The study writes here and strategies read. Replaying a ledger rebuilds it exactly.
+    """The study writes here and strategies read. Replaying a database rebuilds it exactly.
 
     With discrete inputs a physical point is a whole cell of the cube. Its *position* is the
     cell's centre, and its *corner* the one from which its outcome decides most. With continuous
@@ -65,7 +65,7 @@ class Evidence:
         return None if row < 0 else row
 
     def open(self, point_id: int, proposal: Proposal, position: Floats) -> None:
-        """A proposal has entered the ledger."""
+        """A proposal has entered the database."""
         self.pending.add(point_id, position)
         if proposal.terms is not None:
             self.draws.add(point_id, proposal.unit, proposal.terms)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from mrm_dist.errors import InputError, suggest
+from mrm_dist.problem.axis import Axis, Columns, Part
 from mrm_dist.problem.marginal import Marginal
-from mrm_dist.problem.parts import Axis, Columns, Part
 
 if TYPE_CHECKING:
     from mrm_dist.problem.model import Input

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from mrm_dist.problem.parts import Axis, Columns
+from mrm_dist.problem.axis import Axis, Columns
 
 _FARTHEST = 38.0  # No float holds the probability beyond this normal score.
 

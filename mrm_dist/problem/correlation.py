@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from mrm_dist.errors import InputError, suggest
+from mrm_dist.problem.axis import Axis
 from mrm_dist.problem.copula import Copula
-from mrm_dist.problem.parts import Axis
 
 Correlation = Mapping[tuple[str, str], float]
 Matrix = NDArray[np.float64]

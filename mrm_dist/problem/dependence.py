@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mrm_dist.errors import InputError
+from mrm_dist.problem.axis import Axis, Part
 from mrm_dist.problem.conditional import Conditional, marginals_at, parents_first
 from mrm_dist.problem.correlation import copulas
-from mrm_dist.problem.parts import Axis, Part
 
 if TYPE_CHECKING:
     from mrm_dist.problem.model import Problem

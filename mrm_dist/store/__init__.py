@@ -1,1 +1,1 @@
-"""The SQLite ledger of a study. It holds plain data, and reading it needs no NumPy."""
+"""The SQLite database of a study. It holds plain data, and reading it needs no NumPy."""

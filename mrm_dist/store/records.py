@@ -1,4 +1,4 @@
-"""The rows of the ledger."""
+"""The rows of the database."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal

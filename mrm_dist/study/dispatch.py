@@ -10,31 +10,31 @@ from collections import defaultdict
 
 from mrm_dist.method.order import PointSet
 from mrm_dist.store.records import Record
-from mrm_dist.study.book import Book
-from mrm_dist.study.knowledge import cell_of
+from mrm_dist.study.inference import cell_of
+from mrm_dist.study.table import PointTable
 
 
 class Dispatcher:
-    def __init__(self, book: Book, pending: PointSet, eager: bool) -> None:
-        self._book = book
+    def __init__(self, table: PointTable, pending: PointSet, eager: bool) -> None:
+        self._table = table
         self._pending = pending
         self._eager = eager
         self._queue: list[int] = []  # a heap: the oldest goes first
         self._waiting_for: dict[int, list[int]] = defaultdict(list)
 
     def enqueue(self, point_id: int) -> None:
-        if self._book.records[point_id].state != "queued":
-            self._book.change(point_id, state="queued")
+        if self._table.records[point_id].state != "queued":
+            self._table.change(point_id, state="queued")
         heapq.heappush(self._queue, point_id)
 
     def next(self) -> Record | None:
         """The oldest queued point that may start. Those found blocked on the way become held."""
         while self._queue:
-            record = self._book.records[self._queue[0]]
+            record = self._table.records[self._queue[0]]
             if record.state == "queued":
                 if (blocker := self._blocker(record)) is None:
                     return record
-                self._book.change(record.id, state="held")
+                self._table.change(record.id, state="held")
                 self._waiting_for[blocker].append(record.id)
             heapq.heappop(self._queue)
         return None
@@ -42,7 +42,7 @@ class Dispatcher:
     def release(self, resolved: int) -> None:
         """Look again at the points that waited for this one."""
         for point_id in self._waiting_for.pop(resolved, ()):
-            if self._book.records[point_id].state == "held":
+            if self._table.records[point_id].state == "held":
                 self.enqueue(point_id)
 
     def _blocker(self, record: Record) -> int | None:
@@ -51,7 +51,7 @@ class Dispatcher:
             return None
         if self._eager and record.high is None:
             return None
-        records = self._book.records
+        records = self._table.records
         for other in reversed(self._pending.comparable(cell_of(record).position)):
             ahead = other < record.id or records[other].state == "running"
             # Even eager dispatch never simulates one discrete point twice.

@@ -1,8 +1,11 @@
 """When a run ends."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from mrm_dist.store.records import Step
+
+OnError = Literal["unknown", "stop", "failure", "safe"]
 
 
 @dataclass(frozen=True)

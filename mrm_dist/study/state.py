@@ -12,57 +12,57 @@ from mrm_dist.method.audit import audit, audits_due
 from mrm_dist.method.strategy import Goal, Proposal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Summary
-from mrm_dist.study.book import Book
-from mrm_dist.study.carry import carry_over
+from mrm_dist.study.corrections import carry_over
 from mrm_dist.study.dispatch import Dispatcher
-from mrm_dist.study.knowledge import Knowledge, cell_fields, cell_of, outcome_of
+from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
 from mrm_dist.study.rules import StopRules
+from mrm_dist.study.table import PointTable
 
 _BARREN = 200  # So many proposals in a row that need no call mean that nothing is left to try.
 _NO_ERROR = dict.fromkeys(("error", "exit_status", "output", "folder"))
 
 
 class StudyState:
-    """A study in memory. It does no I/O: the book lists what a ledger has yet to store."""
+    """A study in memory. It does no I/O: the table lists what a database has yet to store."""
 
     def __init__(
         self,
         cube: Cube,
         settings: Settings,
-        book: Book | None = None,
+        table: PointTable | None = None,
         checked: Summary | None = None,
     ) -> None:
         self.cube = cube
         self.settings = settings
-        self.book = book or Book()
+        self.table = table or PointTable()
         self.needless: set[int] = set()  # running points that another result has decided
         self._barren = 0
         self._rebuild(checked)
 
     @property
     def contradiction(self) -> str | None:
-        return self.knowledge.guard.contradiction
+        return self.inference.guard.contradiction
 
     def summary(self) -> Summary:
-        count = self.book.count
+        count = self.table.count
         names = ("running", "held", "queued", "inferred", "unknown", "assumed", "imported")
         tallies: dict[str, Any] = {name: count[name] for name in names}
         return Summary(
-            **vars(self.knowledge.step()),
+            **vars(self.inference.step()),
             **tallies,
             errors=count["error"],
-            draws=self.knowledge.evidence.draws.resolved,
-            pairs=self.knowledge.guard.pairs,
+            draws=self.inference.evidence.draws.resolved,
+            pairs=self.inference.guard.pairs,
             contradiction=self.contradiction,
         )
 
     def finished(self, rules: StopRules) -> str | None:
         """Why no new point is needed, if none is."""
-        if self.knowledge.evidence.region.used_up:
+        if self.inference.evidence.region.used_up:
             return "the undecided region is used up"
         if self._barren >= _BARREN:
             return "no point is left that a call could decide"
-        return rules.met(self.knowledge.step())
+        return rules.met(self.inference.step())
 
     def wants_calls(self, rules: StopRules) -> bool:
         """Whether a free worker might be given a point."""
@@ -73,7 +73,7 @@ class StudyState:
 
     def calls_left(self, rules: StopRules) -> float:
         """The most calls that can be running or still to come."""
-        count = self.book.count
+        count = self.table.count
         new = (rules.calls or math.inf) - count["calls"] - count["reserved"]
         return sum(count[state] for state in OPEN) + (0 if self.finished(rules) else max(new, 0))
 
@@ -81,7 +81,7 @@ class StudyState:
         """Slow work that the next `ask` would do, and that another thread may do first."""
         if self.contradiction or self._dispatcher.next() or not self._may_propose(rules):
             return None
-        return self.knowledge.strategy.pending_fit()
+        return self.inference.strategy.pending_fit()
 
     def ask(self, rules: StopRules, host: str | None = None) -> Record | None:
         """Start the next point. None means that nothing may start until a result comes."""
@@ -93,7 +93,7 @@ class StudyState:
             self._enter(proposal)
         if not self._may_start(record, rules):
             return None
-        return self.book.change(record.id, state="running", host=host, started=time.time())
+        return self.table.change(record.id, state="running", host=host, started=time.time())
 
     def tell(self, point_id: int, value: float, seconds: float | None = None) -> None:
         """Record a result. Being told it again changes nothing."""
@@ -103,15 +103,15 @@ class StudyState:
                 raise InputError(f"point {point_id} already has the value {old.value}, not {value}")
             return
         outcome = outcome_of(self.cube.problem.fails(value))
-        rank = old.rank if old.assumed else self.book.next_rank()
+        rank = old.rank if old.assumed else self.table.next_rank()
         fields = _NO_ERROR | {"value": value, "outcome": outcome, "assumed": False, "rank": rank}
         record = self._end_call(old, state="done", seconds=seconds, **fields)
         if old.assumed and old.outcome != outcome:
-            carry_over(self.cube, self.settings, self.book)
+            carry_over(self.cube, self.settings, self.table)
             self._rebuild()
         else:
             self._learn(record)
-        self.knowledge.step()
+        self.inference.step()
 
     def fail(self, point_id: int, assume: Outcome = "unknown", **details: Any) -> None:
         """Record an error. `details` are the fields of the record that describe it."""
@@ -120,40 +120,40 @@ class StudyState:
             return
         record = self._end_call(old, state="error", **details)
         if assume == "unknown" or old.outcome in ("failure", "safe") or old.kind == "audit":
-            self.knowledge.give_up(record)
+            self.inference.give_up(record)
             self._dispatcher.release(point_id)
             self._hold_back_twins(record)
         else:
-            rank = self.book.next_rank()
-            self._learn(self.book.change(point_id, outcome=assume, assumed=True, rank=rank))
-        self.knowledge.step()
+            rank = self.table.next_rank()
+            self._learn(self.table.change(point_id, outcome=assume, assumed=True, rank=rank))
+        self.inference.step()
 
     def take_back(self, point_id: int) -> None:
         """A running point has no result coming: queue it again, unless it is decided by now."""
-        record = self.book.records[point_id]
+        record = self.table.records[point_id]
         if record.state != "running":
             return
         self.needless.discard(point_id)
         if record.outcome in ("failure", "safe") and not record.assumed:
-            self.book.change(point_id, state="inferred")
+            self.table.change(point_id, state="inferred")
         else:
             self._dispatcher.enqueue(point_id)
 
     def take_back_all(self, but: Collection[int] = ()) -> None:
-        for point_id in self.book.records.keys() - but:
+        for point_id in self.table.records.keys() - but:
             self.take_back(point_id)
 
     def retry(self) -> tuple[int, int]:
         """Queue the points in error; return how many, and how many others need no call now."""
-        errors = [record for record in self.book.records.values() if record.state == "error"]
+        errors = [record for record in self.table.records.values() if record.state == "error"]
         queued = 0
         for record in errors:
             if record.outcome == "unknown" or record.assumed:
-                self.knowledge.reopen(record)
+                self.inference.reopen(record)
                 self._dispatcher.enqueue(record.id)
                 queued += 1
             else:
-                self.book.change(record.id, state="inferred")
+                self.table.change(record.id, state="inferred")
         self._barren = 0
         return queued, len(errors) - queued
 
@@ -164,38 +164,38 @@ class StudyState:
         """
         if not inputs:
             return
-        self.knowledge.guard.pairs += pairs
+        self.inference.guard.pairs += pairs
         cells = self.cube.locate(inputs)
         for row, (point, value) in enumerate(zip(inputs, values, strict=True)):
             record = Record(
-                self.book.next_id(),
+                self.table.next_id(),
                 "imported",
                 "done",
                 point,
                 value=value,
                 outcome=outcome_of(self.cube.problem.fails(value)),
-                rank=self.book.next_rank(),
+                rank=self.table.next_rank(),
                 **cell_fields(cells.row(row)),
             )
-            self._learn(self.book.put(record), check=False)
+            self._learn(self.table.put(record), check=False)
 
     def _rebuild(self, checked: Summary | None = None) -> None:
-        self.knowledge = Knowledge(self.cube, self.settings, self.book, checked)
+        self.inference = Inference(self.cube, self.settings, self.table, checked)
         eager = self.settings.dispatch == "eager"
-        self._dispatcher = Dispatcher(self.book, self.knowledge.evidence.pending, eager)
+        self._dispatcher = Dispatcher(self.table, self.inference.evidence.pending, eager)
         self.needless.clear()
-        for record in list(self.book.records.values()):
+        for record in list(self.table.records.values()):
             if record.state in ("held", "queued"):
                 self._dispatcher.enqueue(record.id)
 
     def _find(self, point_id: int) -> Record:
-        record = self.book.records.get(point_id)
+        record = self.table.records.get(point_id)
         if record is None or (record.started is None and record.value is None):
             raise InputError(f"no point with the id {point_id} has been asked for")
         return record
 
     def _within_budget(self, rules: StopRules, besides_calls: str) -> bool:
-        count = self.book.count
+        count = self.table.count
         return rules.calls is None or count["calls"] + count[besides_calls] < rules.calls
 
     def _may_start(self, record: Record, rules: StopRules) -> bool:
@@ -203,13 +203,13 @@ class StudyState:
         return record.call is not None or self._within_budget(rules, "under way")
 
     def _may_propose(self, rules: StopRules) -> bool:
-        count = self.book.count
+        count = self.table.count
         # Past this many held points, more draws would mostly be held too, and grow stale.
         crowded = count["held"] >= 32 + 12 * count["running"]
         return not crowded and self._within_budget(rules, "reserved") and not self.finished(rules)
 
     def _propose(self, rules: StopRules) -> Proposal | None:
-        index, count, evidence = self.book.next_id(), self.book.count, self.knowledge.evidence
+        index, count, evidence = self.table.next_id(), self.table.count, self.inference.evidence
         due = audits_due(self.settings.audit, count["calls"], evidence.dimension)
         if len(evidence) and count["audit"] < due:
             rng = np.random.default_rng([self.settings.seed, index, 1])
@@ -217,16 +217,16 @@ class StudyState:
             if not self._is_known(self.cube.values(proposal.unit)):
                 return proposal
         goal = Goal(rules.decide, narrow=rules.relative_width is not None)
-        return self.knowledge.strategy.propose(index, goal)
+        return self.inference.strategy.propose(index, goal)
 
     def _is_known(self, inputs: list[float]) -> bool:
-        return any(record.inputs == inputs for record in self.book.records.values())
+        return any(record.inputs == inputs for record in self.table.records.values())
 
     def _enter(self, proposal: Proposal) -> None:
         inputs = self.cube.values(proposal.unit)
         cell = self.cube.locate(inputs)
         record = Record(
-            self.book.next_id(),
+            self.table.next_id(),
             proposal.kind,
             "queued",
             inputs,
@@ -235,7 +235,7 @@ class StudyState:
             memo=None if proposal.memo is None else dict(proposal.memo),
             **cell_fields(cell),
         )
-        if self.knowledge.open(self.book.put(record), proposal, cell).state == "queued":
+        if self.inference.open(self.table.put(record), proposal, cell).state == "queued":
             self._dispatcher.enqueue(record.id)
             self._barren = 0
         else:
@@ -243,22 +243,22 @@ class StudyState:
 
     def _end_call(self, record: Record, **fields: Any) -> Record:
         self.needless.discard(record.id)
-        call = record.call or self.book.count["calls"] + 1
-        return self.book.change(record.id, call=call, ended=time.time(), **fields)
+        call = record.call or self.table.count["calls"] + 1
+        return self.table.change(record.id, call=call, ended=time.time(), **fields)
 
     def _learn(self, record: Record, *, check: bool = True) -> None:
-        decided = self.knowledge.learn(record, check=check)
+        decided = self.inference.learn(record, check=check)
         self._barren = 0
         for point_id in (record.id, *decided):
             self._dispatcher.release(point_id)
-        self.needless.update(i for i in decided if self.book.records[i].state == "running")
+        self.needless.update(i for i in decided if self.table.records[i].state == "running")
 
     def _hold_back_twins(self, failed: Record) -> None:
         """Waiting draws of the same discrete point would only end in the same error."""
         if failed.high is None:
             return
-        for point_id in self.knowledge.evidence.pending.comparable(cell_of(failed).position):
-            twin = self.book.records[point_id]
+        for point_id in self.inference.evidence.pending.comparable(cell_of(failed).position):
+            twin = self.table.records[point_id]
             if twin.inputs == failed.inputs and twin.state != "running":
-                self.knowledge.give_up(self.book.change(point_id, state="inferred"))
+                self.inference.give_up(self.table.change(point_id, state="inferred"))
                 self._dispatcher.release(point_id)

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from mrm_dist.coordinator.plan import OnError
 from mrm_dist.problem.model import Comparison, Effect
+from mrm_dist.study.rules import OnError
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import (
     AnyCase,

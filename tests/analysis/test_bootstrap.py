@@ -10,7 +10,7 @@ from benchmarks.problems import toy
 from mrm_dist import MrmError, Study
 from mrm_dist.analysis.bootstrap.network import Network
 from mrm_dist.analysis.bootstrap.training import fit_network, sample_below
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from tests.support import MARGIN, mrm, write_study
 
 
@@ -19,7 +19,7 @@ def test_the_network_fits_its_points_and_is_monotone(dimension):
     reference = toy(dimension, 0.05)
     study = Study(reference.problem, seed=1, strategy="uniform")
     result = study.run(reference.simulator, 200)
-    network, error = fit_network(Snapshot.of(study._session), np.random.default_rng(1))
+    network, error = fit_network(StudyResults.of(study._opened), np.random.default_rng(1))
     assert error < 0.0025
     assert result.lower < network.volume(np.random.default_rng(1))[0] < result.upper
 
@@ -66,7 +66,7 @@ def test_the_window_rule_corrects_the_estimate_from_its_own_start(tmp_path):
     assert 1 <= found.first_draw <= 75
     assert (
         found.estimate
-        == study._session.state.knowledge.strategy.estimate(found.first_draw - 1).value
+        == study._opened.state.inference.strategy.estimate(found.first_draw - 1).value
     )
     assert result.lower <= found.corrected <= result.upper
 

@@ -53,7 +53,7 @@ def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, 
     study = Study(plane.problem, seed=1)
     result = study.run(plane.simulator, 12)
     assert result.lower <= 0.05 <= result.upper
-    guided = study._session.state.knowledge.strategy
+    guided = study._opened.state.inference.strategy
     guesses, terms = [], []
     for index in range(100, 2100):
         draw = guided.propose(index, Goal())
@@ -114,7 +114,7 @@ def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
     study = Study(plane.problem, seed=1)
 
     def slow_fit(*arguments):
-        count = study._session.state.book.count
+        count = study._opened.state.table.count
         if threading.current_thread() is not threading.main_thread() and not merged:
             wait_for(lambda: not count["running"])
             merged.append(count["calls"])

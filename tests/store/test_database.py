@@ -16,8 +16,8 @@ from benchmarks.problems import PROBLEMS
 from mrm_dist import InputError, MrmError, Study
 from mrm_dist.store import schema
 from mrm_dist.store.database import reading
-from mrm_dist.store.ledger import Ledger
 from mrm_dist.store.records import Record, Run, Step, Summary
+from mrm_dist.store.writer import Writer
 from tests.support import mrm, status, wait_for
 
 FLOOD = PROBLEMS["flood2"]
@@ -110,10 +110,10 @@ def test_the_writer_keeps_its_result_while_a_reader_holds_the_lock(store, caplog
 
 @pytest.fixture
 def remote_coordinator(store):
-    ledger = Ledger(store)
-    ledger.begin_run("g", "", {})
+    writer = Writer(store)
+    writer.begin_run("g", "", {})
     sql(store, "UPDATE runs SET host = 'node17', pid = 4242 WHERE ended IS NULL")
-    return ledger
+    return writer
 
 
 def test_a_second_coordinator_is_refused_by_name(store, remote_coordinator):

@@ -35,7 +35,7 @@ def test_an_interrupted_study_takes_the_same_points(name, strategy, calls, tmp_p
 
 def test_a_drawn_seed_is_stored(tmp_path):
     first = Study(FLOOD.problem, tmp_path / "a.db")
-    assert Study(FLOOD.problem, tmp_path / "a.db")._session.settings == first._session.settings
+    assert Study(FLOOD.problem, tmp_path / "a.db")._opened.settings == first._opened.settings
 
 
 def test_one_process_may_ask_and_another_tell(tmp_path):

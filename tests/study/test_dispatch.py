@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import PROBLEMS
 from mrm_dist import InputError, Study
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 FLOOD = PROBLEMS["flood2"]
 
@@ -29,8 +29,8 @@ def comparable(first, second):
 def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, seed, data):
     reference, rules = PROBLEMS[name], StopRules(calls=50)
     chosen = {"seed": seed, "strategy": "uniform", "dispatch": dispatch}
-    session = Session(reference.problem, None, chosen)
-    state, running = session.state, []
+    opened = OpenStudy(reference.problem, None, chosen)
+    state, running = opened.state, []
     while True:
         while len(running) < workers and (record := state.ask(rules)):
             running.append(record)
@@ -45,14 +45,14 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
             case 19:
                 state.take_back(record.id)
             case _:
-                state.tell(record.id, reference.simulator(**session.arguments(record)))
-    summary, records = state.summary(), state.book.records.values()
+                state.tell(record.id, reference.simulator(**opened.arguments(record)))
+    summary, records = state.summary(), state.table.records.values()
     assert (summary.calls, summary.running, summary.held, summary.queued) == (50, 0, 0, 0)
     assert summary.calls + summary.inferred == len(records)
     assert summary.draws == sum(record.kind == "draw" for record in records)
     assert summary.lower <= reference.p <= summary.upper
     for record in records:
-        failed = reference.problem.fails(reference.simulator(**session.arguments(record)))
+        failed = reference.problem.fails(reference.simulator(**opened.arguments(record)))
         assert record.outcome in ("failure" if failed else "safe", "unknown")
         assert record.outcome != "unknown" or record.state == "error"
 

@@ -8,8 +8,8 @@ from benchmarks.problems import PROBLEMS
 from mrm_dist import MrmError, Study
 from mrm_dist.coordinator.triage import MOST_LOSSES, Triage
 from mrm_dist.simulator import Execution
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from mrm_dist.study.session import Session
 
 FLOOD = PROBLEMS["flood2"]
 
@@ -40,7 +40,7 @@ def test_a_later_result_resolves_an_error_that_it_dominates():
     study = new_study()
     study.tell(study.ask(), math.nan)
     study.run(FLOOD.simulator, calls=20)
-    summary = study._session.state.summary()
+    summary = study._opened.state.summary()
     assert (summary.calls, summary.unknown) == (20, 0)
     assert study.retry() == 0
     assert (study.result().errors, study.result().calls) == (0, 20)
@@ -120,31 +120,31 @@ def test_an_assumed_outcome_is_not_guaranteed_until_a_retry_settles_it(assumed, 
 
 def eager_state():
     given = {"seed": 1, "strategy": "uniform", "dispatch": "eager"}
-    session = Session(PROBLEMS["toy8"].problem, None, given)
-    while (record := session.state.ask(StopRules())).kind == "diagonal":
-        session.state.tell(record.id, PROBLEMS["toy8"].simulator(**session.arguments(record)))
-    return session
+    opened = OpenStudy(PROBLEMS["toy8"].problem, None, given)
+    while (record := opened.state.ask(StopRules())).kind == "diagonal":
+        opened.state.tell(record.id, PROBLEMS["toy8"].simulator(**opened.arguments(record)))
+    return opened
 
 
 def test_crashes_that_return_first_are_not_taken_for_a_streak():
-    session = eager_state()
-    triage = Triage(session.state, 0, "unknown")
-    records = [session.state.ask(StopRules()) for _ in range(60)]
+    opened = eager_state()
+    triage = Triage(opened.state, 0, "unknown")
+    records = [opened.state.ask(StopRules()) for _ in range(60)]
     for record in records:
         triage.started(record.id)
     for record in records[::2]:
         triage.settle(record.id, Execution(None, 0.0, "crashed"))
     for record in records[1::2]:
-        value = PROBLEMS["toy8"].simulator(**session.arguments(record))
+        value = PROBLEMS["toy8"].simulator(**opened.arguments(record))
         triage.settle(record.id, Execution(value, 1.0))
     assert triage.verdict is None
 
 
 def test_lost_workers_use_no_retries_but_are_not_endless():
-    state = Session(FLOOD.problem, None, {}).state
+    state = OpenStudy(FLOOD.problem, None, {}).state
     triage = Triage(state, 0, "unknown")
     for _ in range(MOST_LOSSES):
         assert state.summary().errors == 0
         assert state.ask(StopRules()).id == 1
         triage.settle(1, None)
-    assert "workers were lost" in state.book.records[1].error
+    assert "workers were lost" in state.table.records[1].error

@@ -85,7 +85,7 @@ def test_audits_take_their_share_and_raise_no_false_alarm():
     flood = PROBLEMS["flood4b"]
     study = Study(flood.problem, seed=1, strategy="uniform", audit=0.1)
     result = study.run(flood.simulator, calls=205)
-    assert study._session.state.book.count["audit"] == 20
+    assert study._opened.state.table.count["audit"] == 20
     assert result.lower <= flood.p <= result.upper
 
 

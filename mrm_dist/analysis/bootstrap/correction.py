@@ -12,11 +12,11 @@ import numpy as np
 
 from mrm_dist.analysis.bootstrap.replicates import Experiment, replicate
 from mrm_dist.analysis.bootstrap.training import fit_network
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError, MrmError
 from mrm_dist.method.guided.strategy import arithmetic
 from mrm_dist.method.uniform import Uniform
-from mrm_dist.study.session import Session
+from mrm_dist.study.opened import OpenStudy
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,7 +45,7 @@ class Bootstrap:
 
 
 def bootstrap(
-    session: Session,
+    opened: OpenStudy,
     replicates: int,
     window: bool,
     connect: Connect = contextlib.nullcontext,
@@ -53,11 +53,11 @@ def bootstrap(
 ) -> Bootstrap:
     if not isinstance(replicates, Integral) or replicates < 2:
         raise InputError(f"replicates must be a whole number, at least 2, got {replicates!r}")
-    study = Snapshot.of(session)
+    study = StudyResults.of(opened)
     summary, rng = study.summary, np.random.default_rng(study.settings.seed)
     if study.settings.strategy != "uniform":
         return Bootstrap(False, summary.estimate, summary.estimate)
-    strategy = session.latest().knowledge.strategy
+    strategy = opened.latest().inference.strategy
     assert isinstance(strategy, Uniform)
     starts = np.linspace(0, 0.75 * summary.draws, _WINDOWS if window else 1).astype(int).tolist()
     own = {skip: value for skip in starts if (value := strategy.estimate(skip).value)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrm_dist.analysis.bootstrap.network import Network, train
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats, Ints, compiled
 from mrm_dist.method.guided.space import to_normal
 
@@ -11,7 +11,7 @@ _POINTS = 20_000  # in each set (the paper's M)
 _LATEST = 500  # results of each outcome
 
 
-def fit_network(study: Snapshot, rng: np.random.Generator) -> tuple[Network, float]:
+def fit_network(study: StudyResults, rng: np.random.Generator) -> tuple[Network, float]:
     """The network, and the share of its training points that it gets wrong."""
     failing, safe = study.corners[study.fails], study.corners[~study.fails]
     # Few uniform points come near the surface, so the results themselves are added.

@@ -27,17 +27,18 @@ def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
     from mrm_dist.check.trial import run_trial
     from mrm_dist.cli.progress import messages_to
     from mrm_dist.coordinator.connect import dask_workers
+    from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.problem.cube import Cube
     from mrm_dist.simulator import Simulator
     from mrm_dist.store.paths import study_file_of
-    from mrm_dist.studyfile.opening import make_plan, open_study
+    from mrm_dist.studyfile.opening import open_study
     from mrm_dist.text import printable
 
     def note(text: str) -> None:
         click.echo(printable(text), err=True)
 
-    session, file = open_study(study_file_of(study))
-    plan = make_plan(session, file, {"workers": workers}, client=scheduler)
+    opened, file = open_study(study_file_of(study))
+    plan = make_plan(opened, file, {"workers": workers}, client=scheduler)
     assert file is not None
     assert isinstance(plan.simulator, Simulator)
     cube, simulator = Cube(file.problem), plan.simulator
@@ -53,7 +54,7 @@ def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
         plan = replace(plan, cluster=replace(plan.cluster, workers=calls))
     with messages_to(note), dask_workers(plan, simulator) as pool:
         trial = run_trial(cube, pool)
-    findings = Findings(file, trial, session.settings.tolerance)
+    findings = Findings(file, trial, opened.settings.tolerance)
     click.echo(printable("\n".join(findings.lines())))
     findings.conclude()
     click.echo("\nNo call contradicts the declared effects.")

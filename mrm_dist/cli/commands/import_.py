@@ -21,8 +21,8 @@ def command(study: Path, file: Path, skip_outside: bool) -> None:
     from mrm_dist.report.rounding import counted
     from mrm_dist.studyfile.opening import open_study
 
-    session, _ = open_study(study)
-    tally = import_csv(session, file, skip_outside)
+    opened, _ = open_study(study)
+    tally = import_csv(opened, file, skip_outside)
     skipped = {
         "that the study had already": tally.known,
         "with no value": tally.valueless,
@@ -32,4 +32,4 @@ def command(study: Path, file: Path, skip_outside: bool) -> None:
     for why, count in skipped.items():
         if count:
             click.echo(f"Left out {counted(count, 'row')} {why}.")
-    click.echo(": ".join(bounds(session.state.summary())))
+    click.echo(": ".join(bounds(opened.state.summary())))

@@ -32,18 +32,19 @@ def command(
     """
     from mrm_dist.cli.progress import progress
     from mrm_dist.coordinator.launch import coordinate
+    from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.report.status import describe, read_status
-    from mrm_dist.studyfile.opening import make_plan, open_study
+    from mrm_dist.studyfile.opening import open_study
 
-    session, file = open_study(study)
+    opened, file = open_study(study)
     given = {"calls": calls, "workers": workers, "in_allocation": in_allocation}
-    plan = make_plan(session, file, given, client=scheduler)
+    plan = make_plan(opened, file, given, client=scheduler)
     if in_allocation:
         from mrm_dist.coordinator.batch.allocation import note_the_end
 
         note_the_end()
     with progress(plan.rules.calls) as observe:
-        end = coordinate(session, plan, observe)
+        end = coordinate(opened, plan, observe)
     click.echo(describe(read_status(study)))
     if end.signal is not None:
         raise SystemExit(128 + end.signal)

@@ -32,33 +32,34 @@ def command(
     from mrm_dist.cli.progress import messages_to, progress
     from mrm_dist.coordinator.batch import chain
     from mrm_dist.coordinator.launch import check_plan, coordinate
+    from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.store.paths import database_of, jobs_folder_of, study_file_of
-    from mrm_dist.studyfile.opening import make_plan, open_study
+    from mrm_dist.studyfile.opening import open_study
 
     study, given = study_file_of(study), {"calls": calls, "workers": workers}
 
     def run(amend: Callable[[Plan], Plan]) -> RunEnd:
-        session, file = open_study(study)
-        plan = amend(make_plan(session, file, given))
+        opened, file = open_study(study)
+        plan = amend(make_plan(opened, file, given))
         with progress(plan.rules.calls) as observe:
-            return coordinate(session, plan, observe)
+            return coordinate(opened, plan, observe)
 
     if tag is not None:
         chain.serve(database_of(study), tag, run)
         return
-    session, file = open_study(study)
-    plan = make_plan(session, file, given)
+    opened, file = open_study(study)
+    plan = make_plan(opened, file, given)
     flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
     if dry_run:
         click.echo(printable(_scripts(plan, study, flags)), nl=False)
         return
     chain.job_files(plan, study, flags, "")  # Only some systems will do.
     with messages_to(lambda text: click.echo(text, err=True)):
-        check_plan(plan, session.settings)
-    session.create()
-    assert session.ledger is not None
-    session.ledger.refuse_if_running()
-    job, logs = chain.begin(plan, study, flags), jobs_folder_of(session.ledger.path)
+        check_plan(plan, opened.settings)
+    opened.create()
+    assert opened.writer is not None
+    opened.writer.refuse_if_running()
+    job, logs = chain.begin(plan, study, flags), jobs_folder_of(opened.writer.path)
     click.echo(printable(f"Submitted job {job}. Its log will be in {logs}."))
     click.echo(printable(f"Next: mrm status {shlex.quote(str(study))}"))
 

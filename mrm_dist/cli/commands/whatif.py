@@ -43,12 +43,12 @@ def command(
     With no option, rank the inputs by how much a shift in each moves p. The study is not changed.
     """
     from mrm_dist.analysis.ranking import rank
-    from mrm_dist.analysis.snapshot import Snapshot
+    from mrm_dist.analysis.results import StudyResults
     from mrm_dist.analysis.whatif import quantile, what_if
     from mrm_dist.studyfile.opening import open_stored
 
     changes = _read_settings(settings)
-    snapshot = Snapshot.of(open_stored(study))
+    snapshot = StudyResults.of(open_stored(study))
     ends = None if level is None else quantile(snapshot, level, changes)
     found = what_if(snapshot, changes, threshold)
     ranking = rank(snapshot) if not changes and threshold is None and level is None else None

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from mrm_dist.analysis.ranking import Sensitivity, rank
-from mrm_dist.analysis.snapshot import Snapshot
+from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.space import to_normal
@@ -58,7 +58,7 @@ class Dossier:
             cube = Cube(build_problem(header.problem))
         except InputError:  # A distribution that was defined in Python is not stored.
             return []
-        return rank(Snapshot(cube, header.settings, header.summary, self.records))
+        return rank(StudyResults(cube, header.settings, header.summary, self.records))
 
     @cached_property
     def likeliest_failure(self) -> tuple[Record, Floats] | None:

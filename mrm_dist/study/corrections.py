@@ -4,29 +4,29 @@ from dataclasses import replace
 
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Record, Settings
-from mrm_dist.study.book import Book
-from mrm_dist.study.knowledge import Knowledge, cell_fields
+from mrm_dist.study.inference import Inference, cell_fields
+from mrm_dist.study.table import PointTable
 
 
-def carry_over(cube: Cube, settings: Settings, book: Book) -> None:
+def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
     """Keep every result, and forget all that was inferred from them.
 
     The old draws were made in the wrong region, so from here on they tighten the bounds but
     stay out of the estimate. The history is written again from the results.
     """
-    fresh = Book()
-    knowledge = Knowledge(cube, settings, fresh)
-    for old in sorted(book.records.values(), key=lambda record: record.call or 0):
+    fresh = PointTable()
+    inference = Inference(cube, settings, fresh)
+    for old in sorted(table.records.values(), key=lambda record: record.call or 0):
         record = _carried(cube, old)
         if record.value is not None or record.assumed:
-            knowledge.learn(fresh.put(replace(record, rank=fresh.next_rank())))
+            inference.learn(fresh.put(replace(record, rank=fresh.next_rank())))
         elif record.state == "error":
-            knowledge.give_up(fresh.put(record))
+            inference.give_up(fresh.put(record))
         else:
             fresh.put(record)
-        book.note(knowledge.step())
+        table.note(inference.step())
     for record in fresh.records.values():
-        book.put(record)
+        table.put(record)
 
 
 def _carried(cube: Cube, record: Record) -> Record:

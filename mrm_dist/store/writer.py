@@ -31,7 +31,7 @@ class SupersededError(StoreError):
     """Another process has the study, so this one must not write."""
 
 
-class Ledger:
+class Writer:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.run: Run | None = None  # while this process holds the lease

@@ -1,4 +1,4 @@
-"""A study in memory, kept in step with its ledger."""
+"""A study in memory, kept in step with its database."""
 
 import csv
 import io
@@ -13,15 +13,15 @@ from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import changes, describe
 from mrm_dist.problem.model import Problem
-from mrm_dist.store.ledger import Ledger
 from mrm_dist.store.reader import NotBegunError, read
 from mrm_dist.store.records import Header, Record, Run, Settings, Step, Summary
-from mrm_dist.study.book import Book
-from mrm_dist.study.carry import carry_over
+from mrm_dist.store.writer import Writer
+from mrm_dist.study.corrections import carry_over
 from mrm_dist.study.state import StudyState
+from mrm_dist.study.table import PointTable
 
 
-class Session:
+class OpenStudy:
     """`given` holds the settings that the user chose; the rest are the stored ones or defaults.
 
     Opening only reads. The file is created by the first change, and the region is rebuilt only
@@ -31,7 +31,7 @@ class Session:
     def __init__(self, problem: Problem, path: Path | None, given: Mapping[str, Any]) -> None:
         self.problem = problem
         self.path = path
-        self.ledger = None if path is None else Ledger(path)
+        self.writer = None if path is None else Writer(path)
         self.handed_out: set[int] = set()  # Any other running point has lost its owner.
         self._given = dict(given)
         self._state: StudyState | None = None
@@ -61,7 +61,7 @@ class Session:
         return dict(zip(self.problem.names, record.inputs, strict=True), **self.problem.constants)
 
     def figures(self) -> tuple[Summary, list[Step]]:
-        """The summary and the history, straight from the ledger unless they are in memory."""
+        """The summary and the history, straight from the database unless they are in memory."""
         self._forget_if_stale()
         if self._state is None and self.path and (header := self._stored_header()):
             self._reconcile(header)
@@ -69,51 +69,51 @@ class Session:
                 with read(self.path) as reader:
                     return reader.header().summary, reader.history()
         summary = self.state.summary()
-        return summary, [step for _, step in sorted(self.state.book.history.items())]
+        return summary, [step for _, step in sorted(self.state.table.history.items())]
 
     def create(self) -> None:
-        if self.ledger and not self._created:
-            self.ledger.create(Header(describe(self.problem), self.settings, Summary()))
+        if self.writer and not self._created:
+            self.writer.create(Header(describe(self.problem), self.settings, Summary()))
             self._created = True
 
     @contextmanager
     def changing(self) -> Iterator[StudyState]:
         """The latest state, for one change outside a run; it is stored at the end."""
-        if self.ledger:
+        if self.writer:
             self.create()
-            self.ledger.refuse_if_running()
+            self.writer.refuse_if_running()
         yield self.latest()
         self.commit()
 
     def begin_run(self, simulator: str, fingerprint: str, rules: Mapping[str, float]) -> list[Run]:
         """Take the lease, and return the earlier runs."""
         self.handed_out.clear()
-        if self.ledger is None:
+        if self.writer is None:
             return []
         self.create()
-        seen = self.ledger.revision
-        if self.ledger.begin_run(simulator, fingerprint, rules).revision != seen:
+        seen = self.writer.revision
+        if self.writer.begin_run(simulator, fingerprint, rules).revision != seen:
             self._state = None
-        with read(self.ledger.path) as reader:
+        with read(self.writer.path) as reader:
             return reader.runs()[:-1]
 
     def commit(self) -> None:
         """Store what has changed. If that fails it stays in memory, for the next commit."""
         if self._state is None:
             return
-        book = self._state.book
-        if self.ledger:
+        table = self._state.table
+        if self.writer:
             summary = self._state.summary()
-            if book.unsaved or book.unsaved_steps or self._new_header:
+            if table.unsaved or table.unsaved_steps or self._new_header:
                 header = self._new_header and replace(self._new_header, summary=summary)
-                points, steps = list(book.unsaved.values()), list(book.unsaved_steps.values())
-                self.ledger.save(summary, points, steps, header)
+                points, steps = list(table.unsaved.values()), list(table.unsaved_steps.values())
+                self.writer.save(summary, points, steps, header)
                 self._new_header = None
-        book.mark_saved()
+        table.mark_saved()
 
     def unsaved_results(self) -> str:
         """The results that no commit has stored, as CSV that `mrm import` reads."""
-        records = self._state.book.unsaved.values() if self._state else ()
+        records = self._state.table.unsaved.values() if self._state else ()
         rows = [[*record.inputs, record.value] for record in records if record.value is not None]
         text = io.StringIO()
         if rows:
@@ -130,26 +130,26 @@ class Session:
             return None
 
     def _forget_if_stale(self) -> None:
-        if self.ledger and self._state and self.ledger.run is None:
+        if self.writer and self._state and self.writer.run is None:
             header = self._stored_header()
-            if header and header.revision != self.ledger.revision:
+            if header and header.revision != self.writer.revision:
                 self._state = None
 
     def _load(self) -> StudyState:
-        if self.ledger is None or self._stored_header() is None:
+        if self.writer is None or self._stored_header() is None:
             return StudyState(Cube(self.problem), self.settings)
-        with read(self.ledger.path) as reader:
+        with read(self.writer.path) as reader:
             header, records, history = reader.header(), reader.points(), reader.history()
-        book = Book(records, history)
+        table = PointTable(records, history)
         effects_changed = self._reconcile(header)
         cube = Cube(self.problem)
         if effects_changed:
-            carry_over(cube, self.settings, book)
+            carry_over(cube, self.settings, table)
         same_guard = not effects_changed and header.settings.tolerance == self.settings.tolerance
-        state = StudyState(cube, self.settings, book, header.summary if same_guard else None)
+        state = StudyState(cube, self.settings, table, header.summary if same_guard else None)
         state.take_back_all(but=self.handed_out)
-        if self.ledger.run is None:
-            self.ledger.revision = header.revision
+        if self.writer.run is None:
+            self.writer.revision = header.revision
         return state
 
     def _reconcile(self, header: Header) -> bool:

@@ -12,11 +12,11 @@ from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.problem.cube import Cell, Cube
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
-from mrm_dist.study.session import Session
+from mrm_dist.study.opened import OpenStudy
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class StudyResults:
     """The arrays have a row for each result, in order of arrival, as the strategy saw them."""
 
     cube: Cube
@@ -25,19 +25,19 @@ class Snapshot:
     records: Sequence[Record]
 
     @classmethod
-    def of(cls, session: Session) -> Self:
+    def of(cls, opened: OpenStudy) -> Self:
         """Nothing follows from a contradicted study, so that is refused here."""
-        if session.path is None:
-            state = session.state
-            settings, summary = session.settings, state.summary()
-            records = list(state.book.records.values())
+        if opened.path is None:
+            state = opened.state
+            settings, summary = opened.settings, state.summary()
+            records = list(state.table.records.values())
         else:
-            with read(session.path) as reader:
+            with read(opened.path) as reader:
                 header, records = reader.header(), reader.points()
             settings, summary = header.settings, header.summary
         if summary.contradiction:
             raise ContradictionError(summary.contradiction)
-        return cls(Cube(session.problem), settings, summary, records)
+        return cls(Cube(opened.problem), settings, summary, records)
 
     @cached_property
     def results(self) -> list[Record]:

@@ -7,7 +7,7 @@ from typing import Any
 from mrm_dist.store.records import OPEN, Record, Step
 
 
-class Book:
+class PointTable:
     def __init__(self, records: Iterable[Record] = (), history: Iterable[Step] = ()) -> None:
         self.records: dict[int, Record] = {}
         self.history = {step.calls: step for step in history}

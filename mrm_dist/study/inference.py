@@ -13,8 +13,8 @@ from mrm_dist.method.strategy import Estimate, Proposal, Strategy, Terms
 from mrm_dist.method.uniform import Uniform
 from mrm_dist.problem.cube import Cell, Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Step, Summary
-from mrm_dist.study.book import Book
 from mrm_dist.study.guard import Guard
+from mrm_dist.study.table import PointTable
 
 STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
     "guided": Guided,
@@ -39,18 +39,18 @@ def outcome_of(failed: bool) -> Outcome:
     return "failure" if failed else "safe"
 
 
-class Knowledge:
-    """All of it follows from the book, and is rebuilt from the book on a resume.
+class Inference:
+    """All of it follows from the table, and is rebuilt from the table on a resume.
 
-    `checked` is a summary of that same book under the same tolerance. It saves the guard from
+    `checked` is a summary of that same table under the same tolerance. It saves the guard from
     comparing every pair again.
     """
 
     def __init__(
-        self, cube: Cube, settings: Settings, book: Book, checked: Summary | None = None
+        self, cube: Cube, settings: Settings, table: PointTable, checked: Summary | None = None
     ) -> None:
         self._cube = cube
-        self._book = book
+        self._table = table
         self._step: Step | None = None
         self._rows: dict[int, int] = {}  # of each result in the evidence
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
@@ -66,7 +66,7 @@ class Knowledge:
         """The bounds and the estimate now. They enter the history as well."""
         if self._step is None:
             self._step = self._compute_step()
-            self._book.note(self._step)
+            self._table.note(self._step)
         return self._step
 
     def open(self, record: Record, proposal: Proposal, cell: Cell) -> Record:
@@ -77,9 +77,9 @@ class Knowledge:
         if (row := self.evidence.decider(cell.position)) is not None:
             self._settle(record.id, bool(self.evidence.fails[row]))
             self._cut_again(record)
-            return self._book.change(record.id, rank=self._book.next_rank())
+            return self._table.change(record.id, rank=self._table.next_rank())
         if self._repeats_an_error(cell):
-            return self.give_up(self._book.change(record.id, state="inferred"))
+            return self.give_up(self._table.change(record.id, state="inferred"))
         return record
 
     def learn(self, record: Record, *, check: bool = True) -> list[int]:
@@ -112,7 +112,7 @@ class Knowledge:
             return record
         if record.kind != "audit":
             self.evidence.give_up(record.id, cell_of(record).position)
-        return self._book.change(record.id, outcome="unknown")
+        return self._table.change(record.id, outcome="unknown")
 
     def reopen(self, record: Record) -> None:
         """An unknown point is to run again. It counts as unknown until it has."""
@@ -120,11 +120,11 @@ class Knowledge:
             self.evidence.pending.add(record.id, cell_of(record).position)
 
     def _settle(self, point_id: int, failed: bool) -> None:
-        record = self._book.records[point_id]
+        record = self._table.records[point_id]
         self._step = None
         self.evidence.settle(point_id, cell_of(record).corner(failed), failed)
         state = "inferred" if record.state in ("held", "queued") else record.state
-        self._book.change(point_id, state=state, outcome=outcome_of(failed))
+        self._table.change(point_id, state=state, outcome=outcome_of(failed))
 
     def _cut_again(self, record: Record) -> None:
         """A decided point in the region shows a skipped cut, which may be worth making by now."""
@@ -140,7 +140,7 @@ class Knowledge:
         return bool(len(unknown) and (unknown.positions == cell.position).all(axis=1).any())
 
     def _replay(self, check: bool) -> None:
-        records = [r for r in self._book.records.values() if r.state != "dropped"]
+        records = [r for r in self._table.records.values() if r.state != "dropped"]
         for record in records:
             if record.kind not in ("imported", "audit"):
                 self._replay_point(record)
@@ -166,7 +166,7 @@ class Knowledge:
             self.evidence.settle(record.id, cell.corner(failed), failed)
 
     def _compute_step(self) -> Step:
-        calls = self._book.count["calls"]
+        calls = self._table.count["calls"]
         if self.guard.contradiction:
             return Step(calls)
         lower, upper = self.evidence.region.lower, self.evidence.region.upper
