@@ -40,7 +40,7 @@ def views() -> None:
     opened = OpenStudy(_FLOOD.problem, store, {"seed": 1, "strategy": "uniform"})
     with opened.changing() as state:
         while record := state.ask(StopRules(10_000)):
-            state.tell(record.id, water_level(**opened.arguments(record)))
+            state.tell(record.id, {"value": water_level(**opened.arguments(record))})
     bare = sys.executable, "-c", "import sqlalchemy, click"
     times = [(_measure(*_MRM, "status", store)[0], _measure(*bare)[0]) for _ in range(9)]
     status, floor = map(statistics.median, zip(*times, strict=True))

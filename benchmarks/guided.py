@@ -112,7 +112,7 @@ def run_in_turn(
     state, readings, start = opened.state, [], time.process_time()
     for calls in budgets:
         while record := state.ask(StopRules(calls, **rules)):
-            state.tell(record.id, reference.simulator(**opened.arguments(record)))
+            state.tell(record.id, {"value": reference.simulator(**opened.arguments(record))})
         assert state.contradiction is None, "a correct study has raised the alarm"
         readings.append(Reading(state.inference.step(), time.process_time() - start))
     return readings

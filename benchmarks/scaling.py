@@ -90,7 +90,7 @@ def _turn_over(opened: OpenStudy, running: list[int], workers: int, calls: int) 
         while len(running) < workers and (record := state.ask(StopRules())):
             running.append(record.id)
         record = state.table.records[running.pop(0)]
-        state.tell(record.id, water_level(**opened.arguments(record)))
+        state.tell(record.id, {"value": water_level(**opened.arguments(record))})
         opened.commit()
 
 

@@ -68,7 +68,7 @@ def _grow(name: str, strategy: str, store: Path) -> tuple[float, float, float]:
         start = time.process_time()
         for calls in 1000, 10_000:
             while record := state.ask(StopRules(calls)):
-                state.tell(record.id, reference.simulator(**opened.arguments(record)))
+                state.tell(record.id, {"value": reference.simulator(**opened.arguments(record))})
             marks.append(1000 * (time.process_time() - start) / calls)
     return marks[0], marks[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 

@@ -54,7 +54,7 @@ def run_virtually(
         if result is None:
             state.fail(point_id, error="crashed")
         else:
-            state.tell(point_id, result)
+            state.tell(point_id, {"value": result})
 
     def busy_since(start: float) -> float:
         worked = np.diff(np.maximum(spans, start)).sum()

@@ -147,7 +147,7 @@ class Study:
             if execution.value is None:
                 state.fail(point_id, error=f"the value told was {value}")
             else:
-                state.tell(point_id, execution.value)
+                state.tell(point_id, execution.values)
         self._opened.handed_out.discard(point_id)
         if consistent and state.contradiction:
             raise ContradictionError(state.contradiction)

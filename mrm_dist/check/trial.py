@@ -64,6 +64,6 @@ def _run_all(workers: Workers, points: Sequence[Values]) -> list[Execution]:
             if report.execution is None and losses[report.point_id] < MOST_LOSSES:
                 waiting.append(report.point_id)
             else:
-                lost = Execution(None, 0.0, "every worker that ran this point was lost")
+                lost = Execution({}, 0.0, "every worker that ran this point was lost")
                 done[report.point_id] = report.execution or lost
     return [done[index] for index in range(len(points))]

@@ -33,8 +33,8 @@ class Triage:
 
     def settle(self, point_id: int, execution: Execution | None) -> None:
         """Record a result or an error, or queue the point again."""
-        if execution is not None and execution.value is not None:
-            self._state.tell(point_id, execution.value, execution.seconds)
+        if execution is not None and execution.error is None:
+            self._state.tell(point_id, execution.values, execution.seconds)
         elif point_id in self._state.needless:
             self._state.take_back(point_id)
         elif execution is None:
@@ -60,13 +60,14 @@ class Triage:
             self._state.take_back(point_id)
         else:
             message = f"{MOST_LOSSES} workers were lost while running this point"
-            self._give_up(point_id, Execution(None, 0.0, message))
+            self._give_up(point_id, Execution({}, 0.0, message))
 
     def _give_up(self, point_id: int, execution: Execution) -> None:
         assume: Outcome = "unknown" if self._on_error == "stop" else self._on_error
         self._state.fail(
             point_id,
             assume,
+            values=execution.values or None,
             seconds=execution.seconds,
             error=execution.error,
             exit_status=execution.exit_status,

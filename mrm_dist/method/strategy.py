@@ -32,7 +32,7 @@ class Proposal:
     """A point to simulate. Only draws enter the estimate; the others just tighten the bounds."""
 
     unit: Floats
-    kind: Literal["diagonal", "draw", "probe", "audit"]
+    kind: Literal["diagonal", "draw", "probe", "scout", "audit", "trace"]
     terms: Terms | None = None
     memo: Mapping[str, Any] | None = None  # Plain data that the strategy wants back on a resume.
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mrm_dist.errors import InputError
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.simulator.files import (
     File,
     Provided,
@@ -72,9 +73,9 @@ class CommandProgram:
         try:
             if status != 0:
                 raise RunError(f"{Path(executable).name} {describe_exit(status)}")
-            return Execution(self.output.read(folder), seconds, exit_status=0)
+            return Execution({LONE_OUTPUT: self.output.read(folder)}, seconds, exit_status=0)
         except RunError as error:
-            return Execution(None, seconds, self._explain(str(error), status, folder), status)
+            return Execution({}, seconds, self._explain(str(error), status, folder), status)
 
     def _executable_here(self, scratch: Path) -> str:
         if isinstance(self.executable, str):

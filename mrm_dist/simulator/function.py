@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from mrm_dist.errors import InputError, suggest
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.simulator.child import Function, evaluate
 from mrm_dist.simulator.program import Execution, Values, fingerprint_of, tidy
 from mrm_dist.simulator.python import PythonProgram, absolute_search_path
@@ -23,7 +24,9 @@ _PICKLING = threading.Lock()  # Cloudpickle's registry of modules is global.
 def call_here(function: Function, values: Values) -> Execution:
     """Call `function` in this process. All but `KeyboardInterrupt` becomes the call's error."""
     value, seconds, error, traceback = evaluate(function, values)
-    return tidy(Execution(value, seconds, error, output=traceback))
+    return tidy(
+        Execution({} if value is None else {LONE_OUTPUT: value}, seconds, error, output=traceback)
+    )
 
 
 def check_signature(function: Function, names: Sequence[str]) -> None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from mrm_dist.names import LONE_OUTPUT
+
 if TYPE_CHECKING:
     from mrm_dist.simulator.sandbox import Sandbox, Watch
 
@@ -23,9 +25,10 @@ OUTPUT_LENGTH = 6000
 
 @dataclass(frozen=True)
 class Execution:
-    """One attempt at a point: a value, or else an error."""
+    """One attempt at a point: a value for each output, or else an error."""
 
-    value: float | None
+    values: dict[str, float]
+    """By output. After an error, those that could still be read."""
     seconds: float
     error: str | None = None
     """One line, with the simulator's own message."""
@@ -35,6 +38,11 @@ class Execution:
     """After an error, the end of the simulator's output or traceback."""
     folder: str | None = None
     """The run's folder on the worker's host, if it was kept."""
+
+    @property
+    def value(self) -> float | None:
+        """Of a study's lone output."""
+        return self.values.get(LONE_OUTPUT)
 
     @property
     def cancelled(self) -> bool:

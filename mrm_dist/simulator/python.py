@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.simulator.files import File, Provided
 from mrm_dist.simulator.output import complaint
 from mrm_dist.simulator.program import STDERR, STDOUT, Execution, Values
@@ -55,10 +56,12 @@ class PythonProgram:
             status = sandbox.wait(watch)
             error = f"the simulator's process {describe_exit(status)}"
             line = complaint(folder, or_last_line=status >= 0)
-            return Execution(None, watch.seconds, f"{error}: {line}" if line else error, status)
+            return Execution({}, watch.seconds, f"{error}: {line}" if line else error, status)
         if error is not None and error.startswith("FileNotFoundError"):
             error += " (each call runs in a fresh folder; give data files by their full path)"
-        return Execution(value, seconds, error, output=traceback)
+        return Execution(
+            {} if value is None else {LONE_OUTPUT: value}, seconds, error, output=traceback
+        )
 
     def _load(self, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
         """Start a child and have it import the function."""
@@ -73,7 +76,7 @@ class PythonProgram:
         _, _, error, traceback = _ask(request, sandbox, watch)
         if error is not None:
             error = f"cannot load {self.description}: {error}"
-        return Execution(None, watch.seconds, error, output=traceback)
+        return Execution({}, watch.seconds, error, output=traceback)
 
     def _root_here(self, scratch: Path) -> Path:
         """The user's own folder if it is as it was, since the code may look for data there."""

@@ -57,9 +57,9 @@ class Runner:
             with self._sandbox() as sandbox:
                 return self._run_in(sandbox, values, label, watch)
         except CancelledError as error:
-            return Execution(None, watch.seconds, str(error))
+            return Execution({}, watch.seconds, str(error))
         except OSError as error:
-            return tidy(Execution(None, watch.seconds, f"cannot prepare the run: {error}"))
+            return tidy(Execution({}, watch.seconds, f"cannot prepare the run: {error}"))
 
     def close(self) -> None:
         """Cancel the runs under way, and return when no process is left."""
@@ -93,7 +93,7 @@ class Runner:
         except CancelledError:
             raise
         except (RunError, OSError) as error:
-            execution = Execution(None, watch.seconds, str(error))
+            execution = Execution({}, watch.seconds, str(error))
             sandbox.end()
         if execution.error is None:
             return execution

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-# Only draws enter the estimate. A carried point was paid for under assumptions since corrected.
-Kind = Literal["diagonal", "draw", "probe", "audit", "imported", "carried"]
+from mrm_dist.names import LONE_OUTPUT
+
+# Only draws enter the estimate. A trace follows up a contradiction, and a carried point was paid
+# for under assumptions since corrected.
+Kind = Literal["diagonal", "draw", "probe", "scout", "audit", "trace", "imported", "carried"]
 State = Literal["held", "queued", "running", "done", "inferred", "error", "dropped"]
 Outcome = Literal["failure", "safe", "unknown"]
 Ending = Literal["finished", "stopped", "interrupted"]
@@ -25,7 +28,7 @@ class Record:
     unit: list[float] | None = None  # the point of the cube that was proposed
     terms: dict[str, Any] | None = None  # of a draw
     memo: dict[str, Any] | None = None  # the strategy's own
-    value: float | None = None
+    values: dict[str, float] | None = None  # of the outputs that could be read, by name
     outcome: Outcome | None = None
     assumed: bool = False  # The outcome is `on_error`'s, not the simulator's.
     call: int | None = None  # its number among the calls, once it has counted as one
@@ -38,6 +41,11 @@ class Record:
     exit_status: int | None = None
     output: str | None = None
     folder: str | None = None
+
+    @property
+    def value(self) -> float | None:
+        """Of a study's lone output."""
+        return self.values.get(LONE_OUTPUT) if self.values else None
 
 
 @dataclass(frozen=True)
@@ -73,11 +81,18 @@ class Summary(Step):
     imported: int = 0
     draws: int = 0  # that the estimate rests on
     pairs: int = 0  # of comparable results, all checked for their order
+    largest_violation: float = 0.0  # of that order, in the output's units
     contradiction: str | None = None
+    no_bounds: str | None = None  # why the problem has none
+    no_estimate: str | None = None  # why, unless the draws are merely too few
+    warnings: list[str] = field(default_factory=list)  # sentences for every view
+    # For a problem with named outputs: `lower`, `upper`, `estimate`, `interval`, `no_bounds`,
+    # `tolerance` and `largest_violation` of each.
+    outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def guaranteed(self) -> bool:
-        return self.contradiction is None and not self.assumed
+        return not (self.contradiction or self.assumed or self.no_bounds)
 
 
 @dataclass(frozen=True)
@@ -89,6 +104,7 @@ class Settings:
     dispatch: str = "frugal"
     tolerance: float = 0.0
     audit: float = 0.0
+    scouts: bool = True
 
 
 @dataclass(frozen=True)

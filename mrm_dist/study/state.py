@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mrm_dist.errors import InputError
 from mrm_dist.method.audit import audit, audits_due
 from mrm_dist.method.strategy import Goal, Proposal
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Summary
 from mrm_dist.study.corrections import carry_over
@@ -95,16 +96,23 @@ class StudyState:
             return None
         return self.table.change(record.id, state="running", host=host, started=time.time())
 
-    def tell(self, point_id: int, value: float, seconds: float | None = None) -> None:
+    def tell(
+        self, point_id: int, values: Mapping[str, float], seconds: float | None = None
+    ) -> None:
         """Record a result. Being told it again changes nothing."""
-        old = self._find(point_id)
+        old, value = self._find(point_id), values[LONE_OUTPUT]
         if old.value is not None:
             if old.value != value:
                 raise InputError(f"point {point_id} already has the value {old.value}, not {value}")
             return
         outcome = outcome_of(self.cube.problem.fails(value))
         rank = old.rank if old.assumed else self.table.next_rank()
-        fields = _NO_ERROR | {"value": value, "outcome": outcome, "assumed": False, "rank": rank}
+        fields = _NO_ERROR | {
+            "values": dict(values),
+            "outcome": outcome,
+            "assumed": False,
+            "rank": rank,
+        }
         record = self._end_call(old, state="done", seconds=seconds, **fields)
         if old.assumed and old.outcome != outcome:
             carry_over(self.cube, self.settings, self.table)
@@ -172,7 +180,7 @@ class StudyState:
                 "imported",
                 "done",
                 point,
-                value=value,
+                values={LONE_OUTPUT: value},
                 outcome=outcome_of(self.cube.problem.fails(value)),
                 rank=self.table.next_rank(),
                 **cell_fields(cells.row(row)),

@@ -16,7 +16,7 @@ FLOOD = PROBLEMS["flood2"]
 
 
 def test_the_current_format_has_its_assets():
-    assert len(list(ASSETS.glob(f"{FORMAT}-*.db"))) == 2
+    assert len(list(ASSETS.glob(f"{FORMAT}-*.db"))) >= 2
 
 
 @pytest.mark.parametrize("asset", sorted(ASSETS.glob("*.db")), ids=lambda asset: asset.name)

@@ -45,7 +45,7 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
             case 19:
                 state.take_back(record.id)
             case _:
-                state.tell(record.id, reference.simulator(**opened.arguments(record)))
+                state.tell(record.id, {"value": reference.simulator(**opened.arguments(record))})
     summary, records = state.summary(), state.table.records.values()
     assert (summary.calls, summary.running, summary.held, summary.queued) == (50, 0, 0, 0)
     assert summary.calls + summary.inferred == len(records)

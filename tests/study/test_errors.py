@@ -122,7 +122,9 @@ def eager_state():
     given = {"seed": 1, "strategy": "uniform", "dispatch": "eager"}
     opened = OpenStudy(PROBLEMS["toy8"].problem, None, given)
     while (record := opened.state.ask(StopRules())).kind == "diagonal":
-        opened.state.tell(record.id, PROBLEMS["toy8"].simulator(**opened.arguments(record)))
+        opened.state.tell(
+            record.id, {"value": PROBLEMS["toy8"].simulator(**opened.arguments(record))}
+        )
     return opened
 
 
@@ -133,10 +135,10 @@ def test_crashes_that_return_first_are_not_taken_for_a_streak():
     for record in records:
         triage.started(record.id)
     for record in records[::2]:
-        triage.settle(record.id, Execution(None, 0.0, "crashed"))
+        triage.settle(record.id, Execution({}, 0.0, "crashed"))
     for record in records[1::2]:
         value = PROBLEMS["toy8"].simulator(**opened.arguments(record))
-        triage.settle(record.id, Execution(value, 1.0))
+        triage.settle(record.id, Execution({"value": value}, 1.0))
     assert triage.verdict is None
 
 
