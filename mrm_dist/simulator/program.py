@@ -38,6 +38,8 @@ class Execution:
     """After an error, the end of the simulator's output or traceback."""
     folder: str | None = None
     """The run's folder on the worker's host, if it was kept."""
+    doubt: str | None = None
+    """A line of a successful run's output that suggests that the solver did not converge."""
 
     @property
     def value(self) -> float | None:
@@ -75,6 +77,15 @@ class Program(Protocol):
         self, values: Values, folder: Path, sandbox: "Sandbox", watch: "Watch"
     ) -> Execution:
         """Simulate one point in the empty `folder`. May raise `RunError` or `OSError`."""
+
+
+def explain_doubt(line: str) -> str:
+    """The warning for an `Execution.doubt`."""
+    return (
+        f"a call gave a value, but its output says {line!r}; if that value cannot be trusted, "
+        "set simulator.error_pattern to match the line, and if it can, set "
+        "simulator.success_pattern to match what every good run prints"
+    )
 
 
 def fingerprint_of(*parts: object) -> str:

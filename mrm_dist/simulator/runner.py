@@ -30,6 +30,8 @@ class Simulator:
     keep: Literal["errors", "all", "none"] = "errors"
     runs: Path | None = None
     """Where run folders go, on the hosts that can write there; elsewhere they are temporary."""
+    tasks: int = 1
+    """The MPI ranks of one call, each with `cores` cores."""
 
 
 class Runner:
