@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from mrm_dist.analysis.ranking import Sensitivity
     from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.api import Point, Study
-    from mrm_dist.problem.model import Input, Problem
+    from mrm_dist.problem.inputs import Input
+    from mrm_dist.problem.model import Problem
+    from mrm_dist.problem.outputs import Output
     from mrm_dist.result import Result
 
 __all__ = [
@@ -20,6 +22,7 @@ __all__ = [
     "Input",
     "InputError",
     "MrmError",
+    "Output",
     "Point",
     "Problem",
     "Result",
@@ -32,7 +35,8 @@ __all__ = [
 # Imported on first use, so that `mrm --help` and simulators' processes start without SciPy.
 _HOMES = {
     "Bootstrap": "analysis.bootstrap.correction",
-    "Input": "problem.model",
+    "Input": "problem.inputs",
+    "Output": "problem.outputs",
     "Point": "api",
     "Problem": "problem.model",
     "Result": "result",

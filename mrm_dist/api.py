@@ -59,11 +59,13 @@ class Study:
         *,
         tolerance: float | None = None,
         audit: float | None = None,
+        scouts: bool | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"Study needs a Problem, got {problem!r}; Study.load opens a file")
         given = {"seed": seed, "strategy": strategy, "dispatch": dispatch}
-        settings = validate(StudyTable, given | {"tolerance": tolerance, "audit": audit})
+        guard = {"tolerance": tolerance, "audit": audit, "scouts": scouts}
+        settings = validate(StudyTable, given | guard)
         path = None if store is None else Path(store).absolute()
         self._opened = OpenStudy(problem, path, settings.given())
         self._opened.create()

@@ -6,12 +6,10 @@ from itertools import permutations
 from typing import Any
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.problem.description import build_problem, describe
+from mrm_dist.problem.description import NOT_PARAMETERS, build_input, describe
 from mrm_dist.problem.model import Input, Problem
 from mrm_dist.studyfile.tables import CorrelationTable, FailureTable, FileTables
 from mrm_dist.studyfile.validation import validate
-
-_NOT_PARAMETERS = {"distribution", "effect", "truncate"}
 
 
 def changed_problem(
@@ -36,9 +34,8 @@ def changed_problem(
     changed = replace(problem, inputs=list(inputs.values()), correlation=correlation)
     tables = describe(changed)["inputs"] if edits else {}
     inputs |= {name: _edited(inputs[name], tables[name], edit) for name, edit in edits.items()}
-    if threshold is None:
-        threshold = problem.threshold
-    threshold = validate(FailureTable, {"threshold": threshold}).threshold
+    given = validate(FailureTable, {"threshold": threshold}).threshold
+    threshold = problem.threshold if given is None else given
     return replace(changed, inputs=list(inputs.values()), threshold=threshold)
 
 
@@ -64,7 +61,7 @@ def _split(problem: Problem, key: str) -> tuple[str, str]:
 def _edited(item: Input, table: Mapping[str, Any], edit: Mapping[str, Any]) -> Input:
     if edit.keys() == {"truncate"}:
         return replace(item, truncate=edit["truncate"])
-    bare = {key: value for key, value in table.items() if key in _NOT_PARAMETERS}
+    bare = {key: value for key, value in table.items() if key in NOT_PARAMETERS}
     if edit.get("distribution", table["distribution"]) != table["distribution"]:
         return _built(item.name, {**bare, **edit})
     if table["distribution"] == "custom":
@@ -75,7 +72,7 @@ def _edited(item: Input, table: Mapping[str, Any], edit: Mapping[str, Any]) -> I
     try:
         return _built(item.name, {**table, **edit})
     except InputError:
-        if (edit.keys() & table.keys()) - _NOT_PARAMETERS:
+        if (edit.keys() & table.keys()) - set(NOT_PARAMETERS):
             raise
     # The family may be given another way, such as by mean and std in place of loc and scale.
     return _built(item.name, {**bare, **edit})
@@ -83,4 +80,4 @@ def _edited(item: Input, table: Mapping[str, Any], edit: Mapping[str, Any]) -> I
 
 def _built(name: str, table: Mapping[str, Any]) -> Input:
     checked = validate(FileTables, {"inputs": {name: table}}).inputs[name].given()
-    return build_problem({"inputs": {name: checked}, "failure": {}, "constants": {}}).inputs[0]
+    return build_input(name, checked)

@@ -1,61 +1,109 @@
 """A problem as plain data in the study file's own terms, to store it and to see what changed."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from mrm_dist.errors import InputError
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.conditional import marginals_at
 from mrm_dist.problem.families import build_distribution
+from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import parameters, scipy_name
-from mrm_dist.problem.model import Input, Problem
+from mrm_dist.problem.model import Problem
+from mrm_dist.problem.outputs import Output
+from mrm_dist.problem.terms import LABELS
 
 Description = dict[str, Any]
+
+NOT_PARAMETERS = ("distribution", "effect", "truncate", *LABELS)  # in an input's table
+OUTPUT_KEYS = ("fails_above", "fails_below", "effects", "tolerance", *LABELS)
 
 _CUSTOM = "custom"  # a user's own class or function, known here only by some of its quantiles
 _LEVELS = [1e-6, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6]
 
 
 def describe(problem: Problem) -> Description:
-    return {
-        "inputs": {item.name: _table(problem, item, item._written) for item in problem.inputs},
+    description = {
+        "inputs": {item.name: _input_table(problem, item) for item in problem.inputs},
         "constants": dict(problem.constants),
         "failure": {"when": problem.when, "threshold": problem.threshold},
         "correlation": [
             {"between": list(pair), "rho": rho} for pair, rho in problem.correlation.items()
         ],
     }
+    if problem.outputs:
+        description["outputs"] = {out.name: _fields(out, OUTPUT_KEYS) for out in problem.outputs}
+        description["failure"] = {"cut_sets": [list(members) for members in problem.cut_sets]}
+    return description
 
 
 def build_problem(description: Mapping[str, Any]) -> Problem:
-    inputs = [_build_input(name, table) for name, table in description["inputs"].items()]
+    inputs = [build_input(name, table) for name, table in description["inputs"].items()]
+    outputs = [Output(name, **table) for name, table in description.get("outputs", {}).items()]
     pairs: Any = [(entry["between"], entry["rho"]) for entry in description.get("correlation", ())]
     return Problem(
-        inputs, **description["failure"], constants=description["constants"], correlation=pairs
+        inputs,
+        **description["failure"],
+        constants=description["constants"],
+        correlation=pairs,
+        outputs=outputs,
     )
 
 
 def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]:
-    """What `problem` changes, as (old, new) by key. The same law put another way is no change."""
-    old, new = _by_key(stored), _by_key(describe(problem))
+    """What `problem` changes, as (old, new) by key.
+
+    The same law or the same effects put another way are no change, and neither is a label.
+    """
+    old, new = _comparable(stored), _comparable(describe(problem))
     for item in problem.inputs:
-        table = stored["inputs"].get(item.name)
+        table = old["inputs"].get(item.name)
         if table and table["distribution"] != _CUSTOM:
-            before = _table(problem, _build_input(item.name, table), None) | {"effect": item.effect}
-            if not any(_differences(before, _table(problem, item, None), "")):
+            before = _law(problem, build_input(item.name, table))
+            if not any(_differences(before, _law(problem, item), "")):
                 new["inputs"][item.name] = table | {"effect": item.effect}
+    if _effects(old) == _effects(new):
+        old, new = (_without(side, ("effect", "effects")) for side in (old, new))
     return {key: (before, after) for key, before, after in _differences(old, new, "")}
 
 
-def _by_key(description: Description) -> Description:
-    """With a key for each correlation, so that a change names its pair."""
-    return {key: value for key, value in description.items() if key != "correlation"} | {
-        f"correlation between {' and '.join(entry['between'])}": entry["rho"]
-        for entry in description.get("correlation", ())
+def _comparable(description: Description) -> Description:
+    """With no labels, no order among cut sets, and a key that names each correlated pair."""
+    plain = _without(description, LABELS)
+    if cut_sets := plain["failure"].get("cut_sets"):
+        plain["failure"] = {"cut_sets": sorted(map(sorted, cut_sets))}
+    for entry in plain.pop("correlation", ()):
+        plain[f"correlation between {' and '.join(entry['between'])}"] = entry["rho"]
+    return plain
+
+
+def _without(description: Description, keys: Collection[str]) -> Description:
+    """A copy whose inputs and outputs lack these keys."""
+    return description | {
+        part: {
+            name: {key: value for key, value in table.items() if key not in keys}
+            for name, table in description.get(part, {}).items()
+        }
+        for part in ("inputs", "outputs")
     }
 
 
-def _table(problem: Problem, item: Input, written: Mapping[str, Any] | None) -> dict[str, Any]:
+def _effects(description: Description) -> dict[str, dict[str, Any]]:
+    own = {name: table.get("effect") for name, table in description["inputs"].items()}
+    outputs = description["outputs"] or {LONE_OUTPUT: {"effects": {}}}
+    return {name: own | table["effects"] for name, table in outputs.items()}
+
+
+def _fields(item: Input | Output, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(item, key)) is not None}
+
+
+def _input_table(problem: Problem, item: Input) -> dict[str, Any]:
+    return _law(problem, item, item._written) | _fields(item, ("effect", *LABELS))
+
+
+def _law(problem: Problem, item: Input, written: Mapping[str, Any] | None = None) -> dict[str, Any]:
     if written is not None:
         table = dict(written)
     elif item.given:
@@ -71,22 +119,23 @@ def _table(problem: Problem, item: Input, written: Mapping[str, Any] | None) -> 
         table = {"distribution": _CUSTOM, "quantiles": item.distribution.ppf(_LEVELS).tolist()}
     if item.truncate is not None:
         table["truncate"] = list(item.truncate)
-    return table | {"effect": item.effect}
+    return table
 
 
-def _build_input(name: str, table: Mapping[str, Any]) -> Input:
+def build_input(name: str, table: Mapping[str, Any]) -> Input:
     if table["distribution"] == _CUSTOM and "quantiles" in table:
         raise InputError(
             f"inputs.{name} has a distribution that was defined in Python and cannot be stored; "
             "open the study with Study(problem, store=...)"
         )
-    given = {k: v for k, v in table.items() if k not in ("distribution", "effect", "truncate")}
+    given = {k: v for k, v in table.items() if k not in NOT_PARAMETERS}
     try:
         distribution = build_distribution(table["distribution"], given)
     except InputError as error:
         raise InputError(f"inputs.{name}.{error}") from None
     written = {"distribution": table["distribution"].strip().lower(), **given}
-    return Input(name, distribution, table["effect"], table.get("truncate"), _written=written)
+    others = {key: table.get(key) for key in NOT_PARAMETERS if key != "distribution"}
+    return Input(name, distribution, **others, _written=written)
 
 
 def _differences(old: Any, new: Any, key: str) -> Iterator[tuple[str, Any, Any]]:

@@ -1,95 +1,33 @@
 """What is uncertain, and what counts as failure."""
 
-import inspect
-import math
 import operator
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-from scipy import stats
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.problem.correlation import Correlation, checked_pairs
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.dependence import check_dependence
-from mrm_dist.problem.families import is_valid
-from mrm_dist.problem.laws import Frozen
-from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.inputs import Input as Input
+from mrm_dist.problem.outputs import Output, checked_cut_sets, finite
+from mrm_dist.problem.pairs import Correlation, checked_pairs
+from mrm_dist.problem.terms import Effect
 
-Effect = Literal["increases", "decreases"]
 Comparison = Literal["<", "<=", ">", ">="]
 Constant = float | int | str | bool
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_FAMILY = stats.rv_continuous | stats.rv_discrete
-_RESERVED = ("id", "value", "outcome")  # the columns beside the inputs in an export
-
-
-@dataclass(frozen=True)
-class Input:
-    """An uncertain input of the simulator.
-
-    `distribution` is a frozen `scipy.stats` distribution, cut to the range `truncate` if that is
-    given. `effect` is what raising this input does to the simulator's output.
-
-    For an input that depends on others, `distribution` is a function that takes those by name and
-    returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
-    """
-
-    name: str
-    distribution: Frozen
-    effect: Effect
-    truncate: tuple[float, float] | None = None
-    _: KW_ONLY
-    _written: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        where = f"inputs.{self.name}"
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(f"an input's name must be some text, got {self.name!r}")
-        if self.name in _RESERVED:
-            raise InputError(f"{where}: {self.name!r} names a column of exports; rename the input")
-        if self.effect not in ("increases", "decreases"):
-            hint = suggest(str(self.effect), ["increases", "decreases"])
-            raise InputError(f"{where}.effect is {self.effect!r}; {hint}")
-        if self.truncate is not None:
-            object.__setattr__(self, "truncate", _range(self.truncate, where))
-        if not self.given:
-            object.__setattr__(self, "distribution", _frozen(self.distribution, where))
-            self._marginal({})
-
-    @cached_property
-    def given(self) -> tuple[str, ...]:
-        """The names of the inputs that its distribution is a function of."""
-        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY):
-            return ()
-        arguments = inspect.signature(self.distribution).parameters.values()
-        named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
-        return tuple(argument.name for argument in named if argument.default is argument.empty)
-
-    def _marginal(self, parents: Mapping[str, float]) -> Marginal:
-        frozen, where = self.distribution, f"inputs.{self.name}"
-        at = "".join(f", given {name} = {value:.6g}" for name, value in parents.items())
-        if parents:
-            try:
-                frozen = self.distribution(**parents)
-            except (ArithmeticError, LookupError, ValueError) as error:
-                raise InputError(f"{where}{at}: its function raised {error!r}") from error
-            frozen = _frozen(frozen, f"{where}{at}")
-        try:
-            return Marginal(frozen, self.truncate)
-        except InputError as error:
-            raise InputError(
-                f"{where}.truncate = {list(self.truncate or ())} {error}{at}"
-            ) from None
 
 
 @dataclass(frozen=True)
 class Problem:
     """The inputs, and the failure event: `output when threshold`.
+
+    A simulator with several `outputs` fails when every output of any one of the `cut_sets` does;
+    by default, when any output does.
 
     The simulator receives `constants` as it does the inputs, by keyword. `correlation` joins
     inputs by a Gaussian copula, as in `{("Q", "Zv"): 0.4}`.
@@ -101,22 +39,22 @@ class Problem:
     _: KW_ONLY
     constants: Mapping[str, Constant] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=dict)
+    outputs: Sequence[Output] = ()
+    cut_sets: Sequence[Sequence[str]] = ()
+    _effects: dict[str, dict[str, Effect]] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "inputs", tuple(self.inputs))
+        self._set("inputs", tuple(self.inputs))
         if not self.inputs or not all(isinstance(item, Input) for item in self.inputs):
             raise InputError(f"inputs must hold at least one Input, got {list(self.inputs)}")
-        names = [*self.names, *self.constants]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"{repeated[0]!r} names two inputs or constants; rename one")
-        if self.when not in _COMPARISONS:
-            raise InputError(f"failure.when must be <, <=, > or >=, got {self.when!r}")
-        if not isinstance(self.threshold, Real) or not math.isfinite(self.threshold):
-            raise InputError(f"failure.threshold must be a finite number, got {self.threshold!r}")
-        object.__setattr__(self, "threshold", float(self.threshold))
-        constants = {name: _constant(name, value) for name, value in self.constants.items()}
-        object.__setattr__(self, "constants", constants)
-        object.__setattr__(self, "correlation", checked_pairs(self.correlation, self.names))
+        self._set("outputs", tuple(self.outputs))
+        if not all(isinstance(item, Output) for item in self.outputs):
+            raise InputError(f"outputs must each be an Output, got {list(self.outputs)}")
+        self._set("constants", {k: _constant(k, value) for k, value in self.constants.items()})
+        self._check_names()
+        self._check_failure()
+        self._set("_effects", self._resolved_effects())
+        self._set("correlation", checked_pairs(self.correlation, self.names))
         if self.correlation or any(item.given for item in self.inputs):
             check_dependence(self)
 
@@ -125,33 +63,82 @@ class Problem:
         """The inputs' names, in order."""
         return [item.name for item in self.inputs]
 
+    @property
+    def output_names(self) -> list[str]:
+        """In order. The output of a problem that names none is called "value"."""
+        return [output.name for output in self.outputs] or [LONE_OUTPUT]
+
+    def effect(self, output: str, name: str) -> Effect:
+        """What raising the input of this name does to this output."""
+        return self._effects[output][name]
+
     def fails(self, value: Any) -> Any:
-        """Whether this output of the simulator is a failure."""
-        return _COMPARISONS[self.when](value, self.threshold)
+        """Whether this output of the simulator, or this mapping of its outputs, is a failure.
 
-
-def _frozen(distribution: Any, where: str) -> Frozen:
-    if isinstance(distribution, _FAMILY) and not distribution.shapes:
-        distribution = distribution()
-    if not isinstance(getattr(distribution, "dist", None), _FAMILY):
-        raise InputError(
-            f"{where}: this needs a frozen SciPy distribution such as stats.norm(5, 1), "
-            f"got {distribution!r}"
+        The answer is None if it hangs on outputs that the mapping lacks.
+        """
+        if not isinstance(value, Mapping):
+            if len(self.outputs) > 1:
+                raise InputError(f"give a mapping with {', '.join(self.output_names)}, not {value}")
+            if self.outputs:
+                return self.outputs[0].fails(value)
+            return _COMPARISONS[self.when](value, self.threshold)
+        if not self.outputs:
+            return self.fails(value[LONE_OUTPUT]) if LONE_OUTPUT in value else None
+        failed = {out.name: out.fails(value[out.name]) for out in self.outputs if out.name in value}
+        surely, possibly = (
+            any(all(failed.get(name, missing) for name in members) for members in self.cut_sets)
+            for missing in (False, True)
         )
-    if not is_valid(distribution):
-        given = [*distribution.args, *distribution.kwds.values()]
-        raise InputError(f"{where}: {distribution.dist.name} does not allow the parameters {given}")
-    return distribution
+        return surely if surely == possibly else None
+
+    def _set(self, key: str, value: Any) -> None:
+        object.__setattr__(self, key, value)
+
+    def _check_names(self) -> None:
+        named = [*self.names, *self.constants, *(output.name for output in self.outputs)]
+        name, count = Counter(named).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{name!r} names two inputs, constants or outputs; rename one")
+
+    def _check_failure(self) -> None:
+        if self.when not in _COMPARISONS:
+            raise InputError(f"failure.when must be <, <=, > or >=, got {self.when!r}")
+        self._set("threshold", finite(self.threshold, "failure.threshold"))
+        if self.outputs and (self.when, self.threshold) != (Problem.when, Problem.threshold):
+            raise InputError(
+                "failure.when and failure.threshold are for a lone output; with outputs, give "
+                "each its own fails_above or fails_below"
+            )
+        given = None if self.cut_sets == () else self.cut_sets
+        if self.outputs:
+            self._set("cut_sets", checked_cut_sets(given, self.output_names))
+        elif given is not None:
+            raise InputError("failure.cut_sets joins named outputs, and there are none; add them")
+
+    def _resolved_effects(self) -> dict[str, dict[str, Effect]]:
+        own = {item.name: item.effect for item in self.inputs}
+        overrides = {output.name: output.effects for output in self.outputs} or {LONE_OUTPUT: {}}
+        resolved: dict[str, dict[str, Effect]] = {output: {} for output in overrides}
+        for output, effects in overrides.items():
+            for name, effect in {**own, **effects}.items():
+                if name not in own:
+                    raise InputError(
+                        f"outputs.{output}.effects: {name!r} is not an input; "
+                        f"{suggest(str(name), own)}"
+                    )
+                if effect is None:
+                    raise InputError(_no_effect(name, output if self.outputs else None))
+                resolved[output][name] = effect
+        return resolved
 
 
-def _range(truncate: Any, where: str) -> tuple[float, float]:
-    try:
-        low, high = (float(end) for end in truncate)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not low < high:
-        raise InputError(f"{where}.truncate must be [low, high] with low < high, got {truncate}")
-    return low, high
+def _no_effect(name: str, output: str | None) -> str:
+    elsewhere = f", here or in outputs.{output}.effects" if output else ""
+    return (
+        f'inputs.{name}.effect is missing; say if raising this input "increases" or "decreases" '
+        f'the simulator\'s output, or that this is "unknown"{elsewhere}'
+    )
 
 
 def _constant(name: str, value: Any) -> Constant:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mrm_dist.errors import InputError
-from mrm_dist.problem.description import build_problem
+from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program, command_program, python_program
 from mrm_dist.studyfile.tables import FileTables
@@ -58,13 +58,31 @@ class StudyFile:
 def read_study_file(path: Path) -> StudyFile:
     with naming(path):
         tables = validate(FileTables, _read_toml(path))
-        description = {
-            "inputs": {name: table.given() for name, table in tables.inputs.items()},
-            "constants": tables.constants,
-            "failure": tables.failure.given(),
-            "correlation": [table.given() for table in tables.correlation],
-        }
-        return StudyFile(path, tables, build_problem(description))
+        return StudyFile(path, tables, build_problem(_description(tables)))
+
+
+def _description(tables: FileTables) -> Description:
+    if tables.outputs:
+        if tables.simulator and "output" in tables.simulator.model_fields_set:
+            raise InputError(
+                "[simulator.output] is for a lone output; with [outputs], give each its own "
+                "file and pattern"
+            )
+        if lone := tables.failure.given().keys() & {"when", "threshold"}:
+            raise InputError(
+                f"failure.{min(lone)} is for a lone output; with [outputs], give each its own "
+                "fails_above or fails_below"
+            )
+    return {
+        "inputs": {name: table.given() for name, table in tables.inputs.items()},
+        "outputs": {
+            name: {key: value for key, value in table.given().items() if key in OUTPUT_KEYS}
+            for name, table in tables.outputs.items()
+        },
+        "constants": tables.constants,
+        "failure": tables.failure.given(),
+        "correlation": [table.given() for table in tables.correlation],
+    }
 
 
 @contextmanager

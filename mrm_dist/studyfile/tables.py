@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from mrm_dist.problem.model import Comparison, Effect
+from mrm_dist.problem.model import Comparison
 from mrm_dist.study.rules import OnError
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import (
@@ -30,6 +30,7 @@ class StudyTable(Table):
     dispatch: Annotated[Literal["frugal", "eager"], AnyCase] | None = None
     tolerance: Annotated[Finite, Field(ge=0)] | None = None
     audit: Annotated[Finite, Field(ge=0, le=0.5)] | None = None
+    scouts: StrictBool | None = None
 
 
 class InputTable(Table):
@@ -38,14 +39,17 @@ class InputTable(Table):
     model_config = ConfigDict(extra="allow")
 
     distribution: str
-    effect: Annotated[Effect, AnyCase]
+    effect: str | None = None
     truncate: Range | None = None
+    unit: str | None = None
+    description: str | None = None
     __pydantic_extra__: dict[str, Parameter]
 
 
 class FailureTable(Table):
-    when: Annotated[Comparison, AnyCase] = "<="
-    threshold: Finite = 0.0
+    when: Annotated[Comparison, AnyCase] | None = None
+    threshold: Finite | None = None
+    cut_sets: list[Any] | None = None
 
 
 class CorrelationTable(Table):
@@ -56,6 +60,15 @@ class CorrelationTable(Table):
 class OutputTable(Table):
     file: str | None = None
     pattern: str | None = None
+
+
+class NamedOutputTable(OutputTable):
+    fails_above: Finite | None = None
+    fails_below: Finite | None = None
+    effects: dict[str, str] | None = None
+    tolerance: Annotated[Finite, Field(ge=0)] | None = None
+    unit: str | None = None
+    description: str | None = None
 
 
 class CallsTable(Table):
@@ -95,6 +108,7 @@ class StopTable(Table):
 class FileTables(Table):
     study: StudyTable = StudyTable()
     inputs: Annotated[dict[str, InputTable], Field(min_length=1)]
+    outputs: dict[str, NamedOutputTable] = Field(default_factory=dict)
     constants: dict[str, Any] = Field(default_factory=dict)
     correlation: Annotated[list[CorrelationTable], OneOrMore] = Field(default_factory=list)
     failure: FailureTable = FailureTable()

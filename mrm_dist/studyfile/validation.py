@@ -16,6 +16,7 @@ _T = TypeVar("_T", bound=Table)
 
 _MUST_BE = {
     "string_type": "text in quotes",
+    "bool_type": "true or false",
     "list_type": "a list in [brackets]",
     "dict_type": "a table",
     "model_type": "a table",
@@ -29,7 +30,6 @@ _MUST_BE = {
 _FOR_EXAMPLE = {
     "inputs": "add a table such as [inputs.X] for each uncertain input",
     "distribution": 'add a line such as distribution = "normal"',
-    "effect": 'say if raising this input "increases" or "decreases" the simulator\'s output',
 }
 
 
@@ -70,7 +70,7 @@ def _place_for(root: type[Table], path: list[str]) -> str:
     """A key that belongs in another table is sent there; a misspelt one gets the nearest."""
     for name in FileTables.model_fields:
         if any(path[-1] in table.model_fields for table in _tables_in(FileTables, name)):
-            return f"it belongs under [{'inputs.NAME' if name == 'inputs' else name}]"
+            return f"it belongs under [{name}{'.NAME' if name in ('inputs', 'outputs') else ''}]"
     table = root
     for name in path[:-1]:
         table = next(_tables_in(table, name), table)

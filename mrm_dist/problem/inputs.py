@@ -1,0 +1,102 @@
+"""One uncertain input."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from scipy import stats
+
+from mrm_dist.errors import InputError
+from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.problem.families import is_valid
+from mrm_dist.problem.laws import Frozen
+from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect
+
+_FAMILY = stats.rv_continuous | stats.rv_discrete
+
+
+@dataclass(frozen=True)
+class Input:
+    """An uncertain input of the simulator.
+
+    `distribution` is a frozen `scipy.stats` distribution, cut to the range `truncate` if that is
+    given. `effect` is what raising this input does to the simulator's output; it may be left out
+    if every `Output` names this input. `unit` and `description` are only shown.
+
+    For an input that depends on others, `distribution` is a function that takes those by name and
+    returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
+    """
+
+    name: str
+    distribution: Frozen
+    effect: Effect | None = None
+    truncate: tuple[float, float] | None = None
+    _: KW_ONLY
+    unit: str | None = None
+    description: str | None = None
+    _written: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        where = f"inputs.{self.name}"
+        check_name(self.name, "input", reserved=(LONE_OUTPUT,))
+        check_labels(self, where)
+        if self.effect is not None:
+            object.__setattr__(self, "effect", checked_effect(self.effect, f"{where}.effect"))
+        if self.truncate is not None:
+            object.__setattr__(self, "truncate", _range(self.truncate, where))
+        if not self.given:
+            object.__setattr__(self, "distribution", _frozen(self.distribution, where))
+            self._marginal({})
+
+    @cached_property
+    def given(self) -> tuple[str, ...]:
+        """The names of the inputs that its distribution is a function of."""
+        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY):
+            return ()
+        arguments = inspect.signature(self.distribution).parameters.values()
+        named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
+        return tuple(argument.name for argument in named if argument.default is argument.empty)
+
+    def _marginal(self, parents: Mapping[str, float]) -> Marginal:
+        frozen, where = self.distribution, f"inputs.{self.name}"
+        at = "".join(f", given {name} = {value:.6g}" for name, value in parents.items())
+        if parents:
+            try:
+                frozen = self.distribution(**parents)
+            except (ArithmeticError, LookupError, ValueError) as error:
+                raise InputError(f"{where}{at}: its function raised {error!r}") from error
+            frozen = _frozen(frozen, f"{where}{at}")
+        try:
+            return Marginal(frozen, self.truncate)
+        except InputError as error:
+            raise InputError(
+                f"{where}.truncate = {list(self.truncate or ())} {error}{at}"
+            ) from None
+
+
+def _frozen(distribution: Any, where: str) -> Frozen:
+    if isinstance(distribution, _FAMILY) and not distribution.shapes:
+        distribution = distribution()
+    if not isinstance(getattr(distribution, "dist", None), _FAMILY):
+        raise InputError(
+            f"{where}: this needs a frozen SciPy distribution such as stats.norm(5, 1), "
+            f"got {distribution!r}"
+        )
+    if not is_valid(distribution):
+        given = [*distribution.args, *distribution.kwds.values()]
+        raise InputError(f"{where}: {distribution.dist.name} does not allow the parameters {given}")
+    return distribution
+
+
+def _range(truncate: Any, where: str) -> tuple[float, float]:
+    try:
+        low, high = (float(end) for end in truncate)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"{where}.truncate must be [low, high] with low < high, got {truncate}")
+    return low, high
