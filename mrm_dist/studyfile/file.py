@@ -11,7 +11,8 @@ from typing import Any
 from mrm_dist.errors import InputError
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
-from mrm_dist.simulator import Program, command_program, python_program
+from mrm_dist.simulator import Program
+from mrm_dist.studyfile.simulator import build_program
 from mrm_dist.studyfile.tables import FileTables
 from mrm_dist.studyfile.validation import validate
 from mrm_dist.text import decode
@@ -36,23 +37,9 @@ class StudyFile:
 
     def program(self) -> Program:
         """The simulator. Whatever would keep it from running is refused here."""
-        table, problem, folder = self.tables.simulator, self.problem, self.path.absolute().parent
+        tables, folder = self.tables, self.path.absolute().parent
         with naming(self.path):
-            if table is None:
-                raise InputError('[simulator] is missing; add it, with python = "file.py:function"')
-            if table.python is not None:
-                names = [*problem.names, *problem.constants]
-                return python_program(table.python, folder, names, files=table.files)
-            return command_program(
-                table.command or [],
-                templates=table.templates,
-                files=table.files,
-                output_file=table.output.file,
-                pattern=table.output.pattern,
-                folder=folder,
-                inputs=problem.names,
-                constants=problem.constants,
-            )
+            return build_program(tables.simulator, tables.outputs, self.problem, folder)
 
 
 def read_study_file(path: Path) -> StudyFile:

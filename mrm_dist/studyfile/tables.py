@@ -1,15 +1,13 @@
 """The tables of a study file. The Python arguments of the same names are checked here too."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, StrictBool, model_validator
+from pydantic import ConfigDict, Field, StrictBool
 
 from mrm_dist.problem.model import Comparison
-from mrm_dist.study.rules import OnError
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import (
     AnyCase,
-    Arguments,
     Count,
     Duration,
     Finite,
@@ -19,9 +17,10 @@ from mrm_dist.studyfile.fields import (
     Positive,
     Range,
     Table,
-    Texts,
     Whole,
 )
+from mrm_dist.studyfile.simulator import CallsTable as CallsTable
+from mrm_dist.studyfile.simulator import OutputTable, SimulatorTable
 
 
 class StudyTable(Table):
@@ -57,11 +56,6 @@ class CorrelationTable(Table):
     rho: Annotated[Finite, Field(gt=-1, lt=1)]
 
 
-class OutputTable(Table):
-    file: str | None = None
-    pattern: str | None = None
-
-
 class NamedOutputTable(OutputTable):
     fails_above: Finite | None = None
     fails_below: Finite | None = None
@@ -69,32 +63,6 @@ class NamedOutputTable(OutputTable):
     tolerance: Annotated[Finite, Field(ge=0)] | None = None
     unit: str | None = None
     description: str | None = None
-
-
-class CallsTable(Table):
-    """The keys of `[simulator]` that hold for every kind of simulator."""
-
-    timeout: Duration | None = None
-    retries: Whole | None = None
-    on_error: Annotated[OnError, AnyCase] | None = None
-    cores: Count | None = None
-    keep: Annotated[Literal["errors", "all", "none"], AnyCase] | None = None
-
-
-class SimulatorTable(CallsTable):
-    python: str | None = None
-    command: Arguments | None = None
-    templates: Texts = Field(default_factory=list)
-    files: Texts = Field(default_factory=list)
-    output: OutputTable = OutputTable()
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if (self.python is None) == (self.command is None):
-            raise ValueError('needs either python = "file.py:function" or command = [...]')
-        if self.python and (keys := self.model_fields_set & {"templates", "output"}):
-            raise ValueError(f"has {min(keys)}, which goes with command and not with python")
-        return self
 
 
 class StopTable(Table):
