@@ -163,9 +163,19 @@ class Study:
         """The bounds and the estimate from the results so far."""
         return Result._of(*self._opened.figures())
 
-    def import_csv(self, path: str | os.PathLike[str], *, skip_outside: bool = False) -> int:
-        """Add earlier runs, with a column per input and `value`; return how many were new."""
-        return import_csv(self._opened, Path(path), skip_outside).added
+    def import_csv(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        skip_outside: bool = False,
+        columns: Mapping[str, str] | None = None,
+    ) -> int:
+        """Add earlier runs, and return how many were new.
+
+        The file has a column per input, and `value` or a column per output. `columns` gives the
+        headings that differ from those names, as in `{"R": "Resistance (MPa)"}`.
+        """
+        return import_csv(self._opened, Path(path), skip_outside, columns or {}).added
 
     def whatif(
         self, changes: Mapping[str, Any] | None = None, *, threshold: float | None = None

@@ -1,8 +1,14 @@
 """The errors that users meet, each with the exit status that the command gives it."""
 
-import difflib
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
 from typing import Self
+
+_MOST_LISTED = 30
 
 
 class MrmError(Exception):
@@ -37,9 +43,60 @@ class ContradictionError(MrmError):
     exit_status = 3
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before each complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        lines = str(error).splitlines()
+        raise InputError("\n".join(f"{path}: {line}" for line in lines)) from None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
-    by_lowercase = {choice.lower(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(word.lower(), by_lowercase, n=1):
-        return f"did you mean {by_lowercase[nearest[0]]!r}?"
-    return f"choose from {', '.join(by_lowercase.values())}"
+    """The end of a message about an unknown `word`: the choice that it means, or else all."""
+    known = list(choices)
+    meant = nearest(word, known)
+    return f"choose from {listed(known)}" if meant is None else f"did you mean {meant!r}?"
+
+
+def listed(words: Sequence[str]) -> str:
+    more = len(words) - _MOST_LISTED
+    return ", ".join(words[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def nearest(word: str, choices: Sequence[str]) -> str | None:
+    """The one choice that `word` spells another way, or with a slip of the fingers.
+
+    Mere likeness will not do: "raises" is like "decreases", and "median" like "mean".
+    """
+    typed = _parts(word)
+    parts = {choice: _parts(choice) for choice in choices}
+    found = [choice for choice in parts if "".join(parts[choice]) == "".join(typed)]
+    for choice, meant in parts.items() if not found else ():
+        if len(meant) == len(typed):
+            unlike = [pair for pair in zip(typed, meant, strict=True) if pair[0] != pair[1]]
+            found += [choice] * (len(unlike) == 1 and _is_slip(*unlike[0]))
+    return found[0] if len(found) == 1 else None
+
+
+def _parts(word: str) -> list[str]:
+    """Its runs of letters, of digits and of signs."""
+    plain = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+    return re.findall(r"[^\W\d_]+|\d+|[^\w\s-]+", plain)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """One slip, in a word long enough for it not to make another word."""
+    start = next(n for n in count() if typed[n : n + 1] != meant[n : n + 1])
+    ours, theirs = typed[start:], meant[start:]
+    if not (typed.isalpha() and meant.isalpha()):
+        return (typed, meant) in (("=>", ">="), ("=<", "<="))
+    if len(typed) == len(meant):
+        swapped = ours[:2] == theirs[:2][::-1] and ours[2:] == theirs[2:] and len(meant) > 2
+        return swapped or (len(meant) > 5 and 0 < start < len(meant) - 1 and ours[1:] == theirs[1:])
+    short, long = sorted((ours, theirs), key=len)
+    if long[1:] != short or max(len(typed), len(meant)) < 4:
+        return False
+    # A letter more at either end often makes another word, as in "model" and "stressx".
+    return start > 0 and (bool(short) or long in ("s", typed[start - 1]))

@@ -11,17 +11,53 @@ _MARKS = (
 )
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
+NOT_UNICODE = "is not in UTF-8, and its encoding cannot be told; save it as UTF-8"
+
 
 def decode(data: bytes) -> str:
-    """A file as editors and spreadsheets save it, with its lines ending in a line feed."""
+    """A file as editors and spreadsheets save it, with its lines ending in a line feed.
+
+    One that is not Unicode is taken for Windows-1252, which is a guess: see `in_doubt`.
+    """
+    text = _as_unicode(data)
+    if text is None:
+        text = data.decode("cp1252", errors="replace").removeprefix("ï»¿")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(data: bytes) -> bool:
+    return _as_unicode(data) is not None
+
+
+def in_doubt(text: str) -> bool:
+    """Whether text that was read as Windows-1252 could well be from another code page.
+
+    Another Latin page has other letters for some bytes, and another script makes whole words of
+    them. An odd letter that the Latin pages share, as in "Rhône", is beyond reasonable doubt.
+    """
+    for run in re.finditer(r"[^\x00-\x7f]+", text):
+        around = text[max(run.start() - 1, 0) : run.start()] + text[run.end() : run.end() + 1]
+        alone = any(map(str.isalpha, run[0])) and not any(map(str.isalpha, around))
+        if alone or len(run[0]) > 2 or not all(map(_is_shared, run[0])):
+            return True
+    return False
+
+
+def _is_shared(character: str) -> bool:
+    if not "\xa0" <= character <= "\xff":  # The pages of DOS and the Mac have letters below.
+        return False
+    readings = (character.encode("cp1252").decode(page) for page in ("cp1250", "cp1254"))
+    return all(other == character or not other.isalpha() for other in readings)
+
+
+def _as_unicode(data: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return None
 
 
 def printable(text: str) -> str:

@@ -1,1 +1,1 @@
-"""Adding earlier runs to a study, from a CSV file."""
+"""Reading users' tables: earlier runs to add to a study, and an input's observed values."""

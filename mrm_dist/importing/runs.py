@@ -1,29 +1,31 @@
 """From a sheet's rows to results in the study: all of them, or none."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from mrm_dist.errors import ContradictionError, InputError
-from mrm_dist.importing.notation import Notation
-from mrm_dist.importing.sheet import MOST_ROWS, Sheet, read_sheet
+from mrm_dist.errors import ContradictionError, InputError, naming, suggest
+from mrm_dist.importing.header import Column, MissingColumnError, key
+from mrm_dist.importing.sheet import LACKING, MOST_ROWS, Sheet, read_sheet
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
-from mrm_dist.problem.model import Constant
+from mrm_dist.problem.model import Constant, Problem
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.state import StudyState
-from mrm_dist.studyfile.file import naming
+
+_OUTCOME = "outcome"  # An export has it even for a call that gave no value.
 
 
 @dataclass(frozen=True)
 class Row:
     number: int
     inputs: list[float]
-    value: float
+    values: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,16 @@ class Tally:
     outside: int
 
 
-def import_csv(opened: OpenStudy, path: Path, skip_outside: bool = False) -> Tally:
+def import_csv(
+    opened: OpenStudy, path: Path, skip_outside: bool, headings: Mapping[str, str]
+) -> Tally:
+    """`headings` says what the file calls an input, an output or a constant."""
     problem = opened.problem
+    columns = _columns(problem, headings)
     with naming(path):
-        sheet = read_sheet(path, [*problem.names, "value"], ["outcome", *problem.constants])
-        cube = Cube(problem)
-        rows = list(_rows(sheet, cube))
-        inside = _inside_support(rows, cube, skip_outside)
+        sheet = _sheet(path, columns)
+        rows = list(_rows(sheet, problem))
+        inside = _inside_support(rows, Cube(problem), skip_outside)
     state = opened.latest()
     if state.contradiction:
         raise ContradictionError(state.contradiction)
@@ -54,40 +59,71 @@ def import_csv(opened: OpenStudy, path: Path, skip_outside: bool = False) -> Tal
     pairs = _check_order(fresh, state, path)
     with opened.changing() as changing:
         if changing is not state:  # Another process has written meanwhile.
-            return import_csv(opened, path, skip_outside)
-        state.adopt([row.inputs for row in fresh], [row.value for row in fresh], pairs)
+            return import_csv(opened, path, skip_outside, headings)
+        state.adopt(
+            [row.inputs for row in fresh], [row.values[LONE_OUTPUT] for row in fresh], pairs
+        )
     skipped = len(inside) - len(fresh), len(sheet.rows) - len(rows), len(rows) - len(inside)
     return Tally(len(fresh), *skipped)
 
 
-def _rows(sheet: Sheet, cube: Cube) -> Iterator[Row]:
-    problem, columns = cube.problem, sheet.columns
-    numeric = [columns[name] for name in (*problem.names, "value")]
-    notation = Notation.of(chain(*numeric), sheet.delimiter)
+def _columns(problem: Problem, headings: Mapping[str, str]) -> list[Column]:
+    units = {item.name: item.unit for item in problem.inputs}
+    units |= {output.name: output.unit for output in problem.outputs} or {LONE_OUTPUT: None}
+    known = [*units, *problem.constants]
+    if not isinstance(headings, Mapping):
+        raise InputError(f'columns must be like {{"R": "Resistance (MPa)"}}, got {headings!r}')
+    for name, heading in headings.items():
+        where = f"--column {name}={heading}"
+        if name not in known:
+            hint = suggest(str(name), known)
+            raise InputError(f"{where}: {name!r} is no input, output or constant; {hint}")
+        if not isinstance(heading, str) or not heading.strip():
+            raise InputError(f'{where}: give a heading as text, or "#1" for the first column')
+    return [
+        Column(name, headings.get(name), units.get(name), name in units or name in headings)
+        for name in dict.fromkeys([*known, _OUTCOME])
+    ]
+
+
+def _sheet(path: Path, columns: list[Column]) -> Sheet:
+    try:
+        return read_sheet(path, columns)
+    except MissingColumnError as error:
+        name, heading = error.column.name, error.column.heading
+        if heading is not None:
+            raise InputError(f"--column {name}={heading}: {error}") from None
+        raise InputError(
+            f"{error} Pass --column '{name}=HEADING' to name a column, or number every one, as "
+            f"in --column '{name}=#1'"
+        ) from None
+
+
+def _rows(sheet: Sheet, problem: Problem) -> Iterator[Row]:
+    """A row may lack some of several outputs."""
+    columns, names, outputs = sheet.columns, problem.names, problem.output_names
+    notation = sheet.notation([*names, *outputs])
     constants = {name: value for name, value in problem.constants.items() if name in columns}
-
-    def read(name: str, index: int) -> float:
-        try:
-            return notation.read(columns[name][index])
-        except ValueError as error:
-            raise InputError(f"row {sheet.rows[index]}, column {name}: {error}") from None
-
     for index, number in enumerate(sheet.rows):
-        if not columns["value"][index] and "outcome" in columns and columns["outcome"][index]:
+        present = [name for name in outputs if columns[name][index].lower() not in LACKING]
+        if not present and _OUTCOME in columns and columns[_OUTCOME][index]:
             continue
         for name, value in constants.items():
             cell = columns[name][index]
-            if not _is_same(value, cell if isinstance(value, str | bool) else read(name, index)):
+            found = cell if isinstance(value, str | bool) else sheet.number(name, index, notation)
+            if not _is_same(value, found):
                 raise InputError(
                     f"row {number}, column {name}: this run had {cell!r}, but the study's "
                     f"constant is {value!r}"
                 )
-        yield Row(number, [read(name, index) for name in problem.names], read("value", index))
+        inputs = [sheet.number(name, index, notation) for name in names]
+        values = {name: sheet.number(name, index, notation) for name in present or outputs}
+        yield Row(number, inputs, values)
 
 
 def _is_same(constant: Constant, found: str | float) -> bool:
     if isinstance(found, str):
-        return found.casefold() == str(constant).strip().casefold()
+        return key(found) == key(str(constant))
     return math.isclose(found, float(constant), rel_tol=1e-12)
 
 
@@ -107,12 +143,17 @@ def _inside_support(rows: list[Row], cube: Cube, skip: bool) -> list[Row]:
 
 
 def _not_yet_known(rows: list[Row], state: StudyState) -> list[Row]:
-    known = {(*record.inputs, record.value) for record in state.table.records.values()}
-    fresh: dict[tuple[float, ...], Row] = {}
+    """A row is known if a result at the same point has all of its values."""
+    known = defaultdict[tuple[float, ...], list[Mapping[str, float]]](list)
+    for record in state.table.records.values():
+        known[tuple(record.inputs)].append(record.values or {})
+    fresh = []
     for row in rows:
-        if (key := (*row.inputs, row.value)) not in known:
-            fresh.setdefault(key, row)
-    return list(fresh.values())
+        results = known[tuple(row.inputs)]
+        if not any(row.values.items() <= values.items() for values in results):
+            results.append(row.values)
+            fresh.append(row)
+    return fresh
 
 
 def _check_order(rows: list[Row], state: StudyState, path: Path) -> int:
@@ -122,7 +163,7 @@ def _check_order(rows: list[Row], state: StudyState, path: Path) -> int:
         if record.value is not None:
             guard.add(f"point {record.id}", record.inputs, record.value, check=False)
     for row in rows:
-        guard.add(f"row {row.number}", row.inputs, row.value)
+        guard.add(f"row {row.number}", row.inputs, row.values[LONE_OUTPUT])
         if guard.contradiction:
             raise ContradictionError(f"{path}: {guard.contradiction}\nNothing was imported.")
     return guard.pairs

@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mrm_dist.errors import InputError
+from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program
@@ -70,16 +69,6 @@ def _description(tables: FileTables) -> Description:
         "failure": tables.failure.given(),
         "correlation": [table.given() for table in tables.correlation],
     }
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before each complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        lines = str(error).splitlines()
-        raise InputError("\n".join(f"{path}: {line}" for line in lines)) from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -34,6 +34,11 @@ def import_text(folder, text, *flags, study_text=MARGIN):
         CLEAN.replace("\n", ',"a note,\nin two lines"\n'),
         CLEAN.replace("0.00125", "1.25D-03").replace("4.25", ".425E+01"),
         CLEAN.replace("1234.5", '"1,234.5"'),
+        CLEAN.replace("R,S,value", "R (MPa),S [kN/(m s)],Value（-）"),
+        CLEAN.replace("value\n", "value\nMPa,[kN],-\n"),
+        CLEAN.replace("value", "value,note").replace("0.75", "0.75,checked"),
+        CLEAN.replace("value", "value,note"),
+        f"```csv\n{CLEAN}```\n".replace("4.25", "４.２５"),
     ],
 )
 def test_a_file_as_spreadsheets_save_it_reads_as_the_clean_one(text, tmp_path):

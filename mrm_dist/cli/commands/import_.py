@@ -1,8 +1,16 @@
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
+from mrm_dist.errors import InputError
+from mrm_dist.text import printable
+
+if TYPE_CHECKING:
+    from mrm_dist.problem.model import Problem
 
 
 @click.command("import")
@@ -11,8 +19,15 @@ from mrm_dist.cli import options
 @click.option(
     "--skip-outside", is_flag=True, help="Leave out rows that lie outside an input's support."
 )
-def command(study: Path, file: Path, skip_outside: bool) -> None:
-    """Add earlier runs: a column per input, and `value`.
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=HEADER",
+    help="What the file calls this input or output; #1 is its first column. May be repeated.",
+)
+def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...]) -> None:
+    """Add earlier runs: a column per input, and `value` or a column per output.
 
     They tighten the bounds and cost no budget. If any row is wrong, none is stored.
     """
@@ -22,7 +37,7 @@ def command(study: Path, file: Path, skip_outside: bool) -> None:
     from mrm_dist.studyfile.opening import open_study
 
     opened, _ = open_study(study)
-    tally = import_csv(opened, file, skip_outside)
+    tally = import_csv(opened, file, skip_outside, _headings(columns, opened.problem))
     skipped = {
         "that the study had already": tally.known,
         "with no value": tally.valueless,
@@ -32,4 +47,20 @@ def command(study: Path, file: Path, skip_outside: bool) -> None:
     for why, count in skipped.items():
         if count:
             click.echo(f"Left out {counted(count, 'row')} {why}.")
-    click.echo(": ".join(bounds(opened.state.summary())))
+    click.echo(printable(": ".join(bounds(opened.state.summary()))))
+
+
+def _headings(columns: tuple[str, ...], problem: Problem) -> dict[str, str]:
+    """Both a name and a heading may hold an equals sign."""
+    names = sorted([*problem.names, *problem.output_names, *problem.constants], key=len)
+    headings: dict[str, str] = {}
+    for column in columns:
+        if "=" not in column:
+            raise InputError(f"--column needs NAME=HEADER, as in R=Resistance, got {column!r}")
+        known = (name for name in reversed(names) if column.startswith(f"{name}="))
+        name = next(known, column.partition("=")[0])
+        heading, name = column[len(name) + 1 :].strip(), name if name in names else name.strip()
+        if name in headings:
+            raise InputError(f"--column gives {name} twice; keep one")
+        headings[name] = heading
+    return headings
