@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from mrm_dist.simulator import Program, Runner, Simulator, command_program, python_program
+from mrm_dist.simulator import Program, Runner, Simulator, Source, command_program, python_program
 
 VALUES = {"a": 1.234567890123456e-05, "b": 27.8, "c": 55.0, "d": 50.0}
 MODEL = "def g(a, b, c, d):\n    return a + b + c + d\n"
@@ -54,7 +54,7 @@ def main() -> None:
         command = command_program(
             COMMAND,
             templates=["deck"],
-            pattern=r"g = (\S+)",
+            sources=[Source.checked(None, r"g = (\S+)")],
             folder=folder,
             inputs=list(VALUES),
             constants={},

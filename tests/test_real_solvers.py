@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from mrm_dist.simulator import Runner, Simulator, command_program
+from mrm_dist.simulator import Runner, Simulator
+from mrm_dist.studyfile.file import read_study_file
 
 WORKERS = Path(__file__).parents[1] / "workers"
 CALLS = 60
@@ -78,16 +79,7 @@ def require_solver(example):
 def simulate(example, values):
     require_solver(example)
     study = read_study(example)
-    simulator = study["simulator"]
-    program = command_program(
-        simulator["command"],
-        templates=simulator["templates"],
-        output_file=simulator["output"].get("file"),
-        pattern=simulator["output"]["pattern"],
-        folder=WORKERS / example,
-        inputs=list(study["inputs"]),
-        constants={},
-    )
+    program = read_study_file(WORKERS / example / "study.toml").program()
     runner = Runner(Simulator(program, keep="none"))
     try:
         return runner.run(dict(zip(study["inputs"], values, strict=True)), "1")

@@ -76,7 +76,13 @@ class Findings:
         levels = (f"{level:.6g}" for level in sweep.levels)
         values = (_show(execution) for execution in sweep.executions)
         mark = "  <- mismatch" if self._fix(sweep) else ""
-        return [sweep.item.name, *levels, *values, sweep.item.effect, self._observed(sweep) + mark]
+        return [
+            sweep.item.name,
+            *levels,
+            *values,
+            str(sweep.item.effect),
+            self._observed(sweep) + mark,
+        ]
 
     def _observed(self, sweep: Sweep) -> str:
         low, high = (execution.value for execution in sweep.executions)

@@ -1,22 +1,31 @@
-"""What runs on a worker: one point in, one value or one error out."""
+"""What runs on a worker: one point in, and its values or an error out."""
 
+from mrm_dist.simulator.child import read_values
 from mrm_dist.simulator.command import command_program
+from mrm_dist.simulator.execution import Execution, explain_doubt
+from mrm_dist.simulator.fingerprints import differ
 from mrm_dist.simulator.function import call_here, check_signature, function_program
 from mrm_dist.simulator.numbers import read_number
-from mrm_dist.simulator.program import Execution, Program, explain_doubt
+from mrm_dist.simulator.output import Source
+from mrm_dist.simulator.program import Program
 from mrm_dist.simulator.runner import Runner, Simulator
+from mrm_dist.simulator.signs import Signs
 from mrm_dist.simulator.source import python_program
 
 __all__ = [
     "Execution",
     "Program",
     "Runner",
+    "Signs",
     "Simulator",
+    "Source",
     "call_here",
     "check_signature",
     "command_program",
+    "differ",
     "explain_doubt",
     "function_program",
     "python_program",
     "read_number",
+    "read_values",
 ]

@@ -4,11 +4,12 @@ It is run by its path and imports nothing of the package, so that it starts quic
 
     worker -> child   (search path, folder, recipe)
     child -> worker   a `Reply` with no value, and an error if the function did not load
-    worker -> child   (values, folder, stdout, stderr)
+    worker -> child   (values, outputs, folder, stdout, stderr)
     child -> worker   None, to show that it was alive; then the call's `Reply`
 """
 
 import contextlib
+import ctypes
 import faulthandler
 import importlib
 import math
@@ -18,7 +19,7 @@ import reprlib
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
@@ -26,24 +27,43 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 Function = Callable[..., object]
-# The value, the seconds, the error and its traceback. A class of this script would not unpickle.
-Reply = tuple[float | None, float, str | None, str]
+# The values, the seconds, the error and its traceback. A class of this script would not unpickle.
+Reply = tuple[dict[str, float], float, str | None, str]
 
 
-def evaluate(function: Function, values: Mapping[str, object]) -> Reply:
-    """Call `function`, and turn whatever is not a number into an error."""
+def evaluate(function: Function, values: Mapping[str, object], outputs: Sequence[str]) -> Reply:
+    """Call `function`, and turn whatever is not a number for each output into an error."""
     start = time.perf_counter()
     try:
-        result = function(**values)
-        value = _as_number(result)
+        found, complaint = read_values(function(**values), outputs)
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        return None, time.perf_counter() - start, *_describe(error)
-    seconds = time.perf_counter() - start
-    if value is None:
-        return None, seconds, f"the simulator returned {reprlib.repr(result)}, not a number", ""
-    return value, seconds, None, ""
+        return {}, time.perf_counter() - start, *_describe(error)
+    return found, time.perf_counter() - start, complaint, ""
+
+
+def read_values(result: Any, outputs: Sequence[str]) -> tuple[dict[str, float], str | None]:
+    """The outputs that a number or a mapping gives, and what is wrong with the others."""
+    if len(outputs) == 1 and (value := _as_number(result)) is not None:
+        return {outputs[0]: value}, None
+    if hasattr(result, "_asdict"):
+        result = result._asdict()
+    if not hasattr(result, "keys"):
+        wanted = "a number" if len(outputs) == 1 else f"a mapping with {', '.join(outputs)}"
+        return {}, f"the simulator returned {reprlib.repr(result)}, not {wanted}"
+    given = dict(result)
+    numbers = {name: _as_number(given[name]) for name in outputs if name in given}
+    faults = [
+        f"{reprlib.repr(given[name])} for {name}, not a number"
+        for name, number in numbers.items()
+        if number is None
+    ]
+    if missing := [name for name in outputs if name not in given]:
+        hint = "" if numbers else "; declare each of its outputs as [outputs.NAME]"
+        faults.append(f"a mapping of {reprlib.repr(list(given))} without {missing}{hint}")
+    found = {name: number for name, number in numbers.items() if number is not None}
+    return found, f"the simulator returned {', and '.join(faults)}" if faults else None
 
 
 def _as_number(result: Any) -> float | None:
@@ -51,9 +71,11 @@ def _as_number(result: Any) -> float | None:
         result = result.tolist()
         while isinstance(result, list) and len(result) == 1:
             result = result[0]
-    if not hasattr(result, "__float__") or math.isnan(value := float(result)):
+    try:
+        value = float(result) if hasattr(result, "__float__") else math.nan
+    except (TypeError, ValueError, OverflowError):
         return None
-    return value
+    return None if math.isnan(value) else value
 
 
 def _describe(error: BaseException) -> tuple[str, str]:
@@ -115,19 +137,21 @@ def serve(worker: "Connection[Any, Any]") -> None:
             _enter(folder)
         function = _load(*recipe)
     except BaseException as error:
-        worker.send((None, 0.0, *_describe(error)))
+        worker.send(({}, 0.0, *_describe(error)))
         return
-    worker.send((None, 0.0, None, ""))
+    worker.send(({}, 0.0, None, ""))
+    libc = ctypes.CDLL(None)
     while True:
-        values, folder, *streams = worker.recv()
+        values, outputs, folder, *streams = worker.recv()
         worker.send(None)
         _enter(folder)
         for descriptor, path in enumerate(streams, start=1):
             _redirect(descriptor, path, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
-        reply = evaluate(function, values)
+        reply = evaluate(function, values, outputs)
         with contextlib.suppress(OSError, ValueError):
             sys.stdout.flush()
             sys.stderr.flush()
+        libc.fflush(None)  # What compiled code has printed belongs to this call too.
         # On NFS, a folder cannot be removed while one of its files is open.
         for descriptor in (1, 2):
             _redirect(descriptor, os.devnull, os.O_WRONLY)
@@ -138,6 +162,7 @@ def main() -> None:
     worker: Connection[Any, Any] = Connection(os.dup(0))
     _redirect(0, os.devnull, os.O_RDONLY)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    os.environ.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")  # `fflush` misses Fortran.
     sys.dont_write_bytecode = True
     faulthandler.enable()  # A segfault then shows its line of Python.
     with contextlib.suppress(EOFError, ConnectionError):

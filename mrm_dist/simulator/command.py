@@ -1,45 +1,26 @@
-"""An external program: fill in its deck, run it with no shell, read its number."""
+"""An external program: fill in its deck, run it with no shell, read its numbers."""
 
 import os
 import shlex
-import shutil
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.simulator.files import (
-    File,
-    Provided,
-    digests,
-    existing,
-    locate,
-    read_files,
-    write_file,
-)
-from mrm_dist.simulator.output import Output, complaint
-from mrm_dist.simulator.program import STDERR, STDOUT, Execution, RunError, Values, fingerprint_of
-from mrm_dist.simulator.sandbox import Sandbox, Watch, describe_exit
-from mrm_dist.simulator.templates import Template
+from mrm_dist.simulator.decks import Deck, check_all_used, read_decks
+from mrm_dist.simulator.excerpts import complaint
+from mrm_dist.simulator.executables import KEY, find_executable, installed_programs
+from mrm_dist.simulator.execution import STDERR, STDOUT, Execution, RunError, Values
+from mrm_dist.simulator.files import File, Provided, digests, first_replaced, locate
+from mrm_dist.simulator.fingerprints import fingerprint_of
+from mrm_dist.simulator.output import Source
+from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.sandbox import describe_exit
+from mrm_dist.simulator.signs import NO_SIGNS, Signs
+from mrm_dist.simulator.templates import BRACES, Syntax, Template
+from mrm_dist.simulator.watch import CancelledError
 
-
-@dataclass(frozen=True)
-class Deck:
-    """A template file. Bytes that are not UTF-8 pass through it as surrogates, unchanged."""
-
-    name: str
-    template: Template
-    executable: bool
-
-    @classmethod
-    def parse(cls, file: File, names: Collection[str]) -> "Deck":
-        text = (file.content or b"").decode(errors="surrogateescape")
-        return cls(file.name, Template.parse(text, file.name, names), file.executable)
-
-    def write(self, values: Values, folder: Path) -> None:
-        content = self.template.fill(values).encode(errors="surrogateescape")
-        write_file(folder / self.name, content, executable=self.executable)
+_ALL_OF_STDOUT = (Source.checked(None, None),)
 
 
 @dataclass(frozen=True)
@@ -51,31 +32,57 @@ class CommandProgram:
     arguments: tuple[Template, ...]
     decks: tuple[Deck, ...]
     provided: Provided
-    output: Output
+    installed: tuple[File, ...]
+    """The programs and scripts that workers must have already."""
+    sources: tuple[Source, ...]
+    signs: Signs
+    exit_codes: tuple[int, ...]
     unlisted: tuple[str, ...]
     """Arguments that name a file of the study's folder which runs do not get."""
     works_on_files = True
 
-    def coarse_formats(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
+    def template_warnings(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
         templates = [*self.arguments, *(deck.template for deck in self.decks)]
         return [warning for template in templates for warning in template.warnings(spreads)]
 
-    def execute(self, values: Values, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
+    def execute(self, attempt: Attempt) -> Execution:
+        folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
+        values = {"tasks": sandbox.tasks, "cores": sandbox.cores, **attempt.values}
         self.provided.provide(folder)
         for deck in self.decks:
             deck.write(values, folder)
         executable = self._executable_here(sandbox.scratch)
         arguments = [argument.fill(values) for argument in self.arguments]
+        replaced = first_replaced(self.installed)
         watch.restart()
         sandbox.start([executable, *arguments], folder, (folder / STDOUT, folder / STDERR))
         status = sandbox.wait(watch)
-        seconds = watch.seconds
-        try:
-            if status != 0:
-                raise RunError(f"{Path(executable).name} {describe_exit(status)}")
-            return Execution({LONE_OUTPUT: self.output.read(folder)}, seconds, exit_status=0)
-        except RunError as error:
-            return Execution({}, seconds, self._explain(str(error), status, folder), status)
+        ended = Execution({}, watch.seconds, exit_status=status, replaced=replaced)
+        if status in self.exit_codes:
+            judged = self.signs.judge(ended, attempt, [source.file for source in self.sources])
+            return judged if judged.error else self._read(judged, attempt)
+        if attempt.remarks is not None and status >= 0 and not self._read(ended, attempt).error:
+            attempt.remarks.append(
+                f"Every output could be read. If exit status {status} means success for this "
+                f"solver, set simulator.exit_codes = {sorted({*self.exit_codes, status})}."
+            )
+        error = f"{Path(executable).name} {describe_exit(status)}"
+        return replace(ended, error=self._explain(error, folder, crashed=True))
+
+    def _read(self, execution: Execution, attempt: Attempt) -> Execution:
+        """With each output that can be read, and an error that names the others."""
+        values, errors = {}, []
+        for source in self.sources:
+            try:
+                values[source.output] = source.read(attempt)
+            except CancelledError:
+                raise
+            except (RunError, OSError) as error:
+                errors.append(f"{source.output}: {error}" if self.sources[1:] else str(error))
+        if not errors:
+            return replace(execution, values=values)
+        explained = self._explain("; ".join(errors), attempt.folder, crashed=False)
+        return replace(execution, values=values, error=explained)
 
     def _executable_here(self, scratch: Path) -> str:
         if isinstance(self.executable, str):
@@ -85,9 +92,9 @@ class CommandProgram:
         copy = scratch / self.executable.name
         return str(copy if copy.exists() else self.executable.provide(scratch))
 
-    def _explain(self, error: str, status: int, folder: Path) -> str:
+    def _explain(self, error: str, folder: Path, *, crashed: bool) -> str:
         # Some solvers report an error and still exit with status 0.
-        if (line := complaint(folder, or_last_line=status != 0)) and line not in error:
+        if (line := complaint(folder, or_last_line=crashed)) and line not in error:
             error += f": {line}"
         if missing := [name for name in self.unlisted if not (folder / name).exists()]:
             error += f" (if it reads {missing[0]!r}, list that in simulator.files)"
@@ -97,118 +104,88 @@ class CommandProgram:
 def command_program(
     command: Sequence[str],
     *,
-    templates: Sequence[str] = (),
+    templates: Sequence[str] | Mapping[str, str] = (),
+    delimiters: Sequence[str] = BRACES,
     files: Sequence[str] = (),
-    output_file: str | None = None,
-    pattern: str | None = None,
+    sources: Sequence[Source] = _ALL_OF_STDOUT,
+    signs: Signs = NO_SIGNS,
+    exit_codes: Collection[int] = (0,),
     folder: Path,
     inputs: Sequence[str],
     constants: Values,
 ) -> CommandProgram:
     """The program of a study file in `folder`; `InputError` for whatever would fail every run."""
     folder = folder.absolute()
-    names = [*inputs, *constants]
-    output = Output.checked(output_file, pattern)
-    deck_files = _read_templates(templates, folder)
-    decks = tuple(Deck.parse(file, names) for file in deck_files)
-    provided = _read_provided(files, decks, output, folder)
-    program, *arguments = _parse_command(command, inputs, constants)
-    for deck in decks:
-        deck.template.check("simulator.templates", inputs, constants)
-    _check_all_used(inputs, [*arguments, *(deck.template for deck in decks)])
+    shape = {name: 1 for name in ("tasks", "cores") if name not in inputs}
+    syntax = Syntax(inputs, {**shape, **constants}, delimiters)
+    decks = read_decks(templates, folder, syntax)
+    provided = _read_provided(files, decks, sources, folder)
+    program, *arguments = _parse_command(command, syntax)
+    check_all_used([*arguments, *(deck.template for deck in decks)], syntax)
 
-    given = {file.name: file for file in (*deck_files, *provided.files)}
-    executable = _find_executable(program.fill(constants), given, folder)
+    words = _words([program, *arguments], syntax)
+    given = {file.name: file for file in (*(deck.file for deck in decks), *provided.files)}
+    executable = find_executable(words[0], given, folder)
     own = [executable] if isinstance(executable, File) else []
+    installed = installed_programs(words)
+    options = {"delimiters": tuple(delimiters), "exit_codes": tuple(sorted(set(exit_codes)))}
+    written = {source.file for source in sources}
     return CommandProgram(
         description=shlex.join(command),
+        # A key that is left at its default is left out, so that stored fingerprints stay valid.
         fingerprint=fingerprint_of(
-            list(command), digests([*given.values(), *own]), output.file, pattern
+            list(command),
+            digests([*given.values(), *own]),
+            *(part for s in sorted(sources, key=lambda s: s.output) for part in s.identity()),
+            *signs.identity(),
+            *(item for item in options.items() if item[1] not in (BRACES, (0,))),
+            installed=digests(installed),
         ),
         executable=executable,
         arguments=tuple(arguments),
         decks=decks,
         provided=provided,
-        output=output,
+        installed=installed,
+        sources=tuple(sources),
+        signs=signs,
+        exit_codes=tuple(exit_codes),
         unlisted=tuple(
             word
             for word in command[1:]
-            if word != output.file and os.path.isfile(folder / word)  # noqa: PTH113 (any text)
+            if word not in written and os.path.isfile(folder / word)  # noqa: PTH113 (any text)
         ),
     )
 
 
-def _read_templates(entries: Sequence[str], folder: Path) -> list[File]:
-    key = "simulator.templates"
-    try:
-        return [File.read(name, path) for name, path in locate(key, entries, folder).items()]
-    except OSError as error:
-        raise InputError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
-
-
 def _read_provided(
-    entries: Sequence[str], decks: Sequence[Deck], output: Output, folder: Path
+    entries: Sequence[str], decks: Sequence[Deck], sources: Sequence[Source], folder: Path
 ) -> Provided:
     origins = locate("simulator.files", entries, folder)
-    deck_names = [deck.name for deck in decks]
+    deck_names = [deck.file.name for deck in decks]
     for key, names in (("simulator.files", origins), ("simulator.templates", deck_names)):
-        if output.file in names:
-            raise InputError(
-                f"{key}: {output.file!r} is also simulator.output.file, so a run that wrote "
-                "nothing would return the old number; remove it from the list"
-            )
+        for source in sources:
+            if source.file in names:
+                raise InputError(
+                    f"{key}: {source.file!r} is also {source.key}.file, so a run that wrote "
+                    "nothing would return the old number; remove it from the list"
+                )
     # A listed folder may well hold a template, or the result of a run made by hand.
-    return Provided.read(origins, without=[*deck_names, output.file or STDOUT])
+    return Provided.read(origins, without=[*deck_names, *(source.file for source in sources)])
 
 
-def _parse_command(
-    command: Sequence[str], inputs: Sequence[str], constants: Values
-) -> list[Template]:
-    key = "simulator.command"
+def _parse_command(command: Sequence[str], syntax: Syntax) -> list[Template]:
     if isinstance(command, str) or not command or not command[0]:
-        raise InputError(f'{key}: give the program and its arguments, as in ["solver", "deck.inp"]')
-    words = [Template.parse(word, repr(word), [*inputs, *constants]) for word in command]
-    for word in words:
-        word.check(key, inputs, constants)
-        if "\0" in word.fill({**dict.fromkeys(inputs, 0.0), **constants}):
-            raise InputError(f"{key}: an argument cannot hold a NUL character")
-    for placeholder in words[0].placeholders:
-        if placeholder.name in inputs:
-            raise InputError(f"{key}: the program's name cannot depend on an input: {placeholder}")
+        raise InputError(f'{KEY}: give the program and its arguments, as in ["solver", "deck.inp"]')
+    words = [Template.parse(word, KEY, repr(word), syntax) for word in command]
+    if any("\0" in word for word in _words(words, syntax)):
+        raise InputError(f"{KEY}: an argument cannot hold a NUL character")
+    for placeholder in words[0].placeholders.values():
+        if placeholder.name in syntax.inputs:
+            raise InputError(f"{KEY}: the program's name cannot depend on an input: {placeholder}")
     return words
 
 
-def _check_all_used(inputs: Sequence[str], templates: Sequence[Template]) -> None:
-    used = {placeholder.name for template in templates for placeholder in template.placeholders}
-    for name in inputs:
-        if name not in used:
-            raise InputError(
-                f"simulator.templates: the input {name} never reaches the program; "
-                f"write {{{{{name}}}}} in a template or in an argument of simulator.command"
-            )
-
-
-def _find_executable(program: str, given: Mapping[str, File], folder: Path) -> str | File:
-    key = "simulator.command"
-    name = os.path.normpath(program)
-    if "/" not in program:
-        if shutil.which(program):
-            return program  # Each worker looks it up on its own PATH.
-        if name not in given and not os.path.isfile(folder / name):  # noqa: PTH113 (any text)
-            raise InputError(f"{key}: {_not_on_path(program)}")
-    path = given[name].origin if name in given else existing(key, program, folder)
-    if not path.is_file() or not os.access(path, os.X_OK):
-        raise InputError(
-            f"{key}: {program!r} is not an executable file; "
-            "run chmod +x on it, or put its interpreter first"
-        )
-    if name in given:
-        return f"./{name}"
-    return program if Path(program).is_absolute() else read_files(key, {path.name: path})[0]
-
-
-def _not_on_path(program: str) -> str:
-    found = f"the program {program!r} is neither on PATH nor in the study's folder"
-    if " " in program:
-        return f"{found}; there is no shell, so make each argument an item of the list"
-    return f'{found}; if only the workers have it, start the list with "env"'
+def _words(command: Sequence[Template], syntax: Syntax) -> list[str]:
+    """The command as it is with every input at zero."""
+    values = {**dict.fromkeys(syntax.inputs, 0.0), **syntax.constants}
+    return [word.fill(values) for word in command]

@@ -1,15 +1,16 @@
 """The files that travel with a program, for workers that do not see the study's folder."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import socket
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.simulator.program import RunError
+from mrm_dist.simulator.execution import RunError
 
 # A program carries its files, smallest first, up to this total. The others stay where they are.
 CARRIED_BYTES = 32 << 20
@@ -49,7 +50,7 @@ class File:
         """Put it in `folder`: as a copy, which a run may overwrite, or if large as a link."""
         path = folder / self.name
         if self.content is not None:
-            write_file(path, self.content, executable=self.executable)
+            write_file(path, [self.content], executable=self.executable)
         elif self.is_at_origin():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.symlink_to(self.origin)
@@ -73,9 +74,10 @@ def _digest(path: Path, stamp: tuple[int, int]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def write_file(path: Path, content: bytes, *, executable: bool) -> None:
+def write_file(path: Path, pieces: Iterable[bytes | memoryview], *, executable: bool) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    with path.open("wb") as file:
+        file.writelines(pieces)
     if executable:
         path.chmod(0o755)
 
@@ -95,6 +97,34 @@ def read_files(key: str, origins: Mapping[str, Path]) -> tuple[File, ...]:
 
 def digests(files: Iterable[File]) -> list[tuple[str, str]]:
     return sorted((file.name, file.digest) for file in files)
+
+
+def read_installed(paths: Mapping[str, Path]) -> tuple[File, ...]:
+    """Code that stays where it is. A program may be allowed to run and not to be read."""
+    files = []
+    for name, path in paths.items():
+        with contextlib.suppress(OSError):
+            files.append(File.read(name, path, carry=False))
+    return tuple(files)
+
+
+def first_replaced(installed: Iterable[File]) -> str | None:
+    """The path of one that this host has, and that is not as it was."""
+    changed = (
+        file for file in installed if not file.is_at_origin() and os.access(file.origin, os.R_OK)
+    )
+    return next((str(file.origin) for file in changed), None)
+
+
+def run_name(key: str, name: str) -> str:
+    """`name` in its plain form, if it is that of a file inside a run's folder."""
+    path = PurePosixPath(name)
+    if path.is_absolute() or ".." in path.parts or not path.parts or "\0" in name:
+        raise InputError(
+            f"{key}: {name!r} is not inside the run's folder, so runs would share it; "
+            "give a relative name"
+        )
+    return str(path)
 
 
 def locate(key: str, entries: Sequence[str], folder: Path) -> dict[str, Path]:

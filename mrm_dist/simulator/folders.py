@@ -8,7 +8,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from mrm_dist.simulator.program import Execution, Values
+from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.simulator.execution import Execution, Values
 
 RECORD = "mrm-call.json"
 
@@ -29,7 +30,12 @@ def create(label: str, runs: Path | None, scratch: Path) -> Path:
 
 def keep(folder: Path, runs: Path | None, values: Values, execution: Execution) -> Path | None:
     """Move `folder` to where it will last, and note in it what was asked and what came of it."""
-    record = {"values": dict(values), "value": execution.value, "error": execution.error}
+    record = {
+        "values": dict(values),
+        "value": execution.values.get(LONE_OUTPUT),
+        "outputs": execution.values,
+        "error": execution.error,
+    }
     with contextlib.suppress(OSError):
         (folder / RECORD).write_text(json.dumps(record, indent=2, default=str) + "\n")
     if folder.parent == runs:

@@ -3,8 +3,10 @@
 import contextlib
 import functools
 import inspect
+import keyword
 import sys
 import threading
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -15,18 +17,20 @@ import cloudpickle
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.simulator.child import Function, evaluate
-from mrm_dist.simulator.program import Execution, Values, fingerprint_of, tidy
+from mrm_dist.simulator.execution import Execution, Values, tidy
+from mrm_dist.simulator.fingerprints import fingerprint_of
+from mrm_dist.simulator.imports import is_library
 from mrm_dist.simulator.python import PythonProgram, absolute_search_path
 
 _PICKLING = threading.Lock()  # Cloudpickle's registry of modules is global.
 
 
-def call_here(function: Function, values: Values) -> Execution:
+def call_here(
+    function: Function, values: Values, outputs: Sequence[str] = (LONE_OUTPUT,)
+) -> Execution:
     """Call `function` in this process. All but `KeyboardInterrupt` becomes the call's error."""
-    value, seconds, error, traceback = evaluate(function, values)
-    return tidy(
-        Execution({} if value is None else {LONE_OUTPUT: value}, seconds, error, output=traceback)
-    )
+    found, seconds, error, traceback = evaluate(function, values, outputs)
+    return tidy(Execution(found, seconds, error, output=traceback))
 
 
 def check_signature(function: Function, names: Sequence[str]) -> None:
@@ -47,6 +51,11 @@ def signature_problem(signature: inspect.Signature, names: Sequence[str]) -> str
     keywords = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     unknown = [name for name in names if name not in keywords]
     if unknown and not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        if odd := [name for name in unknown if _as_parameter(name) != name]:
+            return (
+                f"cannot have a parameter {odd[0]!r}, as Python does not spell names so; rename it "
+                f"{_as_parameter(odd[0])!r}, or take **inputs and read inputs[{odd[0]!r}]"
+            )
         return (
             f"has no parameter {unknown[0]!r}; it is called with the inputs and constants as "
             f"keyword arguments, so it must take ({', '.join(names)})"
@@ -59,7 +68,19 @@ def signature_problem(signature: inspect.Signature, names: Sequence[str]) -> str
     return None
 
 
-def function_program(function: Function, names: Sequence[str]) -> PythonProgram:
+def _as_parameter(name: str) -> str:
+    """The nearest name that a parameter can have. Python reads a micro sign as a mu, and so on."""
+    word = "".join(
+        c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name)
+    )
+    if keyword.iskeyword(word):
+        return f"{word}_"
+    return word if word.isidentifier() else f"_{word}"
+
+
+def function_program(
+    function: Function, names: Sequence[str], outputs: Sequence[str] = (LONE_OUTPUT,)
+) -> PythonProgram:
     """`function` as it is now, with the globals that it uses, ready to run elsewhere."""
     check_signature(function, names)
     module = getattr(_underlying(function), "__module__", None) or "__main__"
@@ -78,6 +99,7 @@ def function_program(function: Function, names: Sequence[str]) -> PythonProgram:
         name=module,
         root=Path.cwd(),
         search_path=absolute_search_path(),
+        outputs=tuple(outputs),
     )
 
 
@@ -96,11 +118,7 @@ def _pickle(function: Function, module: ModuleType | None) -> bytes:
 
 def _is_users_own(module: ModuleType) -> bool:
     path = Path(getattr(module, "__file__", None) or "")
-    return (
-        path.suffix == ".py"
-        and module.__name__.partition(".")[0] not in sys.stdlib_module_names
-        and not {"site-packages", "dist-packages"} & set(path.parts)
-    )
+    return path.suffix == ".py" and not is_library(module.__name__, path)
 
 
 def _underlying(function: Any) -> Any:

@@ -5,13 +5,15 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.simulator.files import File, Provided
-from mrm_dist.simulator.output import complaint
-from mrm_dist.simulator.program import STDERR, STDOUT, Execution, Values
-from mrm_dist.simulator.sandbox import Sandbox, Watch, describe_exit, script_command
+from mrm_dist.simulator.excerpts import complaint
+from mrm_dist.simulator.execution import STDERR, STDOUT, Execution
+from mrm_dist.simulator.files import File, Provided, first_replaced
+from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.sandbox import Sandbox, describe_exit, script_command
+from mrm_dist.simulator.signs import NO_SIGNS, Signs
+from mrm_dist.simulator.watch import Watch
 
 # Imports do not count toward the timeout, but a study that sets one must not hang in them either.
 LOADING_SECONDS = 600.0
@@ -30,28 +32,36 @@ class PythonProgram:
     """The folder that the user's own modules are imported from."""
     search_path: tuple[str, ...]
     """The coordinator's `sys.path`, tried after the worker's own."""
+    outputs: tuple[str, ...]
+    signs: Signs = NO_SIGNS
     modules: tuple[File, ...] = ()
+    installed: tuple[File, ...] = ()
+    """Its code outside `root`, which workers must have already."""
     provided: Provided = field(default_factory=Provided)
 
     @property
     def works_on_files(self) -> bool:
         return bool(self.provided.files)
 
-    def coarse_formats(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
+    def template_warnings(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
         return []
 
-    def execute(self, values: Values, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
+    def execute(self, attempt: Attempt) -> Execution:
+        folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
         self.provided.provide(folder)
-        request = dict(values), str(folder), str(folder / STDOUT), str(folder / STDERR)
+        paths = map(str, (folder, folder / STDOUT, folder / STDERR))
+        request = dict(attempt.values), self.outputs, *paths
+        replaced = None
         try:
             if not _idle_child_accepts(request, sandbox, watch):
                 sandbox.end()
+                replaced = first_replaced(self.installed)
                 if (loading := self._load(folder, sandbox, watch)).error is not None:
                     sandbox.end()
                     return loading
                 watch.restart()
-                _ask(request, sandbox, watch)
-            value, seconds, error, traceback = _receive(sandbox, watch)
+                sandbox.ask(request, watch)
+            values, seconds, error, traceback = sandbox.receive(watch)
         except (EOFError, ConnectionError):
             status = sandbox.wait(watch)
             error = f"the simulator's process {describe_exit(status)}"
@@ -59,9 +69,9 @@ class PythonProgram:
             return Execution({}, watch.seconds, f"{error}: {line}" if line else error, status)
         if error is not None and error.startswith("FileNotFoundError"):
             error += " (each call runs in a fresh folder; give data files by their full path)"
-        return Execution(
-            {} if value is None else {LONE_OUTPUT: value}, seconds, error, output=traceback
-        )
+        seconds = min(seconds, watch.seconds)  # The child's own clock runs on while suspended.
+        execution = Execution(values, seconds, error, output=traceback, replaced=replaced)
+        return self.signs.judge(execution, attempt) if values else execution
 
     def _load(self, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
         """Start a child and have it import the function."""
@@ -73,7 +83,7 @@ class PythonProgram:
         sandbox.start(script_command("child.py"), sandbox.scratch, streams, connected=True)
         watch.restart(at_least=LOADING_SECONDS)
         request = search_path, str(root), (self.kind, source, self.name)
-        _, _, error, traceback = _ask(request, sandbox, watch)
+        _, _, error, traceback = sandbox.ask(request, watch)
         if error is not None:
             error = f"cannot load {self.description}: {error}"
         return Execution({}, watch.seconds, error, output=traceback)
@@ -99,22 +109,7 @@ def absolute_search_path() -> tuple[str, ...]:
 def _idle_child_accepts(request: object, sandbox: Sandbox, watch: Watch) -> bool:
     """False if there is no child, or it died while idle, which is not this point's fault."""
     try:
-        _ask(request, sandbox, watch)
+        sandbox.ask(request, watch)
     except (EOFError, ConnectionError):
         return False
     return True
-
-
-def _ask(request: object, sandbox: Sandbox, watch: Watch) -> Any:
-    if sandbox.child is None:
-        raise EOFError
-    sandbox.child.send(request)
-    return _receive(sandbox, watch)
-
-
-def _receive(sandbox: Sandbox, watch: Watch) -> Any:
-    assert sandbox.child is not None
-    watch.wait_for(sandbox.child, sandbox.channel)
-    if not sandbox.child.poll():
-        raise EOFError
-    return sandbox.child.recv()

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Literal
 
 from mrm_dist.simulator import folders
-from mrm_dist.simulator.output import end_of_output
-from mrm_dist.simulator.program import Execution, Program, RunError, Values, tidy
-from mrm_dist.simulator.sandbox import CancelledError, Sandbox, Watch
+from mrm_dist.simulator.excerpts import end_of_output
+from mrm_dist.simulator.execution import Execution, RunError, Values, tidy
+from mrm_dist.simulator.program import Attempt, Program
+from mrm_dist.simulator.sandbox import Sandbox, if_usable
+from mrm_dist.simulator.watch import CancelledError, Watch
 
 # A batch system ends a job by signalling all its processes, and the simulator may be the first to
 # go. That is not the point's fault, so the error waits this long for the worker to go too.
@@ -32,6 +34,8 @@ class Simulator:
     """Where run folders go, on the hosts that can write there; elsewhere they are temporary."""
     tasks: int = 1
     """The MPI ranks of one call, each with `cores` cores."""
+    remarks: bool = False
+    """Whether executions show what each pattern matched, at the cost of searching whole files."""
 
 
 class Runner:
@@ -77,8 +81,9 @@ class Runner:
         keep = self.simulator.keep
         beside_study = self.simulator.program.works_on_files or keep == "all"
         folder = folders.create(label, self._runs if beside_study else None, sandbox.scratch)
+        remarks: list[str] | None = [] if self.simulator.remarks else None
         try:
-            execution = self._execute(sandbox, values, folder, watch)
+            execution = self._execute(Attempt(values, folder, sandbox, watch, remarks))
         except BaseException:
             sandbox.end()
             folders.discard(folder)
@@ -89,19 +94,22 @@ class Runner:
         folders.discard(folder)
         return execution
 
-    def _execute(self, sandbox: Sandbox, values: Values, folder: Path, watch: Watch) -> Execution:
+    def _execute(self, attempt: Attempt) -> Execution:
+        sandbox, watch = attempt.sandbox, attempt.watch
         try:
-            execution = self.simulator.program.execute(values, folder, sandbox, watch)
+            execution = self.simulator.program.execute(attempt)
         except CancelledError:
             raise
         except (RunError, OSError) as error:
             execution = Execution({}, watch.seconds, str(error))
             sandbox.end()
+        if attempt.remarks:
+            execution = replace(execution, remarks=attempt.remarks)
         if execution.error is None:
             return execution
         if execution.exit_status in _TERMINATED or not sandbox.usable:
             watch.pause(SHUTDOWN_SECONDS)
-        output = "\n".join(filter(None, (end_of_output(folder), execution.output)))
+        output = "\n".join(filter(None, (end_of_output(attempt.folder), execution.output)))
         return tidy(replace(execution, output=output))
 
     @contextlib.contextmanager
@@ -112,10 +120,8 @@ class Runner:
             self._busy += 1
             sandbox = self._idle.pop() if self._idle else None
         try:
-            if sandbox is not None and not sandbox.usable:
-                sandbox.close()
-                sandbox = None
-            sandbox = sandbox or Sandbox(self.simulator.cores)
+            sandbox = if_usable(sandbox)
+            sandbox = sandbox or Sandbox(self.simulator.tasks, self.simulator.cores)
             yield sandbox
         finally:
             with self._changed:

@@ -1,79 +1,29 @@
 """The worker's side of a keeper: start a process, wait for it, end it."""
 
 import contextlib
-import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection, Pipe, wait
+from collections.abc import Sequence
+from multiprocessing.connection import Pipe
 from multiprocessing.reduction import send_handle
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from mrm_dist.simulator.program import RunError
-
-Channel: TypeAlias = "Connection[Any, Any]"
-
-POLL_SECONDS = 0.2
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
-
-
-class CancelledError(RunError):
-    """The result is no longer wanted."""
-
-
-class Watch:
-    """Bounds the waits of one execution by its timeout and its cancellation."""
-
-    def __init__(self, timeout: float | None, cancelled: Callable[[], bool]) -> None:
-        self.timeout = timeout
-        self._cancelled = cancelled
-        self.restart()
-
-    def restart(self, at_least: float = 0.0) -> None:
-        """Count from now, and allow `at_least` this many seconds whatever the timeout."""
-        self._started = time.monotonic()
-        self._limit = math.inf if self.timeout is None else max(self.timeout, at_least)
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._started
-
-    def check_cancelled(self) -> None:
-        if self._cancelled():
-            raise CancelledError("cancelled")
-
-    def pause(self, seconds: float) -> None:
-        """Do nothing for a while, unless the run is cancelled meanwhile."""
-        for _ in range(math.ceil(seconds / POLL_SECONDS)):
-            time.sleep(POLL_SECONDS)
-            self.check_cancelled()
-
-    def wait_for(self, *channels: Channel) -> None:
-        """Return when one of `channels` can be read; `RunError` if the run must end first."""
-        while not wait(channels, max(0.0, min(POLL_SECONDS, self._limit - self.seconds))):
-            self.check_cancelled()
-            if self.seconds >= self._limit:
-                raise RunError(f"timed out after {self._limit:g} s")
+from mrm_dist.simulator.environment import environment_of_call
+from mrm_dist.simulator.execution import RunError
+from mrm_dist.simulator.watch import Channel, Watch
 
 
 class Sandbox:
     """Runs one process tree at a time, none of which outlives this process. For one thread."""
 
-    def __init__(self, cores: int) -> None:
+    def __init__(self, tasks: int = 1, cores: int = 1) -> None:
+        self.tasks, self.cores = tasks, cores
+        self._annex: Sandbox | None = None
         self._pid: int | None = None
         self.child: Channel | None = None
         """Leads to the standard input of the running process, if it was started `connected`."""
@@ -84,7 +34,7 @@ class Sandbox:
                 [*script_command("keeper.py"), self.scratch],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
-                env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(cores)),
+                env=environment_of_call(os.environ, tasks, cores),
                 start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
             )
         try:
@@ -96,6 +46,11 @@ class Sandbox:
     @property
     def usable(self) -> bool:
         return self._keeper.poll() is None and self.scratch.is_dir()
+
+    def annex(self) -> "Sandbox":
+        """A second sandbox that ends with this one, for a process that stays beside its own."""
+        self._annex = if_usable(self._annex) or Sandbox()
+        return self._annex
 
     def start(
         self,
@@ -119,6 +74,20 @@ class Sandbox:
             raise RunError(f"cannot start {arguments[0]!r}: {reply.strerror}")
         self._pid = reply
 
+    def ask(self, request: object, watch: Watch) -> Any:
+        """The answer of a `connected` process; `EOFError` or `ConnectionError` if there is none."""
+        if self.child is None:
+            raise EOFError
+        self.child.send(request)
+        return self.receive(watch)
+
+    def receive(self, watch: Watch) -> Any:
+        assert self.child is not None
+        watch.wait_for(self.child, self.channel)
+        if not self.child.poll():
+            raise EOFError
+        return self.child.recv()
+
     def wait(self, watch: Watch) -> int:
         """The exit status of the process, once all that it started is gone too."""
         watch.wait_for(self.channel)
@@ -131,6 +100,8 @@ class Sandbox:
 
     def end(self) -> None:
         """End the running process, if there is one, and all that it started."""
+        if self._annex is not None:
+            self._annex.end()
         if self._pid is not None:
             try:
                 self.channel.send(None)
@@ -140,6 +111,8 @@ class Sandbox:
         self._forget_process()
 
     def close(self) -> None:
+        if self._annex is not None:
+            self._annex.close()
         if self.child is not None:
             # An idle child leaves by itself on a hang-up, which lets its exit handlers run.
             self.child.close()
@@ -160,6 +133,14 @@ class Sandbox:
         self._forget_process()
         self._keeper.wait()
         return RunError("the process that watches over the simulator was killed")
+
+
+def if_usable(sandbox: Sandbox | None) -> Sandbox | None:
+    """`sandbox`, unless it has lost its keeper or its folder, in which case it is closed."""
+    if sandbox is None or sandbox.usable:
+        return sandbox
+    sandbox.close()
+    return None
 
 
 def script_command(name: str) -> list[str]:

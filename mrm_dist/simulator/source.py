@@ -1,23 +1,38 @@
 """A simulator named as "file.py:function" or "module:function", checked without running it."""
 
 import ast
-import importlib.util
 import inspect
 from collections.abc import Iterator, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.simulator.files import Provided, digests, existing, locate, read_files
+from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.simulator.files import (
+    Provided,
+    digests,
+    existing,
+    locate,
+    read_files,
+    read_installed,
+)
+from mrm_dist.simulator.fingerprints import fingerprint_of
 from mrm_dist.simulator.function import signature_problem
-from mrm_dist.simulator.program import fingerprint_of
+from mrm_dist.simulator.imports import files_of, find_installed, installed_code, with_imports
 from mrm_dist.simulator.python import PythonProgram, absolute_search_path
+from mrm_dist.simulator.signs import NO_SIGNS, Signs
 
 KEY = "simulator.python"
 
 
 def python_program(
-    reference: str, folder: Path, names: Sequence[str], *, files: Sequence[str] = ()
+    reference: str,
+    folder: Path,
+    names: Sequence[str],
+    *,
+    files: Sequence[str] = (),
+    outputs: Sequence[str] = (LONE_OUTPUT,),
+    signs: Signs = NO_SIGNS,
 ) -> PythonProgram:
     """The function that a study file in `folder` refers to, to be called with `names`."""
     folder = folder.absolute()
@@ -33,22 +48,32 @@ def python_program(
         root, own = path.parent, [path]
     else:
         path = _find_module(target, folder)
-        root, own = folder, _files_of(target, folder)
+        root, own = folder, files_of(target, folder)
     if path is not None:
         _check_function(_parse(path), function, names, target)
 
-    modules = read_files(KEY, {str(p.relative_to(root)): p for p in _with_imports(own, root)})
-    installed = read_files(KEY, {target: path}) if path is not None and not own else ()
+    paths = with_imports(own, root)
+    modules = read_files(KEY, {str(p.relative_to(root)): p for p in paths})
+    named = read_files(KEY, {target: path}) if path is not None and not own else ()
+    installed = read_installed(installed_code(None if own else target, paths, root))
     provided = Provided.read(locate("simulator.files", files, folder))
     return PythonProgram(
         description=reference,
-        fingerprint=fingerprint_of(function, digests([*modules, *installed, *provided.files])),
+        fingerprint=fingerprint_of(
+            function,
+            digests([*modules, *named, *provided.files]),
+            *signs.identity(),
+            installed=digests(installed),
+        ),
         kind="file" if is_file else "module",
         source=Path(target).name if is_file else target,
         name=function,
         root=root,
         search_path=absolute_search_path(),
+        outputs=tuple(outputs),
+        signs=signs,
         modules=modules,
+        installed=installed,
         provided=provided,
     )
 
@@ -63,10 +88,7 @@ def _find_module(name: str, folder: Path) -> Path | None:
     PathFinder.invalidate_caches()
     spec = PathFinder.find_spec(top, [str(folder)])
     if spec is None or spec.origin is None:  # A plain folder does not hide an installed package.
-        try:
-            spec = importlib.util.find_spec(top) or spec
-        except ValueError:
-            spec = None
+        spec = find_installed(top) or spec
     for part in parts:
         if spec is not None:
             spec = PathFinder.find_spec(part, list(spec.submodule_search_locations or ()))
@@ -131,40 +153,3 @@ def _signature(arguments: ast.arguments) -> inspect.Signature:
     if arguments.kwarg:
         parameters.append(kind(arguments.kwarg.arg, kind.VAR_KEYWORD))
     return inspect.Signature(parameters)
-
-
-def _with_imports(paths: Sequence[Path], root: Path) -> set[Path]:
-    """`paths` and the modules under `root` that they import, directly or not."""
-    found: set[Path] = set()
-    waiting = list(paths)
-    while waiting:
-        if (path := waiting.pop()) not in found:
-            found.add(path)
-            for name in _imported_names(path, package=path.relative_to(root).parts[:-1]):
-                waiting += _files_of(name, root)
-    return found
-
-
-def _imported_names(path: Path, package: tuple[str, ...]) -> Iterator[str]:
-    try:
-        tree = _parse(path)
-    except InputError:
-        return  # Compiled, or broken and perhaps never imported.
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else ()
-            for alias in node.names:
-                yield ".".join(filter(None, (*base, node.module, alias.name)))
-
-
-def _files_of(module: str, root: Path) -> list[Path]:
-    """The files under `root` that importing `module` would load, its packages' included."""
-    files = []
-    for part in module.split("."):
-        spec = PathFinder.find_spec(part, [str(root)])
-        if spec is not None and spec.origin is not None:
-            files.append(Path(spec.origin))
-        root = root / part
-    return files

@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from mrm_dist.simulator import Runner, Simulator, command_program, python_program
+from mrm_dist.simulator import Runner, Simulator, Source, command_program, python_program
 
 
 @pytest.fixture
@@ -44,7 +44,8 @@ def start(folder):
 def command(folder):
     """Gives the program for a command, whose one input is x unless told otherwise."""
 
-    def command(*words, inputs=("x",), constants=None, **options):
+    def command(*words, inputs=("x",), constants=None, output_file=None, pattern=None, **options):
+        options.setdefault("sources", [Source.checked(output_file, pattern)])
         return command_program(
             words, folder=folder, inputs=inputs, constants=constants or {}, **options
         )

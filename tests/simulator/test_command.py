@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import command_program, files
+from mrm_dist.simulator import command_program, decks, differ, files
 
 X = {"x": 2.5}
 
@@ -125,6 +125,74 @@ def test_a_script_missing_from_files_is_pointed_out(start, command, write):
     assert "if it reads 'solve.sh', list that in simulator.files" in error
 
 
+def test_other_exit_codes_may_mean_success(start, shell):
+    runner = start(shell("echo 7; exit $1", exit_codes=[1, 2]))
+    assert [runner.run({"x": x}, "1").value for x in range(4)] == [None, 7, 7, None]
+
+
+def test_a_remark_points_to_exit_codes_if_the_output_could_be_read(start, shell):
+    execution = start(shell("echo 7; exit 1"), remarks=True).run(X, "1")
+    assert execution.values == {}
+    assert "simulator.exit_codes = [0, 1]" in execution.remarks[0]
+
+
+def test_a_template_may_have_another_name_and_other_marks(start, command, write):
+    write("in/deck.template", "{x}")
+    templates = {"a/deck.inp": "in/deck.template"}
+    program = command("cat", "a/deck.inp", templates=templates, delimiters="{}")
+    assert start(program).run(X, "1").value == 2.5
+
+
+def test_templates_past_the_limit_are_refused_unread(command, write):
+    os.truncate(write("deck", "{{x}}"), 100 * decks.MOST_BYTES)
+    with pytest.raises(InputError, match=r"25,600\.0 MiB, and the limit is 256 MiB"):
+        command("cat", "deck", templates=["deck"])
+
+
+def test_the_shape_of_a_call_may_stand_in_its_command(start, command):
+    program = command("sh", "-c", "echo {{tasks}}{{cores}}$MRM_TASKS$MRM_CORES", "{{x}}")
+    assert start(program, tasks=4, cores=2).run(X, "1").value == 4242
+    own = command("echo", "{{cores}}", inputs=["cores"])
+    assert start(own).run({"cores": 7.5}, "1").value == 7.5
+
+
+@pytest.mark.parametrize(
+    "words", [["{}/solve"], ["solve"], ["env", "A=1", "solve"], ["sh", "{}/solve.sh"]]
+)
+def test_an_installed_program_that_is_replaced_is_noticed(
+    start, command, tmp_path, monkeypatch, words
+):
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    script = tmp_path / Path(words[-1]).name
+    script.write_text("#!/bin/sh\necho 1")
+    script.chmod(0o644 if script.suffix else 0o755)
+    words = [*(word.format(tmp_path) for word in words), "{{x}}"]
+    before = command(*words)
+    runner = start(before)
+    os.utime(script, (0, 0))
+    assert not differ(before.fingerprint, command(*words).fingerprint)
+    assert runner.run(X, "1").warnings() == {}
+    script.write_text("#!/bin/sh\necho 2")
+    assert differ(before.fingerprint, command(*words).fingerprint)
+    assert str(script) in runner.run(X, "2").warnings()["replaced"]
+
+
+def test_a_log_or_a_program_that_one_host_lacks_is_no_change(command, tmp_path):
+    log, solver = tmp_path / "log", tmp_path / "solver"
+    log.write_text("1")
+    before = command("env", str(solver), str(log), "{{x}}").fingerprint
+    log.write_text("22")
+    solver.touch(0o755)
+    assert not differ(before, command("env", str(solver), str(log), "{{x}}").fingerprint)
+
+
+def test_a_fingerprint_that_an_earlier_version_stored_still_fits(command, write):
+    write("deck", "g = {{x}}")
+    options = {"templates": ["deck"], "pattern": r"g = (\S+)"}
+    assert not differ("8d311675f1bbb19c", command("cat", "deck", **options).fingerprint)
+    assert differ("8d311675f1bbb19c", command("cat", "deck", exit_codes=[1], **options).fingerprint)
+
+
 def test_the_fingerprint_follows_the_contents_and_not_the_place(write, folder, tmp_path):
     def fingerprint(folder, *extra):
         return command_program(
@@ -165,6 +233,12 @@ def test_the_fingerprint_follows_the_contents_and_not_the_place(write, folder, t
         (["echo"], {"templates": ["dek"]}, "templates", "did you mean 'deck'?"),
         (["echo"], {"templates": ["typo"]}, "templates", "{{y}} in typo, line 2"),
         (["echo"], {"templates": ["deck"], "output_file": "deck"}, "templates", "'deck'"),
+        (["echo"], {"templates": {"../deck": "deck"}}, "templates", "not inside the run's folder"),
+        (["echo"], {"templates": {"in": "dek"}}, "templates", "'dek' was not found"),
+        (["echo"], {"templates": ["/dev/zero"]}, "templates", "not a plain file"),
+        (["echo"], {"templates": ["dakota"]}, "templates", 'delimiters = ["{", "}"]'),
+        (["echo"], {"templates": ["wide"]}, "templates", "wide is saved as UTF-16"),
+        (["echo", "{{x}}"], {"pattern": "(a{99999999999})"}, "output.pattern", "too large"),
         (["echo", "{{x}}"], {"files": ["gone"]}, "files", "'gone'"),
         (["echo", "{{x}}"], {"files": ["."]}, "files", "holds the study itself"),
         (["echo", "{{x}}"], {"files": ["deck"], "output_file": "./deck"}, "files", "old number"),
@@ -176,6 +250,8 @@ def test_the_fingerprint_follows_the_contents_and_not_the_place(write, folder, t
 )
 def test_bad_input_is_refused_by_name_before_any_call(command, write, words, options, key, named):
     write("deck", "{{x}}")
+    write("dakota", "{x}")
+    write("wide", "{{x}}".encode("utf-16"))
     write("typo", "{{x}}\n{{y}}\n")
     with pytest.raises(InputError, match=rf"^simulator\.{key}: ") as refusal:
         command(*words, **options)

@@ -1,3 +1,4 @@
+import collections
 import functools
 import math
 import os
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import call_here, check_signature, function_program
+from mrm_dist.simulator import call_here, check_signature, function_program, read_values
 
 X = {"x": 2.0}
 
@@ -122,3 +123,43 @@ def test_a_keyboard_interrupt_passes():
 def test_a_signature_that_cannot_take_the_inputs_is_refused(function, named):
     with pytest.raises(InputError, match=named):
         check_signature(function, ["x"])
+
+
+def test_a_mapping_gives_several_outputs_here_and_in_a_child(start):
+    def g(x):
+        return {"a": np.float32(x), "b": math.nan, "d": 1, "note": "ignored"}
+
+    outputs = ["a", "b", "c", "d"]
+    there = start(function_program(g, ["x"], outputs)).run(X, "1")
+    for execution in (call_here(g, X, outputs), there):
+        assert execution.values == {"a": 2, "d": 1}
+        assert "nan for b, not a number" in execution.error
+        assert "without ['c']" in execution.error
+
+
+@pytest.mark.parametrize(
+    ("result", "outputs", "values", "error"),
+    [
+        (3, ["a"], {"a": 3}, ""),
+        ({"a": 3}, ["a"], {"a": 3}, ""),
+        (collections.namedtuple("Pair", "b a")(1, 2), ["a", "b"], {"a": 2, "b": 1}, ""),
+        ({"a": 10**400, "b": 1}, ["a", "b"], {"b": 1}, "for a, not a number"),
+        ((1, 2), ["a", "b"], {}, "not a mapping with a, b"),
+        ({"a": 3}, ["value"], {}, "declare each of its outputs as [outputs.NAME]"),
+    ],
+)
+def test_a_result_is_read_by_the_outputs_names(result, outputs, values, error):
+    found, complaint = read_values(result, outputs)
+    assert found == values
+    assert error in complaint if error else complaint is None
+
+
+@pytest.mark.parametrize(
+    ("name", "spelling"),
+    [("beam.E", "beam_E"), ("a b", "a_b"), ("lambda", "lambda_"), ("2x", "_2x"), ("µ", "μ")],
+)
+def test_a_name_that_no_parameter_can_have_gets_two_ways_that_work(name, spelling):
+    with pytest.raises(InputError, match=rf"rename it '{spelling}', or take \*\*inputs"):
+        check_signature(lambda x: x, [name])
+    check_signature(eval(f"lambda {spelling}: 0"), [spelling])
+    assert call_here(lambda **inputs: inputs[name], {name: 3}).value == 3

@@ -1,16 +1,34 @@
+import contextlib
 import tracemalloc
 
+import psutil
 import pytest
 
-from mrm_dist.simulator.output import BLOCK_BYTES, Output, complaint
-from mrm_dist.simulator.program import STDERR, STDOUT, RunError
+from mrm_dist.simulator import Signs, Source, searcher
+from mrm_dist.simulator.excerpts import complaint
+from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
+from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.sandbox import Sandbox
+from mrm_dist.simulator.searcher import BLOCK_BYTES
+from mrm_dist.simulator.watch import Watch
+
+X = {"x": 2.5}
+ENDLESS = r"^(?:a+)+(\d)"
+LETTERS = "a" * 80
+
+
+@pytest.fixture(scope="module")
+def sandbox():
+    with contextlib.closing(Sandbox()) as sandbox:
+        yield sandbox
 
 
 @pytest.fixture
-def read(folder, write):
-    def read(text, pattern=None):
+def read(folder, write, sandbox):
+    def read(text, pattern=None, remarks=None):
         write(STDOUT, text if isinstance(text, bytes) else text.encode())
-        return Output.checked(None, pattern).read(folder)
+        attempt = Attempt({}, folder, sandbox, Watch(None, lambda: False), remarks)
+        return Source.checked(None, pattern).read(attempt)
 
     return read
 
@@ -65,7 +83,7 @@ def test_a_long_output_is_searched_in_little_memory(folder):
         file.truncate(200 * BLOCK_BYTES)
     tracemalloc.start()
     try:
-        assert Output.checked(None, r"g = (\S+)").read(folder) == 7
+        assert searcher.search(r"g = (\S+)", folder / STDOUT, 1, False)[2] == "7"
         assert tracemalloc.get_traced_memory()[1] < 10 * BLOCK_BYTES
     finally:
         tracemalloc.stop()
@@ -87,3 +105,73 @@ def test_the_complaint_is_the_first_error_or_else_the_last_line(
     write(STDOUT, stdout)
     write(STDERR, stderr)
     assert complaint(folder, or_last_line=True) == line
+
+
+def test_remarks_show_the_line_that_counts_and_how_many_matched(read):
+    remarks = []
+    read("g = 1\n" + "." * 2 * BLOCK_BYTES + "\ng = 2\nlog g = 3 mm\nend", r"g = (\S+)", remarks)
+    assert remarks == [
+        "simulator.output.pattern matches the output 3 times, and the last counts:",
+        "  | log g = 3 mm",
+    ]
+
+
+def test_remarks_show_the_nearest_lines_with_a_number_when_none_matches(read, write):
+    write(STDERR, "Max stres = 9")
+    text = "".join(f"step {n} of 9\n" for n in range(9)) + "max stress\nMax. Stress: 35\nt = 4\n"
+    remarks = []
+    with pytest.raises(RunError):
+        read(text, r"^max_stress\s*=\s*(\S+)", remarks)
+    assert remarks[1:3] == ["  | Max. Stress: 35", f"  | Max stres = 9   (in {STDERR})"]
+    assert remarks[3:] == ["  | step 8 of 9"]
+
+
+def test_outputs_that_can_be_read_are_kept_beside_one_that_cannot(start, shell):
+    sources = [
+        Source.checked(None, r"a = (\S+)", "a"),
+        Source.checked("lost", None, "b"),
+        Source.checked(None, r"c = (\S+)", "c"),
+        Source.checked("d.txt", None, "d"),
+    ]
+    execution = start(shell("echo a = $1 c = NaN; echo 4 > d.txt", sources=sources)).run(X, "1")
+    assert execution.values == {"a": 2.5, "d": 4}
+    assert execution.error == (
+        "b: the program wrote no lost; c: in the output, 'NaN' is not a number"
+    )
+
+
+def test_an_endless_pattern_times_out_and_costs_only_its_own_output(start, shell):
+    sources = [Source.checked(None, ENDLESS, "a"), Source.checked(None, r"b = (\S+)", "b")]
+    program = shell(f"echo {LETTERS}; echo b = $1", sources=sources)
+    execution = start(program, timeout=0.7).run(X, "1")
+    assert execution.values == {"b": 2.5}
+    assert "outputs.a.pattern timed out after 0.7 s" in execution.error
+
+
+def searchers():
+    found = []
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            found += [process] * any(word.endswith("searcher.py") for word in process.cmdline())
+    return set(found)
+
+
+def test_an_endless_pattern_ends_with_its_call(start, shell):
+    others = searchers()
+    runner = start(shell(f"echo {LETTERS}", signs=Signs.checked(ENDLESS, None)))
+
+    def is_spinning():
+        return any(process.cpu_times().user > 0.2 for process in searchers() - others)
+
+    assert runner.run(X, "1", cancelled=is_spinning).cancelled
+    assert searchers() == others
+
+
+def test_a_searcher_killed_while_idle_costs_no_error(start, shell, wait_until, is_gone):
+    others = searchers()
+    runner = start(shell("echo $1", pattern=r"(\S+)"))
+    runner.run(X, "1")
+    [process] = searchers() - others
+    process.kill()
+    wait_until(lambda: is_gone(process.pid))
+    assert runner.run(X, "2").value == 2.5

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import python_program
+from mrm_dist.simulator import differ, python_program
 
 X = {"x": 2.0}
 
@@ -124,3 +124,21 @@ def test_bad_input_is_refused_by_name_before_any_call(folder, write, reference, 
     with pytest.raises(InputError, match=r"^simulator\.python: ") as refusal:
         python_program(reference, folder, ["x"])
     assert named in str(refusal.value)
+
+
+@pytest.mark.parametrize("reference", ["model.py:g", "inhouse.api:g"])
+def test_a_change_to_code_outside_the_studys_folder_is_noticed(
+    start, folder, write, tmp_path, monkeypatch, reference
+):
+    write("model.py", "import json, numpy\nfrom inhouse.api import g" * (reference == "model.py:g"))
+    package = tmp_path / "elsewhere" / "inhouse"
+    package.mkdir(parents=True)
+    (package / "api.py").write_text("from . import core\ndef g(x): return core.K")
+    for name in ("__init__", "core", "unused"):
+        (package / f"{name}.py").write_text("K = 1")
+    monkeypatch.syspath_prepend(package.parent)
+    before = python_program(reference, folder, ["x"])
+    assert len(before.installed) == 3
+    (package / "core.py").write_text("K = 22")
+    assert differ(before.fingerprint, python_program(reference, folder, ["x"]).fingerprint)
+    assert start(before).run({"x": 1}, "1").replaced == str(package / "core.py")

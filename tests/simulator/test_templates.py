@@ -1,13 +1,14 @@
 import pytest
 
-from mrm_dist.simulator.program import RunError
-from mrm_dist.simulator.templates import Template
+from mrm_dist.errors import InputError
+from mrm_dist.simulator.execution import RunError
+from mrm_dist.simulator.templates import BRACES, Syntax, Template
 
 NORMAL = (-3.09, -0.994, 0.0, 0.994, 3.09)
 
 
-def fill(text, **values):
-    return Template.parse(text, "deck", values).fill(values)
+def fill(text, marks=BRACES, /, **values):
+    return Template.parse(text, "key", "deck", Syntax(list(values), {}, marks)).fill(values)
 
 
 def test_a_name_does_not_match_a_longer_one():
@@ -19,7 +20,7 @@ def test_a_filled_in_value_is_not_searched_for_placeholders():
 
 
 def test_other_braces_stay():
-    assert fill("{a} {{1,2},{3,4}} {{}} {{{x}}*2}", x=3.0) == "{a} {{1,2},{3,4}} {{}} {3.0*2}"
+    assert fill("{a} {{1,2},{3,4}} {{…}} {{{x}}*2}", x=3.0) == "{a} {{1,2},{3,4}} {{…}} {3.0*2}"
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_overflowing_the_columns_is_an_error():
     ],
 )
 def test_a_format_unfit_for_the_spread_is_warned_of(command, spec, quantiles, warning):
-    [found] = command("echo", "{{x:" + spec + "}}").coarse_formats({"x": quantiles})
+    [found] = command("echo", "{{x:" + spec + "}}").template_warnings({"x": quantiles})
     assert warning in found
     assert "{{x:" + spec + "}}" in found
 
@@ -65,4 +66,41 @@ def test_a_format_unfit_for_the_spread_is_warned_of(command, spec, quantiles, wa
     [("", NORMAL), ("12.5e", NORMAL), (".4f", NORMAL), ("3d", [0, 2, 3, 5, 9]), (".0f", [1] * 5)],
 )
 def test_a_fine_enough_format_is_not_warned_of(command, spec, quantiles):
-    assert command("echo", "{{x:" + spec + "}}").coarse_formats({"x": quantiles}) == []
+    assert command("echo", "{{x:" + spec + "}}").template_warnings({"x": quantiles}) == []
+
+
+@pytest.mark.parametrize(
+    ("marks", "text", "filled"),
+    [
+        ("{}", "{x} { y } {x:5.2f} {1,2} {{x}}", "1.5 2  1.50 {1,2} {1.5}"),
+        ("%%", "5% of %x% is %y%%x:.2f% 100%", "5% of 1.5 is 21.50 100%"),
+        ("$$", "$x$y$y$ $ y    $", "1.5y2 2"),
+        ("<>", "a < b <x:<5.1f>|<y>", "a < b 1.5  |2"),
+        (("${", "}"), "${x} {y} $y", "1.5 {y} $y"),
+        (("(*", "*)"), "(*x*) (y)", "1.5 (y)"),
+    ],
+)
+def test_any_marks_may_delimit_a_placeholder(marks, text, filled):
+    assert fill(text, marks, x=1.5, y=2) == filled
+
+
+@pytest.mark.parametrize("marks", ["{}", "@@"])
+def test_a_misspelt_name_is_refused_between_any_marks(marks):
+    with pytest.raises(InputError, match="names no input or constant"):
+        fill("lod".join(marks), marks, load=1.0)
+
+
+@pytest.mark.parametrize("name", ["yield stress", "beam.E", "σ", "a-b", "a:b", "1st", "f(x)", "a}"])
+def test_any_name_may_stand_in_a_placeholder(name):
+    assert fill("{{%s}} {{%s:.2f}} {{a}}" % (name, name), **{name: 1.5, "a": 2}) == "1.5 1.50 2"  # noqa: UP031
+
+
+@pytest.mark.parametrize("written", ["é".encode(), "é".encode("cp1252"), "e\u0301".encode()])
+def test_a_name_is_found_however_the_editor_saved_its_accent(written):
+    assert fill(b"{{dur%se}}" % written, durée=3) == "3"
+
+
+def test_arithmetic_in_a_placeholder_is_warned_of(command):
+    program = command("echo", "{x} {x*2} {x-y}", inputs=["x", "x-y"], delimiters="{}")
+    [warning] = program.template_warnings({})
+    assert warning.startswith("{x*2} in ")

@@ -46,7 +46,7 @@ def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
         name: [marginal.quantile(share) for share in _SPREAD]
         for name, marginal in zip(file.problem.names, cube.marginals, strict=True)
     }
-    for warning in simulator.program.coarse_formats(spreads):
+    for warning in simulator.program.template_warnings(spreads):
         note(f"Warning: {warning}")
     calls = 2 * len(spreads) + 2
     note(f"{file.path} is valid. Making {calls} calls of {simulator.program.description}.")

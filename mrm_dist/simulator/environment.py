@@ -1,0 +1,54 @@
+"""The environment of a call, from which libraries, `mpirun` and `srun` learn its shape."""
+
+from collections.abc import Mapping
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+# These describe the step that the worker itself runs in, which a call's ranks must not join.
+_OF_THE_WORKERS_STEP = (
+    "PMI_",
+    "PMIX_",
+    "SLURM_CPU_BIND",
+    "SLURM_DISTRIBUTION",
+    "SLURM_GTIDS",
+    "SLURM_LOCALID",
+    "SLURM_NTASKS_PER_",
+    "SLURM_PMI",
+    "SLURM_PROCID",
+    "SLURM_SRUN_COMM_",
+    "SLURM_STEP",
+    "SLURM_TASK_PID",
+)
+# Left to itself Open MPI binds the ranks of every call to the host's first cores, and refuses more
+# ranks than it counts physical cores. The names are those of its versions 4 and 5.
+_OPEN_MPI = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def environment_of_call(inherited: Mapping[str, str], tasks: int, cores: int) -> dict[str, str]:
+    """The worker's variables, for a call of `tasks` ranks that have `cores` cores each."""
+    shape = dict.fromkeys([*THREAD_VARIABLES, "MRM_CORES"], str(cores)) | {"MRM_TASKS": str(tasks)}
+    if tasks == 1:
+        return {**inherited, **shape}
+    if "SLURM_JOB_ID" in inherited:
+        shape |= dict.fromkeys(["SLURM_NTASKS", "SLURM_NPROCS"], str(tasks))
+        shape |= dict.fromkeys(["SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK"], str(cores))
+    if "SLURM_STEP_ID" in inherited:
+        shape["SLURM_OVERLAP"] = "1"  # The worker's step holds the very cores that the call needs.
+    kept = {
+        name: value
+        for name, value in inherited.items()
+        if not ("SLURM_STEP_ID" in inherited and name.startswith(_OF_THE_WORKERS_STEP))
+    }
+    return _OPEN_MPI | kept | shape

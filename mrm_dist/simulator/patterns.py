@@ -1,0 +1,107 @@
+"""A regular expression from the study file, searched under the call's timeout."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+from mrm_dist.errors import InputError
+from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
+from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.sandbox import Sandbox, script_command
+from mrm_dist.simulator.watch import TimedOutError, Watch
+
+# Where there is no timeout. A sound pattern gets through some hundred gigabytes in this time.
+SEARCH_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Match:
+    """The last match in a file."""
+
+    count: int
+    """Of all the matches, if remarks are wanted; otherwise of those near the last."""
+    before: str
+    text: str
+    after: str
+
+    @property
+    def line(self) -> str:
+        start, end = self.before.rpartition("\n")[2], self.after.partition("\n")[0]
+        return f"{start}{self.text}{end}".strip()
+
+
+@dataclass(frozen=True)
+class Pattern:
+    key: str
+    """In the study file, for messages."""
+    text: str
+    group: int
+    """The part of a match that is wanted: 0 for all of it."""
+
+    @classmethod
+    def of_number(cls, key: str, text: str) -> Self:
+        groups = _compile(key, text).groups
+        if groups == 0:
+            raise InputError(rf"{key}: '{text}' has no group; put (\S+) where the number stands")
+        if groups > 1:
+            raise InputError(
+                f"{key}: '{text}' has {groups} groups; keep one around the number, "
+                "and write the others as (?:...)"
+            )
+        return cls(key, text, 1)
+
+    @classmethod
+    def of_words(cls, key: str, text: str) -> Self:
+        if _compile(key, text).search(""):
+            raise InputError(f"{key}: '{text}' matches even where nothing is written")
+        return cls(key, text, 0)
+
+    def search(self, file: str, attempt: Attempt) -> Match | None:
+        """Each search has a whole timeout of its own, lest a slow solver's result be lost."""
+        request = self.text, str(attempt.folder / file), self.group, attempt.remarks is not None
+        annex = attempt.sandbox.annex()
+        try:
+            reply = _ask_searcher(request, annex, attempt.watch)
+        except TimedOutError as error:
+            annex.end()
+            raise RunError(
+                f"the search of {name_of(file)} for {self.key} {error}; the pattern may backtrack "
+                "without end, as a repeat inside a repeat can"
+            ) from None
+        if isinstance(reply, OSError):
+            raise RunError(f"cannot read {name_of(file)}: {reply.strerror}")
+        if reply is None:
+            return None
+        match = Match(*reply)
+        if attempt.remarks is not None:
+            times = "once" if match.count == 1 else f"{match.count} times, and the last counts"
+            attempt.remarks.append(f"{self.key} matches {name_of(file)} {times}:")
+            attempt.remarks.extend(f"  | {line}" for line in match.line.splitlines()[-3:])
+        return match
+
+
+def name_of(file: str) -> str:
+    """What messages call a file of the run's folder."""
+    return {STDOUT: "the output", STDERR: "standard error"}.get(file, file)
+
+
+def _compile(key: str, text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError, ValueError) as error:
+        raise InputError(f"{key}: '{text}' is not a regular expression: {error}") from None
+
+
+def _ask_searcher(request: object, annex: Sandbox, watch: Watch) -> Any:
+    for _ in range(2):  # It may have been killed while idle.
+        try:
+            if annex.child is None:
+                log = annex.scratch / STDERR
+                annex.start(
+                    script_command("searcher.py"), annex.scratch, (log, log), connected=True
+                )
+                annex.receive(watch.another(SEARCH_SECONDS))
+            return annex.ask(request, watch.another(watch.timeout or SEARCH_SECONDS))
+        except (EOFError, ConnectionError):
+            annex.end()
+    raise RunError("the process that searches the output was killed")
