@@ -1,123 +1,136 @@
 """What a trial shows, in words, and whether the study may go ahead."""
 
-import re
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Sequence
 
-from mrm_dist.check.trial import Sweep, Trial
+from mrm_dist.check.advice import Advice, toml_key
+from mrm_dist.check.calls import Call
+from mrm_dist.check.columns import aligned
+from mrm_dist.check.moves import Observation
+from mrm_dist.check.trial import Trial
 from mrm_dist.errors import ContradictionError, SimulatorError
 from mrm_dist.quantities import show_duration
-from mrm_dist.simulator import Execution
-from mrm_dist.study.guard import ROUNDING
 from mrm_dist.studyfile.file import StudyFile
-from mrm_dist.text import decode
 
 
 class Findings:
-    def __init__(self, file: StudyFile, trial: Trial, tolerance: float) -> None:
-        self._file = file
+    def __init__(self, file: StudyFile, trial: Trial) -> None:
+        self._problem = file.problem
         self._trial = trial
-        self._tolerance = tolerance
-        first, second = (execution.value for execution in trial.repeats)
-        self._middle = second if first is None else first
-        self._noise = 0.0
-        if first is not None and second is not None and first != second:
-            self._noise = abs(first - second)
+        self._advice = [(seen, Advice(file, trial, seen)) for seen in trial.observations()]
+        failed = [call for call in trial.calls.made if call.execution.error]
+        self._errors = [call for call in failed if call.place == "at the medians"]
+        self._later_errors = [call for call in failed if call.place != "at the medians"]
 
     def lines(self) -> Iterator[str]:
-        trial, problem = self._trial, self._file.problem
-        yield "Median point: " + ", ".join(f"{k} = {v:.6g}" for k, v in trial.median.items())
-        if self._middle is not None:
-            outcome = "a failure" if problem.fails(self._middle) else "safe"
-            seconds = max(execution.seconds for execution in trial.repeats)
-            yield f"Its value is {self._middle:.10g} ({outcome}); it took {show_duration(seconds)}."
-        if all(execution.value is not None for execution in trial.repeats):
-            yield self._repeatability()
-        rows = [["input", "low", "high", "value at low", "at high", "declared", "observed"]]
-        rows += [self._row(sweep) for sweep in trial.sweeps]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        yield ""
-        for row in rows:
-            yield "  ".join(map(str.ljust, row, widths)).rstrip()
-        if flat := [s.item.name for s in trial.sweeps if self._observed(s) == "no effect"]:
-            yield (
-                f"\nThis check cannot confirm the effect of {', '.join(flat)}. If the simulator "
-                "only passes or fails, set study.audit = 0.1 so that the run itself tests them."
+        trial = self._trial
+        yield f"Median point: {self._point(trial.repeats[0])}"
+        yield from self._at_the_medians()
+        if self._errors and self._errors[0] not in trial.repeats:
+            yield f"At {self._where(self._errors[0])}:"
+        yield from (self._errors or trial.repeats)[0].execution.remarks
+        for output in self._problem.output_names:
+            yield ""
+            yield from self._effects(output)
+
+    def warnings(self) -> list[str]:
+        said: dict[str, str] = {}
+        for call in self._trial.calls.made:
+            said = call.execution.warnings() | said
+        found = [*said.values(), *filter(None, (advice.warning() for _, advice in self._advice))]
+        if errors := self._later_errors:
+            found.append(
+                f"{len(errors)} of the calls away from the medians ended in an error, so the "
+                f"effects are untested there. At {self._point(errors[0])}: "
+                f"{errors[0].execution.error}"
             )
+        return found
 
     def conclude(self) -> None:
-        """Raise if an effect is wrong, or else if a call failed."""
-        if wrong := [fix for sweep in self._trial.sweeps if (fix := self._fix(sweep))]:
+        """Raise if an effect is wrong, or else if a call at the medians failed."""
+        if wrong := [advice.correction() for seen, advice in self._advice if seen.is_wrong]:
             raise ContradictionError("\n".join(wrong))
-        calls = [("the median point", execution) for execution in self._trial.repeats] + [
-            (f"{sweep.item.name} = {level:.6g}", execution)
-            for sweep in self._trial.sweeps
-            for level, execution in zip(sweep.levels, sweep.executions, strict=True)
-        ]
-        if errors := [(where, execution) for where, execution in calls if execution.value is None]:
-            where, first = errors[0]
+        if errors := self._errors:
+            first = errors[0].execution
             raise SimulatorError.quoting(
-                f"{len(errors)} of {len(calls)} calls ended in an error. At {where}: {first.error}",
+                f"{len(errors)} of {len(self._trial.calls.made)} calls ended in an error. "
+                f"At {self._where(errors[0])}: {first.error}",
                 first.output,
                 first.folder,
             )
 
-    def _repeatability(self) -> str:
-        if not self._noise:
-            return "The simulator repeats itself exactly."
-        if self._noise <= self._tolerance:
-            return f"The simulator repeats itself to {self._noise:.3g}, within study.tolerance."
+    def _at_the_medians(self) -> Iterator[str]:
+        first, second = (call.execution for call in self._trial.repeats)
+        problem, values = self._problem, second.values | first.values
+        if values:
+            named = ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+            gave = f"It gives {named}" if problem.outputs else f"Its value is {named.split()[-1]}"
+            outcome = {True: "a failure", False: "safe", None: "undecided"}[problem.fails(values)]
+            seconds = max(first.seconds, second.seconds)
+            yield f"{gave} ({outcome}); it took {show_duration(seconds)}."
+        if first.error is None and second.error is None:
+            noisy = [name for name in problem.output_names if self._trial.noise(name)]
+            yield from (
+                map(self._noise, noisy) if noisy else ["The simulator repeats itself exactly."]
+            )
+
+    def _noise(self, output: str) -> str:
+        noise, named = self._trial.noise(output), bool(self._problem.outputs)
+        key = f"outputs.{toml_key(output)}.tolerance" if named else "study.tolerance"
+        if noise <= self._trial.tolerance(output):
+            return f"The simulator repeats itself to {noise:.3g}, within {key}."
         return (
-            f"The simulator does not repeat itself: two calls differ by {self._noise:.3g}. Fix its "
-            "seed; or, if that is only solver noise, set study.tolerance a few times higher."
+            f"The simulator does not repeat itself: two calls differ by {noise:.3g}. Fix its "
+            f"seed; or, if that is only solver noise, set {key} a few times higher."
         )
 
-    def _row(self, sweep: Sweep) -> list[str]:
-        levels = (f"{level:.6g}" for level in sweep.levels)
-        values = (_show(execution) for execution in sweep.executions)
-        mark = "  <- mismatch" if self._fix(sweep) else ""
+    def _effects(self, output: str) -> Iterator[str]:
+        own = [(seen, advice) for seen, advice in self._advice if seen.output == output]
+        title = output if self._problem.outputs else "value"
+        titles = ["input", "low", "high", f"{title} at low", "at high", "declared", "observed", ""]
+        yield from aligned([titles, *(self._row(seen) for seen, _ in own)])
+        for approach, call in zip(self._trial.approaches, self._trial.anchors, strict=True):
+            if approach.limit.output == output:
+                limit = f"the limit, {approach.limit.threshold:g}"
+                if approach.found:
+                    value = call.execution.values[output]
+                    yield f"Tested near {limit}: {self._point(call)} gives {value:.6g}."
+                else:
+                    yield f"No call reached {limit}, so the effects were not tested near it."
+        yield from filter(None, (advice.suggestion() for _, advice in own))
+        yield from self._unconfirmed(
+            [seen for seen, _ in own if self._observed(seen) == "no effect"]
+        )
+
+    def _unconfirmed(self, flat: Sequence[Observation]) -> Iterator[str]:
+        if names := ", ".join(self._problem.names[s.axis] for s in flat if s.declared != "none"):
+            yield (
+                f"This check cannot confirm the effect of {names}. If there is none, declaring "
+                '"none" tightens the bounds. If the simulator only passes or fails, set '
+                "study.audit = 0.1 so that the run itself tests the effects."
+            )
+
+    def _row(self, seen: Observation) -> list[str]:
+        sweep = self._trial.sweeps[seen.axis]
+        values = (call.value(seen.output) for call in sweep)
         return [
-            sweep.item.name,
-            *levels,
-            *values,
-            str(sweep.item.effect),
-            self._observed(sweep) + mark,
+            self._problem.names[seen.axis],
+            *(f"{call.point[seen.axis]:.6g}" for call in sweep),
+            *("error" if value is None else f"{value:.8g}" for value in values),
+            seen.declared,
+            self._observed(seen),
+            "<- mismatch" if seen.is_wrong else "",
         ]
 
-    def _observed(self, sweep: Sweep) -> str:
-        low, high = (execution.value for execution in sweep.executions)
-        values = [value for value in (low, self._middle, high) if value is not None]
-        slack = max(self._tolerance, 3 * self._noise)
-        moves = {
-            "increases" if after > before else "decreases"
-            for before, after in combinations(values, 2)
-            if abs(after - before) > slack + ROUNDING * min(abs(before), abs(after), 1e300)
-        }
-        if len(moves) == 1:
-            return moves.pop()
-        return "both" if moves else "no effect" if len(values) == 3 else "unknown"
+    def _observed(self, seen: Observation) -> str:
+        calls = (self._trial.repeats[0], *self._trial.sweeps[seen.axis])
+        unread = any(call.value(seen.output) is None for call in calls)
+        return "unknown" if unread and not seen.moves else seen.seen
 
-    def _fix(self, sweep: Sweep) -> str | None:
-        item, observed = sweep.item, self._observed(sweep)
-        if observed == "both":
-            return (
-                f"the output both rises and falls with {item.name}, so it is not monotone in it. "
-                "Truncate the input to a range where it is, or set study.tolerance if it is noise."
-            )
-        if observed in (item.effect, "no effect", "unknown"):
-            return None
-        return (
-            f"{self._place_of_effect(item.name)}: raising {item.name} {observed} the output, so "
-            f'in [inputs.{item.name}] change effect = "{item.effect}" to effect = "{observed}"'
-        )
+    def _where(self, call: Call) -> str:
+        """Of a call at the medians, but for one input at most."""
+        moved = zip(self._problem.names, call.point, call.scores, strict=True)
+        return next((f"{name} = {x:.6g}" for name, x, score in moved if score), "the median point")
 
-    def _place_of_effect(self, name: str) -> str:
-        text = decode(self._file.path.read_bytes())
-        table = rf"""^\s*\[\s*inputs\s*\.\s*["']?{re.escape(name)}["']?\s*\]"""
-        found = re.search(rf"{table}(?:(?!^\s*\[).)*?^[ \t]*effect\b", text, re.M | re.S)
-        line = f", line {len(text[: found.end()].splitlines())}" if found else ""
-        return f"{self._file.path}{line}"
-
-
-def _show(execution: Execution) -> str:
-    return "error" if execution.value is None else f"{execution.value:.8g}"
+    def _point(self, call: Call) -> str:
+        named = zip(self._problem.names, call.point, strict=True)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in named)

@@ -1,69 +1,195 @@
-"""The 2d + 2 calls of a check: the median point twice, and each input low and high."""
+"""Where a check calls the simulator: at the medians, near each likely limit, and far out.
 
-from collections import Counter, deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+Only calls that differ in one input are ever compared, so a monotone simulator always passes, and
+a disorder always names its input.
+"""
 
-from mrm_dist.coordinator.triage import MOST_LOSSES
-from mrm_dist.coordinator.workers import Values, Workers
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrm_dist.check.approach import STEPS, Approach
+from mrm_dist.check.calls import Call, Calls, Place, Scores, moved
+from mrm_dist.check.limits import Limit, limits_of
+from mrm_dist.check.moves import Observation, fails, lines_along, moves_on
+from mrm_dist.coordinator.workers import Workers
+from mrm_dist.method.arrays import Floats
 from mrm_dist.problem.cube import Cube
-from mrm_dist.problem.marginal import Marginal
-from mrm_dist.problem.model import Input
-from mrm_dist.simulator import Execution
+from mrm_dist.problem.model import Problem
 
-_TAIL = 0.05  # far enough to rise above solver noise, and not so far that solvers crash
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """One input at two levels, with the others at their medians."""
-
-    item: Input
-    levels: tuple[float, float]
-    executions: tuple[Execution, Execution]
+_SWEEP = float(ndtri(0.95))  # far enough to rise above solver noise, and not so far that it crashes
+_STEP = 1.3  # to each side of a point near the limit. Most failures lie within it.
+_LIMITS = 3  # the most that are approached
+_SPARE = 8  # calls that go wherever the others leave a question
+_STRAIGHT = 0.99  # A line whose flattest piece has this share of its mean slope hides no turn.
 
 
-@dataclass(frozen=True)
+def most_calls(problem: Problem, *, quick: bool) -> int:
+    inputs, limits = len(problem.inputs), min(len(limits_of(problem, 0.0)), _LIMITS)
+    return 2 * inputs + 2 + (0 if quick else 3 * inputs + (STEPS + 2) * limits + _SPARE)
+
+
 class Trial:
-    median: dict[str, float]
-    repeats: tuple[Execution, Execution]
-    sweeps: list[Sweep]
+    def __init__(self, cube: Cube, workers: Workers, tolerance: float, *, quick: bool) -> None:
+        """Makes the calls. If `quick`, or if one of them fails, only those at the medians."""
+        self.problem = problem = cube.problem
+        self.calls = Calls(cube, workers, most_calls(problem, quick=quick))
+        self.limits = limits_of(problem, tolerance)
+        self.approaches: list[Approach] = []
+        self.anchors: list[Call] = []  # for each approach, the call that the inputs move from
+        self._axes = range(len(problem.inputs))
+        self._origin = origin = (0.0,) * len(self._axes)
+        sides = [moved(origin, axis, score) for axis in self._axes for score in (-_SWEEP, _SWEEP)]
+        first = self.calls.at(
+            ((s, "at the medians") for s in (origin, origin, *sides)), repeat=True
+        )
+        self.repeats, *self.sweeps = zip(first[::2], first[1::2], strict=True)
+        if not quick and not any(call.execution.error for call in first):
+            self._approach()
+            mirrors = self._sweep_near_limits()
+            self._spend(self._questions(mirrors))
+
+    def noise(self, output: str) -> float:
+        first, second = (call.value(output) for call in self.repeats)
+        return 0.0 if first is None or second is None or first == second else abs(first - second)
+
+    def tolerance(self, output: str) -> float:
+        return self._limits_on(output)[0].tolerance
+
+    def observations(self) -> list[Observation]:
+        """By output, and then by input."""
+        lines = [lines_along(self.calls.all, axis) for axis in self._axes]
+        found = []
+        for output in self.problem.output_names:
+            slack = max(self.tolerance(output), 3 * self.noise(output))
+            for axis, name in enumerate(self.problem.names):
+                moves = list(moves_on(lines[axis], self._limits_on(output), slack))
+                found.append(Observation(output, axis, self.problem.effect(output, name), moves))
+        return found
+
+    def _limits_on(self, output: str) -> list[Limit]:
+        return [limit for limit in self.limits if limit.output == output]
+
+    def _approach(self) -> None:
+        correlation, index = np.eye(len(self._axes)), self.problem.names.index
+        for (first, second), rho in self.problem.correlation.items():
+            correlation[index(first), index(second)] = correlation[index(second), index(first)] = (
+                rho
+            )
+        approaches = [
+            Approach.toward(
+                limit,
+                limit.margin(self.repeats[0].execution.values[limit.output]),
+                self._slopes(limit),
+                self._declared(limit),
+                correlation,
+            )
+            for limit in self.limits
+        ]
+        self.approaches = sorted(approaches, key=lambda approach: approach.guess)[:_LIMITS]
+        for _ in range(STEPS):
+            steps = [(a, radius) for a in self.approaches if (radius := a.next_radius())]
+            done = self.calls.at((approach.at(radius), "far out") for approach, radius in steps)
+            for (approach, radius), call in zip(steps, done, strict=True):
+                approach.tell(radius, call)
+
+    def _slopes(self, limit: Limit) -> Floats:
+        values = [[call.execution.values[limit.output] for call in pair] for pair in self.sweeps]
+        low, high = np.clip(values, -1e150, 1e150).T
+        rises = np.where(np.abs(high - low) > 3 * self.noise(limit.output), high - low, 0.0)
+        return np.asarray(limit.side * rises / (2 * _SWEEP))
+
+    def _declared(self, limit: Limit) -> Floats:
+        """The sign of each input's effect on the margin, or any sign where it has none."""
+        effects = [self.problem.effect(limit.output, name) for name in self.problem.names]
+        return np.array([limit.side * (-1 if effect == "decreases" else 1) for effect in effects])
+
+    def _sweep_near_limits(self) -> list[Call]:
+        """Each input to both sides at the limit that rests on it most, and far out the other way.
+
+        Returns, for each limit, the call opposite it with every input moved at once.
+        """
+        wanted: list[tuple[Scores, Place]] = [(a.at(-a.depth), "far out") for a in self.approaches]
+        wanted += [(a.at(a.radius), "near the limit") for a in self.approaches]
+        for axis in self._axes:
+            approach = max(self.approaches, key=lambda a: (a.found, abs(a.direction[axis])))
+            approach = approach if approach.direction[axis] else self.approaches[0]
+            anchor, depth = approach.at(approach.radius), approach.depth
+            reach = math.sqrt(approach.outermost**2 - approach.radius**2 + anchor[axis] ** 2)
+            for step in (-_STEP, _STEP):
+                score = float(np.clip(anchor[axis] + step, -reach, reach))
+                wanted.append((moved(anchor, axis, score), "near the limit"))
+            away = -approach.direction[axis] or self._declared(approach.limit)[axis]
+            wanted.append((moved(self._origin, axis, math.copysign(depth, away)), "far out"))
+        done, count = self.calls.at(wanted), len(self.approaches)
+        self.anchors = done[count : 2 * count]
+        return done[:count]
+
+    def _spend(self, rounds: Iterator[Sequence[tuple[Scores, Place]]]) -> None:
+        last = len(self.calls.made) + _SPARE
+        for wanted in rounds:
+            self.calls.at(wanted[: last - len(self.calls.made)])
+            if len(self.calls.made) == last:
+                return
+
+    def _questions(self, mirrors: Sequence[Call]) -> Iterator[list[tuple[Scores, Place]]]:
+        """Rounds of calls, the most pressing first. Each is made before the next is chosen."""
+        for approach, mirror in zip(self.approaches, mirrors, strict=True):
+            second_region = self._is_across(approach.limit, mirror)
+            if second_region:
+                yield from self._bisect(approach.limit, mirror)
+            # An input that does nothing at the medians has an effect that rests on the others.
+            yield [
+                (moved(mirror.scores, seen.axis, 0.0), "far out")
+                for seen in self.observations()
+                if seen.output == approach.limit.output
+                and not seen.is_central
+                and seen.seen != "both"
+                and (seen.is_wrong or second_region)
+            ]
+        for _ in range(_SPARE // 2):
+            yield [(scores, "near the limit") for _, scores in sorted(self._dips())[:2]]
+
+    def _is_across(self, limit: Limit, call: Call) -> bool:
+        return fails(limit, call) not in (None, fails(limit, self.repeats[0]))
+
+    def _bisect(self, limit: Limit, across: Call) -> Iterator[list[tuple[Scores, Place]]]:
+        """Toward two calls that differ in one input and in their outcome."""
+        near, far = self._origin, across.scores
+        while len(axes := [axis for axis in self._axes if near[axis] != far[axis]]) > 1:
+            halfway = near
+            for axis in axes[: len(axes) // 2]:
+                halfway = moved(halfway, axis, far[axis])
+            yield [(halfway, "far out")]
+            [call] = self.calls.at([(halfway, "far out")])
+            if call.value(limit.output) is None:
+                return
+            near, far = (near, halfway) if self._is_across(limit, call) else (halfway, far)
+
+    def _dips(self) -> Iterator[tuple[float, Scores]]:
+        """The middle of the flattest piece of each line near a limit, where it may turn unseen.
+
+        Each comes with that piece's slope, as a share of the whole line's.
+        """
+        approached = {approach.limit.output for approach in self.approaches}
+        near = [call for call in self.calls.all if call.place == "near the limit"]
+        for seen in self.observations():
+            if seen.output in approached and seen.seen in ("increases", "decreases"):
+                for line in lines_along(near, seen.axis):
+                    yield from _dip(line, seen.axis, seen.output)
 
 
-def run_trial(cube: Cube, workers: Workers) -> Trial:
-    problem = cube.problem
-    marginals = dict(zip(problem.names, cube.marginals, strict=True))
-    median = {name: _level(marginal, 0.5) for name, marginal in marginals.items()}
-    levels = {name: (_level(m, _TAIL), _level(m, 1 - _TAIL)) for name, m in marginals.items()}
-    moved = [median | {name: level} for name, pair in levels.items() for level in pair]
-    done = _run_all(workers, [{**point, **problem.constants} for point in (median, median, *moved)])
-    repeats, *pairs = zip(done[::2], done[1::2], strict=True)
-    sweeps = [
-        Sweep(item, levels[item.name], pair)
-        for item, pair in zip(problem.inputs, pairs, strict=True)
-    ]
-    return Trial(median, repeats, sweeps)
+def _dip(line: Sequence[Call], axis: int, output: str) -> Iterator[tuple[float, Scores]]:
+    def slope(low: Call, high: Call) -> float:
+        before, after = (call.execution.values.get(output, math.nan) for call in (low, high))
+        return abs(after - before) / (high.point[axis] - low.point[axis])
 
-
-def _level(marginal: Marginal, share: float) -> float:
-    value = marginal.quantile(share)
-    return int(value) if marginal.discrete and value.is_integer() else value
-
-
-def _run_all(workers: Workers, points: Sequence[Values]) -> list[Execution]:
-    waiting = deque(range(len(points)))
-    losses: Counter[int] = Counter()
-    done: dict[int, Execution] = {}
-    while len(done) < len(points):
-        workers.expect(len(points) - len(done), max((e.seconds for e in done.values()), default=0))
-        while waiting and (worker := workers.reserve()):
-            index = waiting.popleft()
-            workers.start(worker, index, points[index])
-        for report in workers.collect(0.2):
-            losses[report.point_id] += report.execution is None
-            if report.execution is None and losses[report.point_id] < MOST_LOSSES:
-                waiting.append(report.point_id)
-            else:
-                lost = Execution({}, 0.0, "every worker that ran this point was lost")
-                done[report.point_id] = report.execution or lost
-    return [done[index] for index in range(len(points))]
+    whole = slope(line[0], line[-1])
+    # A piece that is quite flat belongs to another mode, or to a rounded number.
+    if pieces := [(low, high) for low, high in pairwise(line) if 0 < slope(low, high) < whole]:
+        low, high = min(pieces, key=lambda piece: slope(*piece))
+        if (share := slope(low, high) / whole) < _STRAIGHT:
+            yield share, moved(low.scores, axis, (low.scores[axis] + high.scores[axis]) / 2)

@@ -39,6 +39,8 @@ _OPEN_MPI = {
 def environment_of_call(inherited: Mapping[str, str], tasks: int, cores: int) -> dict[str, str]:
     """The worker's variables, for a call of `tasks` ranks that have `cores` cores each."""
     shape = dict.fromkeys([*THREAD_VARIABLES, "MRM_CORES"], str(cores)) | {"MRM_TASKS": str(tasks)}
+    if "SLURM_JOB_ID" in inherited:
+        shape["SLURM_EXPORT_ENV"] = "ALL"  # A job under --export=NONE hands that down to `srun`.
     if tasks == 1:
         return {**inherited, **shape}
     if "SLURM_JOB_ID" in inherited:

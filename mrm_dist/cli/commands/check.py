@@ -18,13 +18,17 @@ _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 @options.study
 @options.workers
 @options.scheduler
-def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
+@click.option("--quick", is_flag=True, help="Make only the 2d + 2 calls at the medians.")
+def command(study: Path, workers: int | None, scheduler: Remote | None, quick: bool) -> None:
     """Test the simulator and every effect with a few calls.
 
-    It validates the study file, then makes 2d + 2 calls for d inputs. It stores nothing.
+    It validates the study file and shows each input's distribution. Then it moves each input at
+    the medians and near the limit: at most 5d + 16 calls for d inputs and one limit. It stores
+    nothing.
     """
     from mrm_dist.check.findings import Findings
-    from mrm_dist.check.trial import run_trial
+    from mrm_dist.check.inputs import input_table
+    from mrm_dist.check.trial import Trial, most_calls
     from mrm_dist.cli.progress import messages_to
     from mrm_dist.coordinator.connect import dask_workers
     from mrm_dist.coordinator.planning import make_plan
@@ -41,20 +45,23 @@ def command(study: Path, workers: int | None, scheduler: Remote | None) -> None:
     plan = make_plan(opened, file, {"workers": workers}, client=scheduler)
     assert file is not None
     assert isinstance(plan.simulator, Simulator)
-    cube, simulator = Cube(file.problem), plan.simulator
+    cube, simulator = Cube(file.problem), replace(plan.simulator, remarks=True)
+    click.echo("\n".join([*input_table(cube), ""]))
     spreads = {
         name: [marginal.quantile(share) for share in _SPREAD]
         for name, marginal in zip(file.problem.names, cube.marginals, strict=True)
     }
     for warning in simulator.program.template_warnings(spreads):
         note(f"Warning: {warning}")
-    calls = 2 * len(spreads) + 2
-    note(f"{file.path} is valid. Making {calls} calls of {simulator.program.description}.")
-    if (plan.cluster.workers or 0) > calls:
-        plan = replace(plan, cluster=replace(plan.cluster, workers=calls))
+    calls, least = (most_calls(file.problem, quick=choice) for choice in (quick, True))
+    note(f"{file.path} is valid. Making up to {calls} calls of {simulator.program.description}.")
+    if (plan.cluster.workers or 0) > least:
+        plan = replace(plan, cluster=replace(plan.cluster, workers=least))
     with messages_to(note), dask_workers(plan, simulator) as pool:
-        trial = run_trial(cube, pool)
-    findings = Findings(file, trial, opened.settings.tolerance)
+        trial = Trial(cube, pool, opened.settings.tolerance, quick=quick)
+    findings = Findings(file, trial)
     click.echo(printable("\n".join(findings.lines())))
+    for warning in findings.warnings():
+        note(f"Warning: {warning}")
     findings.conclude()
     click.echo("\nNo call contradicts the declared effects.")
