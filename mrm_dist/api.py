@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
+
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
@@ -18,11 +20,11 @@ from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
 from mrm_dist.coordinator.launch import coordinate
 from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
-from mrm_dist.errors import ContradictionError, InputError
+from mrm_dist.errors import ContradictionError, InputError, listed, nearest
 from mrm_dist.importing.runs import import_csv
 from mrm_dist.problem.model import Problem
 from mrm_dist.result import Result
-from mrm_dist.simulator import call_here
+from mrm_dist.simulator import read_values
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import OnError, StopRules
 from mrm_dist.studyfile.file import StudyFile
@@ -130,7 +132,7 @@ class Study:
         """
         rules = StopRules(None if calls is None else validate(StopTable, {"calls": calls}).calls)
         with self._opened.changing() as state:
-            record = state.ask(rules)
+            record = None if state.contradiction else state.ask(rules)
         if state.contradiction:
             raise ContradictionError(state.contradiction)
         if record is None:
@@ -138,18 +140,19 @@ class Study:
         self._opened.handed_out.add(record.id)
         return Point(record.id, self._opened.arguments(record))
 
-    def tell(self, point: Point | int, value: float | None) -> None:
-        """Give the simulator's output at a point, in any order. NaN or None records an error."""
+    def tell(self, point: Point | int, value: float | Mapping[str, float | None] | None) -> None:
+        """Give the simulator's output at a point, in any order; for several outputs, a mapping.
+
+        NaN or None records an error. So does a mapping that lacks an output; the rest are kept.
+        """
         point_id = point.id if isinstance(point, Point) else operator.index(point)
-        execution = call_here(lambda: value, {})
-        if execution.value is None and value is not None and value == value:
-            raise InputError(f"the value of point {point_id} must be a number, got {value!r}")
+        values, error = _told(point_id, value, self.problem.output_names)
         with self._opened.changing() as state:
             consistent = state.contradiction is None
-            if execution.value is None:
-                state.fail(point_id, error=f"the value told was {value}")
+            if error is None:
+                state.tell(point_id, values)
             else:
-                state.tell(point_id, execution.values)
+                state.fail(point_id, values=values or None, error=error)
         self._opened.handed_out.discard(point_id)
         if consistent and state.contradiction:
             raise ContradictionError(state.contradiction)
@@ -213,3 +216,26 @@ class Study:
             dask_client, Remote(client) if isinstance(client, str) else client, workers
         )
         return bootstrap(self._opened, replicates, window, connect)
+
+
+def _told(point_id: int, told: Any, names: list[str]) -> tuple[dict[str, float], str | None]:
+    """The values, and the error if some are lacking. What is no number is the caller's slip."""
+    values, error = read_values(told, names)
+    if error is None:
+        return values, None
+    if not isinstance(told, Mapping):
+        if _is_blank(told):
+            return {}, f"the value told was {told}"
+        wanted = f"a mapping with {listed(names)}" if len(names) > 1 else "a number"
+        raise InputError(f"the value of point {point_id} must be {wanted}, got {told!r}")
+    strangers = [str(key) for key in told if key not in names]
+    for name in (name for name in names if name not in values):
+        if name not in told and strangers and (not values or nearest(name, strangers)):
+            raise InputError(f"point {point_id} needs {name!r}, and was told {listed(strangers)}")
+        if not _is_blank(given := told.get(name)):
+            raise InputError(f"{name} of point {point_id} must be a number, got {given!r}")
+    return values, error
+
+
+def _is_blank(told: Any) -> bool:
+    return told is None or bool(np.all(told != told))

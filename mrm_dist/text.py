@@ -1,7 +1,9 @@
 """Text that comes from users: decoding their files, and showing it without obeying it."""
 
 import codecs
+import json
 import re
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,6 +60,14 @@ def _as_unicode(data: bytes) -> str | None:
         return data.decode(encoding)
     except UnicodeDecodeError:
         return None
+
+
+def shown(value: Any) -> str:
+    """A value for a message, much as a study file has it, and cut short if it is long."""
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 200 else f"{text[:200]}..."
 
 
 def printable(text: str) -> str:

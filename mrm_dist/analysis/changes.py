@@ -1,83 +1,136 @@
 """A problem under other assumptions, which are given in the study file's own terms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import permutations
 from typing import Any
 
-from mrm_dist.errors import InputError, suggest
-from mrm_dist.problem.description import NOT_PARAMETERS, build_input, describe
-from mrm_dist.problem.model import Input, Problem
-from mrm_dist.studyfile.tables import CorrelationTable, FailureTable, FileTables
+from mrm_dist.errors import InputError, listed, suggest
+from mrm_dist.problem.description import build_input, input_table
+from mrm_dist.problem.inputs import Input
+from mrm_dist.problem.model import Problem
+from mrm_dist.problem.outputs import Output
+from mrm_dist.problem.pairs import KINDS, Pair
+from mrm_dist.problem.parameters import NOT_PARAMETERS, edited_parameters, family_of
+from mrm_dist.studyfile.tables import CorrelationTable, FailureTable, FileTables, NamedOutputTable
 from mrm_dist.studyfile.validation import validate
+
+_LIMITS = ("fails_above", "fails_below")
 
 
 def changed_problem(
     problem: Problem, changes: Mapping[str, Any], threshold: float | None = None
 ) -> Problem:
-    """A key is `INPUT.KEY`, `correlation.INPUT.INPUT`, or an input's name for a whole new law."""
+    """A key is `INPUT.KEY`, `OUTPUT.LIMIT`, or an input's name for a whole new law.
+
+    `correlation.A.B` is that pair's coefficient, of the kind that the study gives it; `rho.A.B`,
+    `pearson.A.B` and `spearman.A.B` say which. A coefficient holds under a changed distribution.
+    """
     if not isinstance(changes, Mapping):
         raise InputError(f'the changes must be like {{"Q.scale": 600}}, got {changes!r}')
     inputs = {item.name: item for item in problem.inputs}
-    pairs = {f"correlation.{a}.{b}": (min(a, b), max(a, b)) for a, b in permutations(inputs, 2)}
-    correlation = dict(problem.correlation)
+    written = {kind: dict(pairs) for kind, pairs in problem._coefficients().items()}
     edits: dict[str, dict[str, Any]] = {}
     for key, value in changes.items():
-        if key in pairs:
-            table = validate(CorrelationTable, {"between": list(pairs[key]), "rho": value})
-            correlation[pairs[key]] = table.rho
+        if pair := _pair(str(key), problem.names):
+            _correlate(written, key.partition(".")[0], pair, value)
         elif key in inputs and not isinstance(value, str | int | float | list):
             inputs[key] = replace(inputs[key], distribution=value, _written=None)
         else:
             name, field = _split(problem, str(key))
             edits.setdefault(name, {})[field] = list(value) if isinstance(value, tuple) else value
-    changed = replace(problem, inputs=list(inputs.values()), correlation=correlation)
-    tables = describe(changed)["inputs"] if edits else {}
-    inputs |= {name: _edited(inputs[name], tables[name], edit) for name, edit in edits.items()}
-    given = validate(FailureTable, {"threshold": threshold}).threshold
-    threshold = problem.threshold if given is None else given
-    return replace(changed, inputs=list(inputs.values()), threshold=threshold)
+    everyone = list(inputs.values())
+    inputs |= {
+        name: _edited(everyone, inputs[name], edits[name]) for name in edits if name in inputs
+    }
+    threshold = validate(FailureTable, {"threshold": threshold}).threshold
+    if threshold is not None and problem.outputs:
+        edits[problem.outputs[0].name], threshold = {_only_limit(problem): threshold}, None
+    return replace(
+        problem,
+        inputs=list(inputs.values()),
+        outputs=[_limited(output, edits.get(output.name, {})) for output in problem.outputs],
+        threshold=problem.threshold if threshold is None else threshold,
+        correlation=written["rho"],
+        pearson=written["pearson"],
+        spearman=written["spearman"],
+        _converted={},
+    )
+
+
+def _pair(key: str, names: Sequence[str]) -> Pair | None:
+    """Names may hold dots too."""
+    kind, _, rest = key.partition(".")
+    for first in names if kind in ("correlation", *KINDS) else ():
+        second = rest.removeprefix(f"{first}.")
+        if second != rest and second != first and second in names:
+            return min(first, second), max(first, second)
+    return None
+
+
+def _correlate(written: dict[str, dict[Pair, Any]], kind: str, pair: Pair, value: Any) -> None:
+    if kind not in KINDS:
+        # A new pair is of the kind that all the others are.
+        kinds = [k for k in KINDS if pair in written[k]] or [k for k in KINDS if written[k]]
+        kind = kinds[0] if len(kinds) == 1 else "rho"
+    table = validate(CorrelationTable, {"between": list(pair), kind: value})
+    for pairs in written.values():
+        pairs.pop(pair, None)
+    written[kind][pair] = getattr(table, kind)
 
 
 def _split(problem: Problem, key: str) -> tuple[str, str]:
     name, _, field = key.rpartition(".")
-    if name not in problem.names:
-        name = name.removeprefix("inputs.")
-    if name in problem.names and field != "effect":
+    outputs = [output.name for output in problem.outputs]
+    known = [*problem.names, *outputs]
+    if name not in known:
+        name = name.removeprefix("inputs.").removeprefix("outputs.")
+    if (name in problem.names and field != "effect") or (name in outputs and field in _LIMITS):
         return name, field
     if name in problem.names or key.removeprefix("constants.") in problem.constants:
         reason = "the stored results hold only for the simulator as it was; start a new study"
+    elif name in outputs:
+        reason = f"of an output, only {' and '.join(_LIMITS)} can change"
     elif field == "threshold":
         reason = "the threshold has an option of its own"
-    elif key.startswith("correlation"):
-        reason = f"write correlation.A.B, where A and B are two of {', '.join(problem.names)}"
+    elif key.startswith(("correlation", *(f"{kind}." for kind in KINDS))):
+        reason = f"write correlation.A.B, where A and B are two of {listed(problem.names)}"
     elif not name or key in problem.names:
         reason = f"name an input and one of its parameters, as in {problem.names[0]}.scale"
     else:
-        reason = f"{name!r} is not an input; {suggest(name, problem.names)}"
+        reason = f"{name!r} is not an input; {suggest(name, known)}"
     raise InputError(f"{key} cannot be set: {reason}")
 
 
-def _edited(item: Input, table: Mapping[str, Any], edit: Mapping[str, Any]) -> Input:
+def _only_limit(problem: Problem) -> str:
+    limits = [(o.name, k) for o in problem.outputs for k in _LIMITS if getattr(o, k) is not None]
+    if len(limits) > 1:
+        example = ".".join(limits[0])
+        raise InputError(
+            f"the study has several limits, not one threshold; set one, as in {example}"
+        )
+    return limits[0][1]
+
+
+def _limited(output: Output, edit: Mapping[str, Any]) -> Output:
+    return replace(output, **validate(NamedOutputTable, edit).given())
+
+
+def _edited(inputs: Sequence[Input], item: Input, edit: Mapping[str, Any]) -> Input:
     if edit.keys() == {"truncate"}:
         return replace(item, truncate=edit["truncate"])
-    bare = {key: value for key, value in table.items() if key in NOT_PARAMETERS}
-    if edit.get("distribution", table["distribution"]) != table["distribution"]:
-        return _built(item.name, {**bare, **edit})
-    if table["distribution"] == "custom":
+    table = input_table(inputs, item)
+    family = table["distribution"]
+    if family == "custom" and "distribution" not in edit:
         raise InputError(
             f"inputs.{item.name} was defined in Python and has no parameters to set; give it a "
             f'whole distribution, as in {{"{item.name}": stats.norm(5, 1)}}'
         )
+    old, new = ({k: v for k, v in t.items() if k not in NOT_PARAMETERS} for t in (table, edit))
     try:
-        return _built(item.name, {**table, **edit})
-    except InputError:
-        if (edit.keys() & table.keys()) - set(NOT_PARAMETERS):
-            raise
-    # The family may be given another way, such as by mean and std in place of loc and scale.
-    return _built(item.name, {**bare, **edit})
-
-
-def _built(name: str, table: Mapping[str, Any]) -> Input:
-    checked = validate(FileTables, {"inputs": {name: table}}).inputs[name].given()
-    return build_input(name, checked)
+        if family_of(str(edit.get("distribution", family))) == family:
+            new = edited_parameters(family, old, new)
+    except InputError as error:
+        raise InputError(f"inputs.{item.name}.{error}") from None
+    rest = {key: value for key, value in {**table, **edit}.items() if key in NOT_PARAMETERS}
+    checked = validate(FileTables, {"inputs": {item.name: rest | new}}).inputs[item.name]
+    return build_input(item.name, checked.given())

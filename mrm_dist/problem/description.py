@@ -1,22 +1,27 @@
 """A problem as plain data in the study file's own terms, to store it and to see what changed."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.conditional import marginals_at
-from mrm_dist.problem.families import build_distribution
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import parameters, scipy_name
 from mrm_dist.problem.model import Problem
 from mrm_dist.problem.outputs import Output
+from mrm_dist.problem.pairs import KINDS
+from mrm_dist.problem.parameters import (
+    NOT_PARAMETERS,
+    build_distribution,
+    checked_parameters,
+    family_of,
+)
 from mrm_dist.problem.terms import LABELS
 
 Description = dict[str, Any]
 
-NOT_PARAMETERS = ("distribution", "effect", "truncate", *LABELS)  # in an input's table
 OUTPUT_KEYS = ("fails_above", "fails_below", "effects", "tolerance", *LABELS)
 
 _CUSTOM = "custom"  # a user's own class or function, known here only by some of its quantiles
@@ -25,11 +30,13 @@ _LEVELS = [1e-6, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6]
 
 def describe(problem: Problem) -> Description:
     description = {
-        "inputs": {item.name: _input_table(problem, item) for item in problem.inputs},
+        "inputs": {item.name: input_table(problem.inputs, item) for item in problem.inputs},
         "constants": dict(problem.constants),
         "failure": {"when": problem.when, "threshold": problem.threshold},
         "correlation": [
-            {"between": list(pair), "rho": rho} for pair, rho in problem.correlation.items()
+            {"between": list(pair), kind: coefficient}
+            for kind, pairs in problem._coefficients().items()
+            for pair, coefficient in pairs.items()
         ],
     }
     if problem.outputs:
@@ -41,12 +48,15 @@ def describe(problem: Problem) -> Description:
 def build_problem(description: Mapping[str, Any]) -> Problem:
     inputs = [build_input(name, table) for name, table in description["inputs"].items()]
     outputs = [Output(name, **table) for name, table in description.get("outputs", {}).items()]
-    pairs: Any = [(entry["between"], entry["rho"]) for entry in description.get("correlation", ())]
+    entries = description.get("correlation", ())
+    pairs: Any = {kind: [(e["between"], e[kind]) for e in entries if kind in e] for kind in KINDS}
     return Problem(
         inputs,
         **description["failure"],
         constants=description["constants"],
-        correlation=pairs,
+        correlation=pairs["rho"],
+        pearson=pairs["pearson"],
+        spearman=pairs["spearman"],
         outputs=outputs,
     )
 
@@ -59,13 +69,23 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
     old, new = _comparable(stored), _comparable(describe(problem))
     for item in problem.inputs:
         table = old["inputs"].get(item.name)
-        if table and table["distribution"] != _CUSTOM:
-            before = _law(problem, build_input(item.name, table))
-            if not any(_differences(before, _law(problem, item), "")):
+        if table and table["distribution"] != _CUSTOM and table != new["inputs"][item.name]:
+            before = _law(problem.inputs, build_input(item.name, table))
+            if not any(_differences(before, _law(problem.inputs, item), "")):
                 new["inputs"][item.name] = table | {"effect": item.effect}
     if _effects(old) == _effects(new):
         old, new = (_without(side, ("effect", "effects")) for side in (old, new))
     return {key: (before, after) for key, before, after in _differences(old, new, "")}
+
+
+def relabelled(stored: Description, problem: Problem) -> bool:
+    """Whether a unit or a description differs from the stored one, which should then follow."""
+    return any(
+        stored.get(part, {}).get(item.name, {}).get(key) != getattr(item, key)
+        for part, items in (("inputs", problem.inputs), ("outputs", problem.outputs))
+        for item in items
+        for key in LABELS
+    )
 
 
 def _comparable(description: Description) -> Description:
@@ -74,7 +94,9 @@ def _comparable(description: Description) -> Description:
     if cut_sets := plain["failure"].get("cut_sets"):
         plain["failure"] = {"cut_sets": sorted(map(sorted, cut_sets))}
     for entry in plain.pop("correlation", ()):
-        plain[f"correlation between {' and '.join(entry['between'])}"] = entry["rho"]
+        kind = next(kind for kind in KINDS if kind in entry)
+        key = f"{kind} correlation between {' and '.join(entry['between'])}"
+        plain[key.removeprefix("rho ")] = entry[kind]
     return plain
 
 
@@ -99,15 +121,17 @@ def _fields(item: Input | Output, keys: Iterable[str]) -> dict[str, Any]:
     return {key: value for key in keys if (value := getattr(item, key)) is not None}
 
 
-def _input_table(problem: Problem, item: Input) -> dict[str, Any]:
-    return _law(problem, item, item._written) | _fields(item, ("effect", *LABELS))
+def input_table(inputs: Sequence[Input], item: Input) -> dict[str, Any]:
+    return _law(inputs, item, item._written) | _fields(item, ("effect", *LABELS))
 
 
-def _law(problem: Problem, item: Input, written: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def _law(
+    inputs: Sequence[Input], item: Input, written: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
     if written is not None:
         table = dict(written)
     elif item.given:
-        laws = [marginals_at(problem.inputs, share)[item.name] for share in (0.05, 0.5, 0.95)]
+        laws = [marginals_at(inputs, share)[item.name] for share in (0.05, 0.5, 0.95)]
         quantiles = [law.quantile(level) for law in laws for level in _LEVELS]
         table = {"distribution": _CUSTOM, "given": list(item.given), "quantiles": quantiles}
     elif hasattr(family := item.distribution.dist, "xk"):
@@ -130,12 +154,13 @@ def build_input(name: str, table: Mapping[str, Any]) -> Input:
         )
     given = {k: v for k, v in table.items() if k not in NOT_PARAMETERS}
     try:
-        distribution = build_distribution(table["distribution"], given)
+        family = family_of(table["distribution"])
+        written = checked_parameters(family, given)
+        distribution = build_distribution(family, written)
     except InputError as error:
         raise InputError(f"inputs.{name}.{error}") from None
-    written = {"distribution": table["distribution"].strip().lower(), **given}
     others = {key: table.get(key) for key in NOT_PARAMETERS if key != "distribution"}
-    return Input(name, distribution, **others, _written=written)
+    return Input(name, distribution, **others, _written={"distribution": family, **written})
 
 
 def _differences(old: Any, new: Any, key: str) -> Iterator[tuple[str, Any, Any]]:

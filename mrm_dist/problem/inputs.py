@@ -11,9 +11,9 @@ from scipy import stats
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.problem.families import is_valid
-from mrm_dist.problem.laws import Frozen
+from mrm_dist.problem.laws import Frozen, is_valid
 from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.nataf import Expansion, expand
 from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect
 
 _FAMILY = stats.rv_continuous | stats.rv_discrete
@@ -60,6 +60,14 @@ class Input:
         arguments = inspect.signature(self.distribution).parameters.values()
         named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
         return tuple(argument.name for argument in named if argument.default is argument.empty)
+
+    @cached_property
+    def _of_values(self) -> Expansion:
+        return expand(self._marginal({}), ranks=False)
+
+    @cached_property
+    def _of_ranks(self) -> Expansion:
+        return expand(self._marginal({}), ranks=True)
 
     def _marginal(self, parents: Mapping[str, float]) -> Marginal:
         frozen, where = self.distribution, f"inputs.{self.name}"

@@ -46,16 +46,27 @@ def scipy_name(frozen: Frozen) -> str | None:
     return name if type(getattr(stats, name, None)) is type(frozen.dist) else None
 
 
+def is_valid(frozen: Frozen) -> bool:
+    """Whether the parameters give one distribution. SciPy answers NaN for those it rejects."""
+    with np.errstate(all="ignore"):
+        median = frozen.median()
+    return np.ndim(median) == 0 and bool(np.isfinite(median))
+
+
 def log_mass(frozen: Frozen, values: Any) -> Any:
     """SciPy's `logpmf`, which would miss the atom at 4.1 of a lattice that starts at 0.1."""
     *shapes, loc = parameters(frozen).values()
     offsets = np.asarray(values) - loc
     if (table := getattr(frozen.dist, "xk", None)) is None:
         atoms = np.round(offsets)
+        masses = frozen.dist.logpmf(atoms, *shapes)
     else:
-        atoms = table[np.searchsorted((table[:-1] + table[1:]) / 2, offsets)]
+        above = np.searchsorted(table, offsets).clip(max=len(table) - 1)
+        below = np.maximum(above - 1, 0)
+        nearest = np.where(offsets - table[below] < table[above] - offsets, below, above)
+        atoms, masses = table[nearest], np.log(frozen.dist.pk[nearest])
     on_atom = np.abs(offsets - atoms) <= 1e-15 * (np.abs(atoms) + abs(loc))
-    return np.where(on_atom, frozen.dist.logpmf(atoms, *shapes), -np.inf)
+    return np.where(on_atom, masses, -np.inf)
 
 
 def law_of(frozen: Frozen) -> Law:
@@ -167,9 +178,8 @@ _STANDARD: dict[str, Callable[..., Law]] = {
 
 def _discrete_law(frozen: Frozen) -> Law:
     loc = parameters(frozen)["loc"]
-    if hasattr(frozen.dist, "xk"):  # a table of values, which need not be whole numbers
-        gap = float(np.diff(frozen.dist.xk).min(initial=1.0))
-        return _checked_law(frozen, frozen.cdf, frozen.sf, 1e-4 * gap)
+    if hasattr(frozen.dist, "xk"):
+        return _table_law(frozen.dist.xk + loc, frozen.dist.pk)
 
     def on_lattice(tail: Function) -> Function:
         """Some SciPy families misbehave between their atoms, and all are slow one at a time."""
@@ -178,6 +188,19 @@ def _discrete_law(frozen: Frozen) -> Law:
 
     centred = frozen.dist(*(v for name, v in parameters(frozen).items() if name != "loc"))
     return _checked_law(frozen, on_lattice(centred.cdf), on_lattice(centred.sf), 1e-4)
+
+
+def _table_law(atoms: Any, masses: Any) -> Law:
+    """SciPy compares each value with every atom, and measured data may have very many."""
+    below, above = np.append(0.0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+    rising = -above[1:-1]
+    return Law(
+        lambda x: below[np.searchsorted(atoms, x, "right")],
+        lambda x: above[np.searchsorted(atoms, x, "right")],
+        lambda q: atoms[np.searchsorted(below[1:-1], q)],
+        lambda q: atoms[np.searchsorted(rising, -q)],
+        1e-4 * float(np.diff(atoms).min(initial=1.0)),
+    )
 
 
 def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> Law:
@@ -198,7 +221,7 @@ def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> L
                     return x
                 start = float(frozen.median())
                 x = _first(reached, start)
-            return start + round(x - start) if nudge and not hasattr(frozen.dist, "xk") else x
+            return start + round(x - start) if nudge else x
 
         return invert
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.errors import InputError
-from mrm_dist.problem.laws import Frozen, is_discrete, law_of, log_mass
+from mrm_dist.problem.laws import Frozen, is_discrete, law_of, log_mass, parameters
 
 _CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -22,7 +22,7 @@ class Marginal:
         self.low, self.high = max(low, first), min(high, last)
         if self.low > self.high:
             raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
-        start, end = self.low - self._law.nudge, self.high + self._law.nudge
+        start, end = float(self._before(self.low)), self.high + self._law.nudge
         self._range = start, end
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
 
@@ -43,8 +43,17 @@ class Marginal:
         if not self.discrete:
             share = self.tail(values, from_above)
             return share, share
-        nudge = -self._law.nudge if from_above else self._law.nudge
-        return self.tail(values - nudge, from_above), self.tail(values + nudge, from_above)
+        before, after = self._before(values), values + self._law.nudge
+        near, far = (after, before) if from_above else (before, after)
+        return self.tail(near, from_above), self.tail(far, from_above)
+
+    @property
+    def atoms(self) -> Any:
+        """The values that it can take, if it is a table of them; otherwise None."""
+        if (table := getattr(self._frozen.dist, "xk", None)) is None:
+            return None
+        values = table + parameters(self._frozen)["loc"]
+        return values[self.holds(values)]
 
     def holds(self, values: Any) -> Any:
         """Whether each value is one that the input can take."""
@@ -57,6 +66,12 @@ class Marginal:
         with np.errstate(all="ignore"):
             whole = log_mass(self._frozen, values) if self.discrete else self._frozen.logpdf(values)
         return np.where(self._within(values), whole - math.log(self._ends[False].mass), -np.inf)
+
+    def _before(self, values: Any) -> Any:
+        """Just below these atoms, even if two are so close that the nudge is lost in rounding."""
+        if not self.discrete:
+            return values
+        return np.minimum(values - self._law.nudge, np.nextafter(values, -np.inf))
 
     def _within(self, values: Any) -> Any:
         """An end that SciPy has summed from `loc` and `scale` may miss the written one by a bit."""

@@ -10,11 +10,12 @@ import numpy as np
 
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.problem.coefficients import score_correlations
 from mrm_dist.problem.dependence import check_dependence
 from mrm_dist.problem.inputs import Input as Input
 from mrm_dist.problem.outputs import Output, checked_cut_sets, finite
-from mrm_dist.problem.pairs import Correlation, checked_pairs
-from mrm_dist.problem.terms import Effect
+from mrm_dist.problem.pairs import Coefficients, Correlation, checked_pairs
+from mrm_dist.problem.terms import Effect, check_counts
 
 Comparison = Literal["<", "<=", ">", ">="]
 Constant = float | int | str | bool
@@ -29,8 +30,11 @@ class Problem:
     A simulator with several `outputs` fails when every output of any one of the `cut_sets` does;
     by default, when any output does.
 
-    The simulator receives `constants` as it does the inputs, by keyword. `correlation` joins
-    inputs by a Gaussian copula, as in `{("Q", "Zv"): 0.4}`.
+    The simulator receives `constants` as it does the inputs, by keyword.
+
+    `pearson`, `spearman` and `correlation` join inputs by a Gaussian copula, as in
+    `{("Q", "Zv"): 0.4}`; a larger group takes one number for all its pairs, or a matrix.
+    `correlation` is that of the normal scores, and comes to hold it for the other two as well.
     """
 
     inputs: Sequence[Input]
@@ -39,8 +43,12 @@ class Problem:
     _: KW_ONLY
     constants: Mapping[str, Constant] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=dict)
+    pearson: Coefficients = field(default_factory=dict)
+    spearman: Coefficients = field(default_factory=dict)
     outputs: Sequence[Output] = ()
     cut_sets: Sequence[Sequence[str]] = ()
+    # The part of `correlation` that was converted, and that `replace` must have converted again.
+    _converted: Correlation = field(default_factory=dict, repr=False, compare=False)
     _effects: dict[str, dict[str, Effect]] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -54,7 +62,7 @@ class Problem:
         self._check_names()
         self._check_failure()
         self._set("_effects", self._resolved_effects())
-        self._set("correlation", checked_pairs(self.correlation, self.names))
+        self._convert_coefficients()
         if self.correlation or any(item.given for item in self.inputs):
             check_dependence(self)
 
@@ -95,7 +103,23 @@ class Problem:
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
 
+    def _coefficients(self) -> dict[str, Any]:
+        """As they were given, by kind."""
+        own = self.correlation
+        if self._converted and isinstance(own, Mapping):
+            own = {pair: rho for pair, rho in own.items() if self._converted.get(pair) != rho}
+        return {"rho": own, "pearson": self.pearson, "spearman": self.spearman}
+
+    def _convert_coefficients(self) -> None:
+        written = checked_pairs(self._coefficients(), self.names)
+        found = score_correlations(written, self.inputs)
+        self._set("correlation", found)
+        self._set("pearson", written["pearson"])
+        self._set("spearman", written["spearman"])
+        self._set("_converted", {p: rho for p, rho in found.items() if p not in written["rho"]})
+
     def _check_names(self) -> None:
+        check_counts(inputs=self.inputs, outputs=self.outputs)
         named = [*self.names, *self.constants, *(output.name for output in self.outputs)]
         name, count = Counter(named).most_common(1)[0]
         if count > 1:

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect
+from mrm_dist.problem.terms import Effect, check_counts, check_labels, check_name, checked_effect
 
 CutSets = tuple[tuple[str, ...], ...]
 
@@ -69,6 +69,7 @@ def checked_cut_sets(given: Any, names: Sequence[str]) -> CutSets:
     """Without repeats. By default each output is a set of its own."""
     if given is None:
         return tuple((name,) for name in names)
+    check_counts(cut_sets=given)
     if not _is_filled(given) or not all(map(_is_filled, given)):
         raise InputError(
             'failure.cut_sets must be lists of outputs, as in [["a"], ["b", "c"]] for '

@@ -1,6 +1,8 @@
-"""What inputs and outputs have in common: names, labels and effects."""
+"""What inputs and outputs have in common: names, labels, effects and numbers."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sized
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from mrm_dist.errors import InputError, suggest
@@ -8,6 +10,8 @@ from mrm_dist.errors import InputError, suggest
 Effect = Literal["increases", "decreases", "unknown", "none"]
 
 LABELS = ("unit", "description")  # shown, and never computed with
+
+MOST = {"inputs": 1000, "outputs": 200, "cut_sets": 10_000}
 
 _EFFECTS: dict[str, Effect] = {effect: effect for effect in get_args(Effect)} | {
     "increasing": "increases",
@@ -22,11 +26,31 @@ def checked_effect(given: Any, where: str) -> Effect:
     raise InputError(f"{where} cannot be {given!r}; {suggest(str(given), get_args(Effect))}")
 
 
+def check_counts(**parts: Any) -> None:
+    for key, part in parts.items():
+        if isinstance(part, Sized) and len(part) > MOST[key]:
+            raise InputError(f"there are {len(part):,} {key}, and the limit is {MOST[key]:,}")
+
+
 def check_name(name: Any, kind: str, reserved: Collection[str] = ()) -> None:
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f"an {kind}'s name must be some text, got {name!r}")
+        raise InputError(f'an {kind}\'s name must be some text, such as "x", got {name!r}')
     if name in _COLUMNS or name in reserved:
-        raise InputError(f"{kind}s.{name}: {name!r} names a column of exports; rename the {kind}")
+        raise InputError(
+            f"{kind}s.{name}: {name!r} names a column of exports; rename the {kind}, as in "
+            f"'{name}_'"
+        )
+
+
+def as_number(given: Any) -> float:
+    """A number may be given as text. `ValueError` is for anything else."""
+    try:
+        number = float(given) if isinstance(given, Real | str) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if isinstance(given, bool) or math.isnan(number):
+        raise ValueError("must be a number")
+    return number
 
 
 def check_labels(item: Any, where: str) -> None:

@@ -1,32 +1,28 @@
 """The kinds of value that a study file holds, and the base of its tables."""
 
-import math
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from mrm_dist.problem.terms import as_number
 from mrm_dist.quantities import read_duration
 
 
-def _number(given: Any) -> float:
-    try:
-        number = float(given) if isinstance(given, Real | str) else math.nan
-    except (ValueError, OverflowError):
-        number = math.nan
-    if isinstance(given, bool) or math.isnan(number):
-        raise ValueError("must be a number")
-    return number
-
-
 def _whole(given: Any) -> int:
-    if not _number(given).is_integer():
+    if not as_number(given).is_integer():
         raise ValueError("must be a whole number")
     return int(given) if isinstance(given, Integral) else int(float(given))
 
 
-def _parameter(given: Any) -> float | list[float]:
-    return [_number(item) for item in given] if isinstance(given, list) else _number(given)
+def _coefficients(given: Any) -> Any:
+    """One number, or rows of them."""
+    try:
+        if isinstance(given, list) and all(isinstance(row, list) for row in given):
+            return [[as_number(item) for item in row] for row in given]
+        return as_number(given)
+    except ValueError:
+        raise ValueError("must be a number, or a matrix as in [[1, 0.3], [0.3, 1]]") from None
 
 
 def _word(given: Any) -> Any:
@@ -39,9 +35,9 @@ def _range(given: Any) -> Any:
     return given
 
 
-def _pair(given: Any) -> Any:
-    if not isinstance(given, list) or len(given) != 2:
-        raise ValueError('must name two inputs, as in ["Q", "Zv"]')
+def _group(given: Any) -> Any:
+    if not isinstance(given, list) or len(given) < 2:
+        raise ValueError('must name two inputs or more, as in ["Q", "Zv"]')
     return given
 
 
@@ -55,7 +51,7 @@ def _one_or_more(given: Any) -> Any:
     return [given] if isinstance(given, str | dict) else given
 
 
-Number = Annotated[float, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(as_number)]
 Finite = Annotated[Number, Field(allow_inf_nan=False)]
 Positive = Annotated[Finite, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
@@ -63,10 +59,10 @@ Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
 Duration = Annotated[float, BeforeValidator(read_duration)]
 OneOrMore = BeforeValidator(_one_or_more)
 Texts = Annotated[list[str], OneOrMore]
-Pair = Annotated[list[str], BeforeValidator(_pair)]
+Group = Annotated[list[str], BeforeValidator(_group)]
 Arguments = Annotated[list[str], BeforeValidator(_arguments)]
 Range = Annotated[list[Number], BeforeValidator(_range)]
-Parameter = Annotated[Any, BeforeValidator(_parameter)]
+Coefficients = Annotated[Any, BeforeValidator(_coefficients)]
 AnyCase = BeforeValidator(_word)
 
 

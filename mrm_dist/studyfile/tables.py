@@ -1,19 +1,20 @@
 """The tables of a study file. The Python arguments of the same names are checked here too."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictBool
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from mrm_dist.problem.model import Comparison
+from mrm_dist.problem.pairs import in_words
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import (
     AnyCase,
+    Coefficients,
     Count,
     Duration,
     Finite,
+    Group,
     OneOrMore,
-    Pair,
-    Parameter,
     Positive,
     Range,
     Table,
@@ -42,7 +43,6 @@ class InputTable(Table):
     truncate: Range | None = None
     unit: str | None = None
     description: str | None = None
-    __pydantic_extra__: dict[str, Parameter]
 
 
 class FailureTable(Table):
@@ -52,8 +52,19 @@ class FailureTable(Table):
 
 
 class CorrelationTable(Table):
-    between: Pair
-    rho: Annotated[Finite, Field(gt=-1, lt=1)]
+    between: Group
+    rho: Coefficients = None
+    pearson: Coefficients = None
+    spearman: Coefficients = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if len(self.given()) != 2:
+            raise ValueError(
+                f"between {in_words(self.between)} needs just one of pearson, spearman and rho "
+                "(of normal scores)"
+            )
+        return self
 
 
 class NamedOutputTable(OutputTable):

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from mrm_dist.errors import InputError
-from mrm_dist.problem.families import build_distribution
 from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.parameters import build_distribution
 
 CONTINUOUS = [
     ("normal", {"mean": 27.8, "std": 3}),

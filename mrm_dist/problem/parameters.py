@@ -1,0 +1,211 @@
+"""A distribution from its name and its keys. An error's message starts with the key at fault."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from typing import Any
+
+from scipy import stats
+
+from mrm_dist.errors import InputError, nearest, suggest
+from mrm_dist.problem.families import FAMILIES
+from mrm_dist.problem.laws import Frozen, is_valid, shape_names
+from mrm_dist.problem.terms import LABELS, as_number
+from mrm_dist.text import shown
+
+NOT_PARAMETERS = ("distribution", "effect", "truncate", *LABELS)  # in an input's table
+
+_SCIPY = "scipy:"
+_POSITIVE = {"std", "cov", "scale", "rate", "shape", "sigma_log", "a", "b"}
+_LISTS = {"values", "probabilities"}
+_OTHER_NAMES = {"gauss": "normal", "gaussian": "normal", "triangle": "triangular"}
+_SYNONYMS = {
+    "sd": "std",
+    "stdev": "std",
+    "min": "low",
+    "lower": "low",
+    "max": "high",
+    "upper": "high",
+}
+_OWN_SYNONYMS = {"normal": {"mu": "mean", "sigma": "std"}, "exponential": {"lambda": "rate"}}
+_RIVALS = {"cov": "std", "rate": "scale", "median": "mu_log"}  # Each says what the other does.
+_AMBIGUOUS = {"mu": ("mean", "mu_log"), "sigma": ("std", "sigma_log")}  # on a lognormal
+
+
+def family_of(name: str) -> str:
+    """The distribution's name in its usual spelling, if there is one."""
+    family = name.strip().lower()
+    if family.startswith(_SCIPY):
+        if (own := family.removeprefix(_SCIPY).strip()) in _scipy_families():
+            return _SCIPY + own
+        meant = nearest(own, list(_scipy_families()))
+        hint = f"did you mean '{_SCIPY}{meant}'?" if meant else "SciPy's manual lists the names"
+        raise InputError(f"distribution {family!r} is not in scipy.stats; {hint}")
+    if family in FAMILIES:
+        return family
+    meant = _OTHER_NAMES.get(family) or (_SCIPY + family) * (family in _scipy_families())
+    hint = f"did you mean {meant!r}?" if meant else suggest(family, [*FAMILIES, f"{_SCIPY}NAME"])
+    raise InputError(f"distribution {name!r} is unknown; {hint}")
+
+
+def checked_parameters(family: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """As numbers, under their usual names. The order of observed values means nothing."""
+    names = _usual_names(family, given)
+    keys = (
+        _scipy_keys(family) if family.startswith(_SCIPY) else _keys(_form(family, names.values()))
+    )
+    for key, name in names.items():
+        if name not in keys and not (name == "cov" and "std" in keys):
+            raise InputError(f"{key} = {shown(given[key])} {_stranger(family, key, name)}")
+    for key, required in keys.items():
+        if required and key not in names.values() and not (key == "std" and "cov" in given):
+            raise InputError(f"{key} is missing; {_usage(family)}")
+    found = {name: _numbers(key, given[key]) for key, name in names.items()}
+    if not family.startswith(_SCIPY):
+        for key, name in names.items():
+            _check_value(key, name, found[name])
+    return {"values": sorted(found["values"])} if family == "empirical" else found
+
+
+def build_distribution(name: str, given: Mapping[str, Any]) -> Frozen:
+    family = family_of(name)
+    found = checked_parameters(family, given)
+    arguments = dict(found)
+    if cov := arguments.pop("cov", None):
+        if not arguments["mean"]:
+            raise InputError("cov is std over the mean, and the mean is 0; give std instead")
+        arguments["std"] = cov * abs(arguments["mean"])
+    scipys = _scipy_families().get(family.removeprefix(_SCIPY)) if ":" in family else None
+    try:
+        frozen = (scipys or _form(family, found))(**arguments)
+    except ArithmeticError:
+        frozen = None
+    if frozen is None or not is_valid(frozen):
+        listing = ", ".join(f"{key} = {shown(value)}" for key, value in found.items())
+        manual = "; see SciPy's manual" * (scipys is not None)
+        raise InputError(f"distribution {family} does not allow {listing}{manual}")
+    return frozen
+
+
+def edited_parameters(
+    family: str, old: Mapping[str, Any], edit: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`edit`, and what of `old` still goes with it: the family may now be given another way."""
+    if family.startswith(_SCIPY):
+        return {**old, **edit}
+    new = set(_usual_names(family, edit).values())
+    replaced = {_RIVALS.get(name, name) for name in new}
+    kept = {key: value for key, value in old.items() if _RIVALS.get(key, key) not in replaced}
+    before, after = _form(family, old), _form(family, [*new, *kept], musts=new)
+    if not all(_takes(after, key) for key in kept):
+        # Only an optional key, such as a shift, means the same in both.
+        kept = {
+            k: v for k, v in kept.items() if not _keys(before).get(k, True) and _takes(after, k)
+        }
+    return {**kept, **edit}
+
+
+def _usual_names(family: str, given: Collection[str]) -> dict[str, str]:
+    if family.startswith(_SCIPY):
+        return {key: key for key in given}
+    synonyms = _SYNONYMS | _OWN_SYNONYMS.get(family, {})
+    names = {key: synonyms.get(key, key) for key in given}
+    spelt: dict[str, str] = {}
+    for key, name in names.items():
+        if family == "lognormal" and key in _AMBIGUOUS:
+            raise InputError(
+                "{} is ambiguous on a lognormal; write {} for that of the variable itself, or {} "
+                "for that of its logarithm".format(key, *_AMBIGUOUS[key])
+            )
+        other = spelt.setdefault(_RIVALS.get(name, name), key)
+        if other != key and all(_is_known(family, names[each]) for each in (key, other)):
+            raise InputError(f"{key} and {other} give the same parameter; keep one")
+    return names
+
+
+@cache
+def _keys(form: Callable[..., Frozen]) -> dict[str, bool]:
+    """Each with whether it is required."""
+    arguments = inspect.signature(form).parameters
+    return {key: argument.default is argument.empty for key, argument in arguments.items()}
+
+
+def _takes(form: Callable[..., Frozen], name: str) -> bool:
+    return ("std" if name == "cov" else name) in _keys(form)
+
+
+def _form(
+    family: str, names: Collection[str], musts: Collection[str] = ()
+) -> Callable[..., Frozen]:
+    """The way of giving this family that takes most of `musts`, and then most of `names`."""
+    return max(
+        FAMILIES[family],
+        key=lambda form: [sum(_takes(form, name) for name in some) for some in (musts, names)],
+    )
+
+
+@cache
+def _scipy_families() -> dict[str, Any]:
+    kinds = stats.rv_continuous | stats.rv_discrete
+    return {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
+
+
+def _scipy_keys(family: str) -> dict[str, bool]:
+    law = _scipy_families()[family.removeprefix(_SCIPY)]
+    optional = ["loc"] if isinstance(law, stats.rv_discrete) else ["loc", "scale"]
+    return dict.fromkeys(shape_names(law), True) | dict.fromkeys(optional, False)
+
+
+def _all_keys(family: str) -> list[dict[str, bool]]:
+    return [_scipy_keys(family)] if ":" in family else [_keys(form) for form in FAMILIES[family]]
+
+
+def _is_known(family: str, name: str) -> bool:
+    return any(("std" if name == "cov" else name) in keys for keys in _all_keys(family))
+
+
+def _usage(family: str) -> str:
+    if family == "empirical":
+        return "empirical takes values, or file and column"
+    ways = (
+        ", ".join(key if required else f"optional {key}" for key, required in keys.items())
+        for keys in _all_keys(family)
+    )
+    return f"{family} takes {'; or '.join(ways)}".replace("std", "std or cov")
+
+
+def _stranger(family: str, key: str, name: str) -> str:
+    """What is wrong with a key that the other keys leave no place for."""
+    if _is_known(family, name):
+        return f"does not go with the other parameters; {_usage(family)}"
+    text = f"is not a parameter here ({_usage(family)})"
+    known = [key for keys in _all_keys(family) for key in keys]
+    if meant := nearest(key, [*known, *NOT_PARAMETERS]):
+        return f"{text}; did you mean {meant!r}?"
+    if name in ("low", "high"):
+        return f"{text}; to cut a distribution, write truncate = [low, high]"
+    return f"{text}; an input also takes {', '.join(NOT_PARAMETERS[1:])}"
+
+
+def _numbers(key: str, value: Any) -> Any:
+    def number(item: Any) -> float:
+        try:
+            return as_number(item)
+        except ValueError as error:
+            raise InputError(f"{key} {error}, got {shown(item)}") from None
+
+    return [number(item) for item in value] if isinstance(value, list) else number(value)
+
+
+def _check_value(key: str, name: str, value: Any) -> None:
+    if name in _LISTS:
+        if not (isinstance(value, list) and value and all(map(math.isfinite, value))):
+            found = shown(value)
+            raise InputError(f"{key} must be a list of finite numbers in [brackets], got {found}")
+    elif isinstance(value, list):
+        raise InputError(f"{key} must be one number, got {shown(value)}")
+    elif name in _POSITIVE and value <= 0:
+        raise InputError(f"{key} must be positive, got {value:g}")
+    elif not math.isfinite(value):
+        raise InputError(f"{key} must be finite, got {value:g}")
