@@ -1,11 +1,8 @@
-"""The ngspice and CalculiX examples, against their closed forms."""
+"""The examples on ngspice, CalculiX and EPANET, against their closed forms."""
 
-import json
-import os
+import importlib.util
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -15,6 +12,7 @@ from scipy import integrate, stats
 
 from mrm_dist.simulator import Runner, Simulator
 from mrm_dist.studyfile.file import read_study_file
+from tests.support import mrm, require, status, unavailable
 
 WORKERS = Path(__file__).parents[1] / "workers"
 CALLS = 60
@@ -28,13 +26,32 @@ def tip_deflection(load, E, width, height):
     return 4 * load * 2000**3 / (E * width * height**3) * (1 + (height / 2000) ** 2 / 2)
 
 
+def timer(R, C, Vdd):
+    return {"delay": reset_delay(R, C, Vdd, 3), "current": Vdd / R}
+
+
+def water_supply(level, roughness, hill_demand, harbour_demand):
+    def resistance(length, diameter):
+        """Hazen and Williams's, with the constant in feet and the conversions that EPANET uses."""
+        return 4.727 * length / (28.317 * roughness) ** 1.852 / (diameter / 304.8) ** 4.871
+
+    mains = sum(resistance(*pipe) ** (-1 / 1.852) for pipe in [(2000, 200), (2400, 250)])
+    fork = level - ((hill_demand + harbour_demand) / mains) ** 1.852
+    return {
+        "hill_pressure": fork - resistance(800, 200) * hill_demand**1.852 - 39,
+        "harbour_pressure": fork - resistance(1800, 200) * harbour_demand**1.852 - 10,
+        "velocity": harbour_demand / 1000 / (np.pi * 0.1**2),
+    }
+
+
 def lognormal_product(*tables):
     variances = np.array([np.log1p((table["std"] / table["mean"]) ** 2) for table in tables])
     median = np.prod([table["mean"] for table in tables] / np.exp(variances / 2))
     return stats.lognorm(np.sqrt(variances.sum()), scale=median)
 
 
-def reset_probability(inputs, threshold):
+def reset_probability(study):
+    inputs, threshold = study["inputs"], study["failure"]["threshold"]
     supply, trip = inputs["Vdd"], inputs["Vth"]
     Vdd = np.linspace(supply["low"], supply["high"], 201)[:, None]
     Vth = np.linspace(trip["low"], trip["high"], 201)
@@ -44,7 +61,8 @@ def reset_probability(inputs, threshold):
     return integrate.simpson(integrate.simpson(fails * density, x=Vth), x=Vdd[:, 0]) / np.ptp(Vdd)
 
 
-def beam_probability(inputs, threshold):
+def beam_probability(study):
+    inputs, threshold = study["inputs"], study["failure"]["threshold"]
     nodes, weights = np.polynomial.hermite_e.hermegauss(30)
     stiffness, height = (
         law.median() * np.exp(law.args[0] * nodes)
@@ -58,7 +76,47 @@ def beam_probability(inputs, threshold):
     return weights @ fails @ weights / (2 * np.pi)
 
 
-PROBABILITY = {"ngspice": reset_probability, "calculix": beam_probability}
+def above(table, least, nodes=60):
+    """Gauss-Legendre points and weights for a lognormal input, from the score `least` upward."""
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    scores, law = least + (points + 1) / 2 * (7 - least), lognormal_product(table)
+    weights = weights * (7 - least) / 2 * stats.norm.pdf(scores)
+    return law.median() * np.exp(law.args[0] * scores), weights
+
+
+def timer_probability(study):
+    inputs, delay = study["inputs"], study["outputs"]["delay"]
+    Vdd = np.linspace(inputs["Vdd"]["low"], inputs["Vdd"]["high"], 201)[:, None]
+    least = lognormal_product(inputs["R"]).cdf(Vdd / study["outputs"]["current"]["fails_above"])
+    R, weights = above(inputs["R"], stats.norm.ppf(least))
+    low, high = (
+        lognormal_product(inputs["C"]).cdf(delay[key] / timer(R, 1, Vdd)["delay"])
+        for key in ("fails_below", "fails_above")
+    )
+    return 1 - integrate.simpson(((high - low) * weights).sum(axis=1), x=Vdd[:, 0]) / np.ptp(Vdd)
+
+
+def supply_probability(study):
+    inputs, outputs = study["inputs"], study["outputs"]
+    law = lognormal_product(inputs["harbour_demand"])
+    fastest = outputs["velocity"]["fails_above"] / water_supply(0, 1, 0, 1)["velocity"]
+    # A lognormal is its own mirror image about its median.
+    mirrored, weights = above(inputs["harbour_demand"], -stats.norm.ppf(law.cdf(fastest)), 120)
+    (roughness, first), (hill, second) = (
+        above(inputs[n], -7, 120) for n in ("roughness", "hill_demand")
+    )
+    drops = water_supply(0, *np.ix_(roughness, hill, law.median() ** 2 / mirrored))
+    needed = [outputs[name]["fails_below"] - drops[name] for name in drops if name != "velocity"]
+    fails = stats.norm(inputs["level"]["mean"], inputs["level"]["std"]).cdf(np.maximum(*needed))
+    return law.sf(fastest) + fails @ weights @ second @ first
+
+
+PROBABILITY = {
+    "ngspice": reset_probability,
+    "calculix": beam_probability,
+    "system": timer_probability,
+    "epanet": supply_probability,
+}
 
 
 def read_study(example):
@@ -70,10 +128,10 @@ def stated_p(example):
 
 
 def require_solver(example):
-    program = read_study(example)["simulator"]["command"][0]
-    if shutil.which(program) is None:
-        give_up = pytest.fail if os.environ.get("MRM_REQUIRE_TOOLS") == "1" else pytest.skip
-        give_up(f"{program} is not installed")
+    if command := read_study(example)["simulator"].get("command"):
+        require(command[0])
+    elif importlib.util.find_spec("epanet") is None:
+        unavailable("needs owa-epanet")
 
 
 def simulate(example, values):
@@ -87,18 +145,9 @@ def simulate(example, values):
         runner.close()
 
 
-def mrm(folder, *arguments):
-    done = subprocess.run(
-        [sys.executable, "-m", "mrm_dist", *arguments], cwd=folder, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 @pytest.mark.parametrize("example", PROBABILITY)
 def test_the_stated_probability_is_the_quadrature_of_the_closed_form(example):
-    study = read_study(example)
-    exact = PROBABILITY[example](study["inputs"], study["failure"]["threshold"])
+    exact = PROBABILITY[example](read_study(example))
     assert stated_p(example) == pytest.approx(exact, rel=1e-4)
 
 
@@ -108,6 +157,9 @@ def test_the_stated_probability_is_the_quadrature_of_the_closed_form(example):
         ("ngspice", reset_delay, (100e3, 100e-9, 5.0, 3.0)),
         ("ngspice", reset_delay, (85e3, 5.512345678901234e-8, 5.25, 2.8)),
         ("ngspice", reset_delay, (118e3, 175e-9, 4.75, 3.2)),
+        ("system", timer, (85e3, 175e-9, 5.25)),
+        ("epanet", water_supply, (80.0, 110.0, 20.0, 40.0)),
+        ("epanet", water_supply, (76.0, 80.0, 35.0, 70.0)),
         ("calculix", tip_deflection, (1000.0, 210e3, 40.0, 80.0)),
         ("calculix", tip_deflection, (4000.0, 150e3, 33.0, 66.0)),
         # In full this load has 21 characters, and CalculiX would read its exponent as "e-0".
@@ -115,7 +167,10 @@ def test_the_stated_probability_is_the_quadrature_of_the_closed_form(example):
     ],
 )
 def test_the_solver_agrees_with_the_closed_form(example, closed_form, values):
-    assert simulate(example, values).value == pytest.approx(closed_form(*values), rel=1e-5)
+    execution, expected = simulate(example, values), closed_form(*values)
+    expected = expected if isinstance(expected, dict) else {"value": expected}
+    assert execution.values == pytest.approx(expected, rel=1e-5)
+    assert execution.warnings() == {}
 
 
 @pytest.mark.parametrize(
@@ -129,12 +184,13 @@ def test_an_error_carries_the_solvers_own_message(example, values, message):
     assert message in simulate(example, values).error
 
 
-@pytest.mark.parametrize("example", PROBABILITY)
+@pytest.mark.parametrize("example", ["ngspice", "calculix"])
 def test_the_bounds_of_a_run_contain_the_known_probability(example, tmp_path):
     require_solver(example)
     folder = tmp_path / example
     shutil.copytree(WORKERS / example, folder, ignore=shutil.ignore_patterns("*.db*", "*.runs"))
-    mrm(folder, "run", "study.toml", "--calls", str(CALLS), "--workers", "2")
-    status = json.loads(mrm(folder, "status", "study.toml", "--json"))
-    assert (status["calls"], status["errors"]) == (CALLS, 0)
-    assert 0 < status["lower"] <= stated_p(example) <= status["upper"] < 0.5
+    study = folder / "study.toml"
+    assert mrm("run", study, "--calls", CALLS, "--workers", 2).exit_code == 0
+    found = status(study)
+    assert (found["calls"], found["errors"]) == (CALLS, 0)
+    assert 0 < found["lower"] <= stated_p(example) <= found["upper"] < 0.5
