@@ -8,6 +8,7 @@ from mrm_dist.check.columns import aligned
 from mrm_dist.check.moves import Observation
 from mrm_dist.check.trial import Trial
 from mrm_dist.errors import ContradictionError, SimulatorError
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.quantities import show_duration
 from mrm_dist.studyfile.file import StudyFile
 
@@ -63,7 +64,11 @@ class Findings:
         problem, values = self._problem, second.values | first.values
         if values:
             named = ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
-            gave = f"It gives {named}" if problem.outputs else f"Its value is {named.split()[-1]}"
+            gave = (
+                f"It gives {named}"
+                if problem.outputs
+                else f"Its value is {values[LONE_OUTPUT]:.10g}"
+            )
             outcome = {True: "a failure", False: "safe", None: "undecided"}[problem.fails(values)]
             seconds = max(first.seconds, second.seconds)
             yield f"{gave} ({outcome}); it took {show_duration(seconds)}."

@@ -4,6 +4,7 @@ Only calls that differ in one input are ever compared, so a monotone simulator a
 a disorder always names its input.
 """
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -24,7 +25,7 @@ _SWEEP = float(ndtri(0.95))  # far enough to rise above solver noise, and not so
 _STEP = 1.3  # to each side of a point near the limit. Most failures lie within it.
 _LIMITS = 3  # the most that are approached
 _SPARE = 8  # calls that go wherever the others leave a question
-_STRAIGHT = 0.99  # A line whose flattest piece has this share of its mean slope hides no turn.
+_STRAIGHT = 0.001  # A piece whose slope is this close to its line's hides no turn.
 
 
 def most_calls(problem: Problem, *, quick: bool) -> int:
@@ -151,7 +152,7 @@ class Trial:
                 and (seen.is_wrong or second_region)
             ]
         for _ in range(_SPARE // 2):
-            yield [(scores, "near the limit") for _, scores in sorted(self._dips())[:2]]
+            yield [(scores, "near the limit") for _, scores in heapq.nlargest(2, self._bends())]
 
     def _is_across(self, limit: Limit, call: Call) -> bool:
         return fails(limit, call) not in (None, fails(limit, self.repeats[0]))
@@ -169,27 +170,26 @@ class Trial:
                 return
             near, far = (near, halfway) if self._is_across(limit, call) else (halfway, far)
 
-    def _dips(self) -> Iterator[tuple[float, Scores]]:
-        """The middle of the flattest piece of each line near a limit, where it may turn unseen.
-
-        Each comes with that piece's slope, as a share of the whole line's.
-        """
+    def _bends(self) -> Iterator[tuple[float, Scores]]:
+        """The weight and the middle of each piece of a line near a limit that may hide a turn."""
         approached = {approach.limit.output for approach in self.approaches}
         near = [call for call in self.calls.all if call.place == "near the limit"]
         for seen in self.observations():
             if seen.output in approached and seen.seen in ("increases", "decreases"):
                 for line in lines_along(near, seen.axis):
-                    yield from _dip(line, seen.axis, seen.output)
+                    yield from _bends_of(line, seen.axis, seen.output)
 
 
-def _dip(line: Sequence[Call], axis: int, output: str) -> Iterator[tuple[float, Scores]]:
+def _bends_of(line: Sequence[Call], axis: int, output: str) -> Iterator[tuple[float, Scores]]:
+    """A piece weighs by its length, and by how far its slope is from that of the whole line."""
+
     def slope(low: Call, high: Call) -> float:
         before, after = (call.execution.values.get(output, math.nan) for call in (low, high))
         return abs(after - before) / (high.point[axis] - low.point[axis])
 
-    whole = slope(line[0], line[-1])
-    # A piece that is quite flat belongs to another mode, or to a rounded number.
-    if pieces := [(low, high) for low, high in pairwise(line) if 0 < slope(low, high) < whole]:
-        low, high = min(pieces, key=lambda piece: slope(*piece))
-        if (share := slope(low, high) / whole) < _STRAIGHT:
-            yield share, moved(low.scores, axis, (low.scores[axis] + high.scores[axis]) / 2)
+    if 0 < (whole := slope(line[0], line[-1])) < math.inf:
+        for low, high in pairwise(line):
+            start, end = low.scores[axis], high.scores[axis]
+            # A piece that is quite flat belongs to another mode, or to a rounded number.
+            if (own := slope(low, high)) and (bend := abs(own / whole - 1)) > _STRAIGHT:
+                yield bend * (end - start), moved(low.scores, axis, (start + end) / 2)

@@ -55,8 +55,8 @@ class Execution:
             found["doubt"] = explain_doubt(self.doubt)
         if self.replaced:
             found["replaced"] = (
-                f"The simulator has changed during this run: {self.replaced} is not the file that "
-                "it was. The bounds hold only if it still gives the same values."
+                f"The simulator has changed during this run: on a worker, {self.replaced} is not "
+                "the file that the run began with. The bounds hold only if it gives the same values."
             )
         return found
 

@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 import re
@@ -133,8 +134,8 @@ def test_a_small_disorder_may_be_noise(tmp_path):
         findings(write_study(tmp_path), lambda R, S: R - 2 + 1e-6 * math.sin(99 * S)).conclude()
 
 
-def bump(a, b, c):
-    return 4.5 + 0.25 * a - 1.5 * b + c - 0.9 * math.exp(-(((c + 0.5) / 0.3) ** 2))
+def bump(a, b, c, centre=-0.5):
+    return 4.5 + 0.25 * a - 1.5 * b + c - 0.9 * math.exp(-(((c - centre) / 0.3) ** 2))
 
 
 @pytest.mark.parametrize(
@@ -155,6 +156,11 @@ def test_an_input_that_is_not_monotone_is_told_from_one_the_wrong_way_round(
     effects, function, guilty
 ):
     assert faults(normals(effects), function) == dict.fromkeys(guilty, "both")
+
+
+@pytest.mark.parametrize("centre", [-2, -1.5, -1, -0.75, -0.25, 0])
+def test_a_narrow_dip_is_found_wherever_failures_are_likely(centre):
+    assert faults(normals("+-+"), functools.partial(bump, centre=centre)) == {"c": "both"}
 
 
 def test_a_second_region_that_no_input_reaches_alone_is_found():

@@ -30,7 +30,6 @@ def command(study: Path, workers: int | None, scheduler: Remote | None, quick: b
     from mrm_dist.check.inputs import input_table
     from mrm_dist.check.trial import Trial, most_calls
     from mrm_dist.cli.progress import messages_to
-    from mrm_dist.coordinator.connect import dask_workers
     from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.problem.cube import Cube
     from mrm_dist.simulator import Simulator
@@ -57,6 +56,8 @@ def command(study: Path, workers: int | None, scheduler: Remote | None, quick: b
     note(f"{file.path} is valid. Making up to {calls} calls of {simulator.program.description}.")
     if (plan.cluster.workers or 0) > least:
         plan = replace(plan, cluster=replace(plan.cluster, workers=least))
+    from mrm_dist.coordinator.connect import dask_workers  # Late, so that a refusal is quick.
+
     with messages_to(note), dask_workers(plan, simulator) as pool:
         trial = Trial(cube, pool, opened.settings.tolerance, quick=quick)
     findings = Findings(file, trial)
