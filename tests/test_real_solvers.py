@@ -1,5 +1,6 @@
 """The examples on ngspice, CalculiX and EPANET, against their closed forms."""
 
+import contextlib
 import importlib.util
 import re
 import shutil
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from mrm_dist.simulator import Runner, Simulator
+from mrm_dist.simulator import Runner, Simulator, Source, command_program
 from mrm_dist.studyfile.file import read_study_file
 from tests.support import mrm, require, status, unavailable
 
@@ -182,6 +183,25 @@ def test_the_solver_agrees_with_the_closed_form(example, closed_form, values):
 )
 def test_an_error_carries_the_solvers_own_message(example, values, message):
     assert message in simulate(example, values).error
+
+
+def test_ngspice_needs_no_wrapper_where_it_exits_with_1_after_a_good_run(tmp_path):
+    require("ngspice")
+    (tmp_path / "deck").write_text(
+        "Ohm\nV1 a 0 1\nR1 a 0 {{R}}\n.control\nop\nprint i(V1)\n.endc\n"
+    )
+    program = command_program(
+        ["ngspice", "-b", "deck"],
+        templates=["deck"],
+        sources=[Source.checked(None, r"i\(v1\) = (\S+)")],
+        exit_codes=[0, 1],
+        folder=tmp_path,
+        inputs=["R"],
+        constants={},
+    )
+    with contextlib.closing(Runner(Simulator(program))) as runner:
+        execution = runner.run({"R": 2.0}, "1")
+    assert (execution.values, execution.exit_status) == ({"value": -0.5}, 1)
 
 
 @pytest.mark.parametrize("example", ["ngspice", "calculix"])

@@ -56,7 +56,8 @@ class Execution:
         if self.replaced:
             found["replaced"] = (
                 f"The simulator has changed during this run: on a worker, {self.replaced} is not "
-                "the file that the run began with. The bounds hold only if it gives the same values."
+                "the file that the run began with. The bounds hold only if it gives the same "
+                "values."
             )
         return found
 

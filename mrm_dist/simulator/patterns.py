@@ -10,8 +10,7 @@ from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.sandbox import Sandbox, script_command
 from mrm_dist.simulator.watch import TimedOutError, Watch
 
-# Where there is no timeout. A sound pattern gets through some hundred gigabytes in this time.
-SEARCH_SECONDS = 600.0
+SEARCH_SECONDS = 600.0  # for one search, where the study sets no timeout
 
 
 @dataclass(frozen=True)

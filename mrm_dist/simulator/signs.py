@@ -86,9 +86,16 @@ def _doubts(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
         while block := file.read(BLOCK_BYTES) + file.readline(BLOCK_BYTES):
             lower = block.lower()
-            if any(stem in lower for stem in _STEMS) and (match := _NOT_CONVERGED.search(lower)):
+            if _may_hold_doubt(lower) and (match := _NOT_CONVERGED.search(lower)):
                 start, end = match.span()
                 cuts = max(0, start - CONTEXT), start, end, end + CONTEXT
-                yield Match(
-                    1, *(block[a:b].decode(errors="replace") for a, b in pairwise(cuts))
-                ).line
+                parts = (block[a:b].decode(errors="replace") for a, b in pairwise(cuts))
+                yield Match(1, *parts).line
+
+
+def _may_hold_doubt(text: bytes) -> bool:
+    """The search is slow, but a log has few different lines once its numbers are taken out."""
+    if not any(stem in text for stem in _STEMS):
+        return False
+    lines = set(text.translate(None, b"0123456789+-.").splitlines())
+    return _NOT_CONVERGED.search(b"\n".join(lines)) is not None
