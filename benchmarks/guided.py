@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from benchmarks import catalogue
 from benchmarks.problems import PROBLEMS, Reference, linear
 from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
@@ -92,7 +93,8 @@ FURTHER = {
     "infinite4": _seen_through(lambda margin: margin if margin > 0 else -math.inf),
     "binary4": _seen_through(lambda margin: math.copysign(1, margin)),
 }
-EVERY_PROBLEM = PROBLEMS | FURTHER
+GROUPS = {"first": PROBLEMS, "further": FURTHER, **catalogue.GROUPS}
+EVERY_PROBLEM = {name: one for group in GROUPS.values() for name, one in group.items()}
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def run_in_turn(
     state, readings, start = opened.state, [], time.process_time()
     for calls in budgets:
         while record := state.ask(StopRules(calls, **rules)):
-            state.tell(record.id, {"value": reference.simulator(**opened.arguments(record))})
+            state.tell(record.id, reference.values(opened.arguments(record)))
         assert state.contradiction is None, "a correct study has raised the alarm"
         readings.append(Reading(state.inference.step(), time.process_time() - start))
     return readings

@@ -17,8 +17,9 @@ from matplotlib.figure import Figure
 from benchmarks.guided import Cache, run_in_turn, seed_options
 from benchmarks.problems import PROBLEMS, Reference
 from benchmarks.tables import header, percent, row
-from mrm_dist.method.guided.space import to_unit
+from mrm_dist.method.measure import to_ranks
 from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.effects import limits_of
 
 Curve = list[tuple[float, float]]  # mean calls, and the error
 _ACTIVE = "flood2", "flood4"  # Active learning takes minutes a run.
@@ -42,9 +43,9 @@ class Counted:
 
     def _margin(self, point: Sequence[float]) -> list[float]:
         self.calls += 1
-        problem, values = self._reference.problem, self._cube.values(to_unit(np.array(point)))
+        problem, values = self._reference.problem, self._cube.values(to_ranks(np.array(point)))
         given = dict(zip(problem.names, values, strict=True), **problem.constants)
-        return [self._cube.margin(self._reference.simulator(**given))]
+        return [limits_of(problem)[0].margin(self._reference.simulator(**given))]
 
 
 def _simulate(algorithm: ot.EventSimulation, samples: int) -> float:

@@ -1,8 +1,9 @@
 """The reference problems, each with its exact probability of failure."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -13,8 +14,13 @@ from mrm_dist.problem.model import Input, Problem
 @dataclass(frozen=True)
 class Reference:
     problem: Problem
-    simulator: Callable[..., float]
+    simulator: Callable[..., Any]
     p: float
+
+    def values(self, arguments: Mapping[str, Any]) -> dict[str, float]:
+        """By output, as a study's state is told them."""
+        answer = self.simulator(**arguments)
+        return answer if isinstance(answer, dict) else {"value": answer}
 
 
 def water_level(Q: float, Ks: float, Zm: float, Zv: float) -> float:

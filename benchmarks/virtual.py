@@ -34,13 +34,13 @@ def run_virtually(
     """Call times vary by ±50%. Failing calls take longer, and `crash_share` of them crash."""
     opened = OpenStudy(reference.problem, None, {"seed": seed, **settings})
     state, rules, rng = opened.state, StopRules(calls), np.random.default_rng([seed, 0])
-    running: list[tuple[float, int, float | None]] = []
+    running: list[tuple[float, int, dict[str, float] | None]] = []
     spans: list[tuple[float, float]] = []
     now = diagonal_end = 0.0
     cpu_start = time.process_time()
     while True:
         while len(running) < workers and (record := state.ask(rules)):
-            value = reference.simulator(**opened.arguments(record))
+            value = reference.values(opened.arguments(record))
             failed = reference.problem.fails(value)
             end = now + rng.uniform(0.5, 1.5) * (failures_take if failed else 1.0)
             crashed = failed and rng.random() < crash_share
@@ -54,7 +54,7 @@ def run_virtually(
         if result is None:
             state.fail(point_id, error="crashed")
         else:
-            state.tell(point_id, {"value": result})
+            state.tell(point_id, result)
 
     def busy_since(start: float) -> float:
         worked = np.diff(np.maximum(spans, start)).sum()

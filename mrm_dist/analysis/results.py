@@ -1,4 +1,4 @@
-"""One reading of a study, which needs no lease and does not rebuild the region."""
+"""One reading of a study, which needs no lease and does not rebuild its region."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import numpy as np
 
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Bools, Floats
-from mrm_dist.problem.cube import Cell, Cube
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
 from mrm_dist.study.opened import OpenStudy
@@ -17,8 +19,6 @@ from mrm_dist.study.opened import OpenStudy
 
 @dataclass(frozen=True)
 class StudyResults:
-    """The arrays have a row for each result, in order of arrival, as the strategy saw them."""
-
     cube: Cube
     settings: Settings
     summary: Summary
@@ -41,8 +41,8 @@ class StudyResults:
 
     @cached_property
     def results(self) -> list[Record]:
-        known = (r for r in self.records if r.value is not None or r.assumed)
-        return sorted(known, key=lambda record: record.rank or 0)
+        """In order of arrival, as the strategy saw them."""
+        return sorted((r for r in self.records if r.has_result), key=lambda r: r.rank or 0)
 
     @cached_property
     def draws(self) -> list[Record]:
@@ -52,30 +52,40 @@ class StudyResults:
 
     @cached_property
     def inputs(self) -> Floats:
-        return self._table([record.inputs for record in self.results])
-
-    @cached_property
-    def values(self) -> Floats:
-        """NaN where the outcome was assumed."""
-        return np.array([record.value for record in self.results], float)
-
-    @cached_property
-    def fails(self) -> Bools:
-        return np.array([record.outcome == "failure" for record in self.results], bool)
-
-    @cached_property
-    def cells(self) -> Cell:
-        low = self._table([record.low for record in self.results])
-        return Cell(low, self._table([record.high or record.low for record in self.results]))
-
-    @cached_property
-    def corners(self) -> Floats:
-        return corners_of(self.cells, self.fails)
-
-    def _table(self, rows: list[list[float]]) -> Floats:
+        """A row for each result."""
+        rows = [record.inputs for record in self.results]
         return np.array(rows, float).reshape(-1, len(self.cube.signs))
 
+    @cached_property
+    def evidence(self) -> Evidence:
+        """What the study's surrogates learn from, with no bounds."""
+        return self.evidence_under(self.cube, bounded=False)
 
-def corners_of(cells: Cell, fails: Bools) -> Floats:
-    """The corner from which each result decides the most."""
-    return np.where(fails[:, None], cells.high, cells.low)
+    def evidence_under(self, cube: Cube, *, bounded: bool = True) -> Evidence:
+        """The results under another measure or event (the paper's "Sensitivity studies").
+
+        A result decides the same physical points whatever their distributions. An assumed
+        outcome holds only for the event that it was assumed of.
+        """
+        evidence = Evidence(cube.event(self.settings.tolerance), cube.measure, bounded=bounded)
+        rows, same_event = np.flatnonzero(self.placeable(cube)).tolist(), self.same_event(cube)
+        cells = cube.locate(self.inputs[rows])
+        for index, row in enumerate(rows):
+            record = self.results[row]
+            assumed = record.outcome == "failure" if record.assumed and same_event else None
+            evidence.learn(record.id, cells.row(index), record.values or {}, assumed)
+        return evidence
+
+    def same_event(self, cube: Cube) -> bool:
+        old, new = (
+            [(x.side, x.threshold) for x in limits_of(c.problem)] for c in (self.cube, cube)
+        )
+        return old == new
+
+    def placeable(self, cube: Cube) -> Bools:
+        """A conditional distribution is known only where its parents can be."""
+        problem = cube.problem
+        parents = [problem.names.index(name) for item in problem.inputs for name in item.given]
+        if not parents or not self.results:
+            return np.ones(len(self.results), bool)
+        return np.asarray(cube.holds(self.inputs)[:, parents].all(axis=1))

@@ -18,13 +18,13 @@ from scipy.special import ndtr, ndtri, stdtrit
 from mrm_dist.analysis.forecast import Forecast, decided, fit_forecast, physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats, Ints
-from mrm_dist.method.guided.lines import Lines
-from mrm_dist.method.guided.space import to_normal
-from mrm_dist.method.order import find_decider
+from mrm_dist.method.guided.estimate.lines import Lines
+from mrm_dist.method.measure import to_scores
 from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Estimate, Terms
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Record
+from mrm_dist.study.inference import cell_of
 
 FEWEST_DRAWS = 10  # effective ones
 _REFITS = (0.05, 0.3, 0.55, 0.8)  # as shares of the draws' total weight
@@ -50,18 +50,17 @@ class _Draws:
     forecasts: Sequence[Forecast]
 
 
-def reweight(study: StudyResults, cube: Cube, region: Region) -> Estimate:
+def reweight(study: StudyResults, cube: Cube, region: Region, lines: Lines) -> Estimate:
     """`region` is what the study's results leave undecided in `cube`."""
     old, rng = study.summary, np.random.default_rng(study.settings.seed)
-    if old.estimate is None or old.interval is None:
-        raise UnsupportedError("the study has no estimate of its own yet")
-    _require_draws(study, _region_overlap(study, cube, region, rng))
+    assert old.estimate is not None
+    assert old.interval is not None
+    require_draws(study, _region_overlap(study, cube, region, rng))
     draws = _choose_draws(study)
-    lines = draws.forecasts[-1].aim(rng)
     masses, ratios = _sample_failures(study, cube, draws, lines, rng)
     sizes = np.abs(masses) + 1e-300
     typical = float(np.average(ratios, weights=sizes))  # the c above
-    _require_draws(study, typical**2 / np.average(ratios**2, weights=sizes))
+    require_draws(study, typical**2 / np.average(ratios**2, weights=sizes))
     integrals = (masses * (ratios - typical)).sum(axis=1)
     correction, reach, slack = _correct(study, cube, draws, lines, typical)
     reach = np.hypot(reach, _reach(integrals.var(ddof=1) / _SHEAVES, _SHEAVES))
@@ -73,7 +72,7 @@ def reweight(study: StudyResults, cube: Cube, region: Region) -> Estimate:
     return Estimate(float(middle), interval=(float(low), float(high)))
 
 
-def _ratio(study: StudyResults, cube: Cube, points: Floats) -> Floats:
+def density_ratio(study: StudyResults, cube: Cube, points: Floats) -> Floats:
     """The w above, at physical points."""
     return np.nan_to_num(np.exp(cube.log_density(points) - study.cube.log_density(points)))
 
@@ -82,12 +81,12 @@ def _region_overlap(
     study: StudyResults, cube: Cube, region: Region, rng: np.random.Generator
 ) -> float:
     """Sampling the new region, not the old, finds probability that has moved where no draw is."""
-    ratios = _ratio(study, cube, physical(cube, to_normal(region.sample(512, rng))))
+    ratios = density_ratio(study, cube, physical(cube, to_scores(region.sample(512, rng))))
     width = np.float64(study.summary.upper - study.summary.lower)
     return float(region.volume / width / ratios.mean())
 
 
-def _require_draws(study: StudyResults, overlap: float) -> None:
+def require_draws(study: StudyResults, overlap: float) -> None:
     """`overlap` is Kish's share of effective draws, (mean w)² / mean w²."""
     effective = len(study.draws) * min(np.nan_to_num(overlap), 1.0)
     if effective < FEWEST_DRAWS:
@@ -125,21 +124,24 @@ def _sample_failures(
 
     A mass is negative where a surrogate calls safe what a later result showed to fail.
     """
-    final = decided(study, len(study.results))
+    final, scores = decided(study, len(study.results)), study.cube.measure.scores
     picks = np.searchsorted(np.cumsum(draws.shares), (np.arange(_SHEAVES) + 0.5) / _SHEAVES)
     masses, nodes = [], []
     for pick in picks:
         bases, weights = lines.sample(_LINES, rng, _WIDEN)
         crossings = draws.forecasts[draws.stages[pick]].cross(lines, bases)
+        line = scores(bases), scores(lines.direction)
         guesses = crossings.middle + crossings.spread * rng.standard_normal(_LINES)
-        ends = np.clip(guesses, *decided(study, draws.seen[pick]).span(bases, lines.direction))
-        start = ndtr(final.span(bases, lines.direction)[0])
+        ends = np.clip(guesses, *decided(study, draws.seen[pick]).span(*line))
+        start = ndtr(final.span(*line)[0])
         length = ndtr(ends) - start
         for node in range(_NODES):
             steps = ndtri(start + length * (node + rng.random(_LINES)) / _NODES)
             nodes.append(bases + np.outer(steps, lines.direction))
             masses.append(weights * length / _NODES)
-    ratios = _ratio(study, cube, physical(study.cube, np.concatenate(nodes).clip(min=-12.0)))
+    ratios = density_ratio(
+        study, cube, physical(study.cube, scores(np.concatenate(nodes)).clip(min=-12.0))
+    )
     return np.reshape(masses, (_SHEAVES, -1)), ratios.reshape(_SHEAVES, -1)
 
 
@@ -150,7 +152,9 @@ def _correct(
     guesses = _guesses(study, draws, lines)
     scores = {"failure": 1.0, "safe": 0.0}
     fails = np.array([scores.get(record.outcome or "", 0.5) for record in draws.records])
-    ratios = _ratio(study, cube, np.array([record.inputs for record in draws.records], float))
+    ratios = density_ratio(
+        study, cube, np.array([record.inputs for record in draws.records], float)
+    )
     stakes = draws.shares * (ratios - typical) / draws.densities
     misses = stakes * (fails - guesses)
     # A few lucky draws would show no spread, so the surrogates' own doubt is added.
@@ -161,16 +165,18 @@ def _correct(
 
 def _guesses(study: StudyResults, draws: _Draws, lines: Lines) -> Floats:
     """Each draw's chance of failure, from the results that came before it."""
-    units = np.array([record.unit for record in draws.records])
-    points, guesses = to_normal(units), np.empty(len(units))
+    ranks = [record.unit or cell_of(record).position for record in draws.records]
+    scores, guesses = to_scores(np.array(ranks)), np.empty(len(ranks))
+    points = study.cube.measure.normals(scores)
     for stage, forecast in enumerate(draws.forecasts):
         if (rows := draws.stages == stage).any():
             crossings = forecast.cross(lines, lines.project(points[rows]))
             steps = points[rows] @ lines.direction
             guesses[rows] = ndtr((crossings.middle - steps) / crossings.spread)
-    for row, (unit, seen) in enumerate(zip(units, draws.seen, strict=True)):
-        if (decider := find_decider(study.corners[:seen], study.fails[:seen], unit)) >= 0:
-            guesses[row] = study.fails[decider]
+    for row, seen in enumerate(draws.seen):
+        low, high = decided(study, seen).span(scores[row : row + 1], np.ones(scores.shape[1]))
+        if low[0] >= 0 or high[0] <= 0:
+            guesses[row] = low[0] >= 0
     return guesses
 
 

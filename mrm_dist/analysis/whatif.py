@@ -1,59 +1,64 @@
 """A study's result under other distributions or another threshold, with no new call."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from mrm_dist.analysis.bounds import placeable, quantile_bounds, region_under
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.forecast import physical
+from mrm_dist.analysis.cloud_reweighting import rescaled
+from mrm_dist.analysis.forecast import fit_outlook, physical
+from mrm_dist.analysis.quantiles import quantile_bounds
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import UnsupportedError, reweight
 from mrm_dist.errors import InputError
-from mrm_dist.method.guided.strategy import arithmetic
-from mrm_dist.method.region import Region
+from mrm_dist.method.diagonal import bisection_is_all
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.estimate.lines import Lines
+from mrm_dist.method.guided.outlook import arithmetic
 from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
+from mrm_dist.study.inference import or_the_bounds
 
-_MET = 1e-9  # Bounds this close, as a share of p, are the answer.
-_NEARLY_MET = 0.01  # and these are, if the draws have none
+_NOT_YET = "the draws cannot support one yet"
 
 
 @dataclass(frozen=True)
 class WhatIf:
     """`lower <= p <= upper` under the new assumptions is certain while `guaranteed` is true.
 
-    Where there is no `estimate`, `reason` says why.
+    Where there is no `estimate`, `reason` says why. `outputs` has the same for each named output.
     """
 
     lower: float
     upper: float
-    guaranteed: bool  # false if the bounds rest on outcomes that `on_error` assumed
+    guaranteed: bool  # false if there are no bounds, or they rest on what `on_error` assumed
     estimate: float | None = None
     interval: tuple[float, float] | None = None  # 95%
     reason: str | None = None
+    outputs: Mapping[str, "WhatIf"] = field(default_factory=dict, hash=False)
 
 
 def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
-    old = study.summary
-    cube = Cube(changed_problem(study.cube.problem, changes, threshold))
-    same_event = cube.problem.threshold == study.cube.problem.threshold
+    old, cube = study.summary, Cube(changed_problem(study.cube.problem, changes, threshold))
+    names, same_event = [output.name for output in cube.problem.outputs], study.same_event(cube)
+    stored = [{**vars(old), "interval": old.interval}, *(old.outputs.get(n, {}) for n in names)]
+    estimates = [_stored_estimate(figures) for figures in stored]
     if same_event and not changes:
-        reason = "the draws cannot support one yet" if old.estimate is None else None
-        return WhatIf(old.lower, old.upper, old.guaranteed, old.estimate, old.interval, reason)
-    region = region_under(study, cube)
-    bounds = region.lower, region.upper, old.guaranteed or not same_event
-    try:
-        with arithmetic():
-            found = _estimate(study, cube, region, same_event)
-    except UnsupportedError as error:
-        return WhatIf(*bounds, reason=str(error))
-    except (ArithmeticError, np.linalg.LinAlgError):
-        return WhatIf(*bounds, reason="no surrogate could be fitted to the results")
-    return WhatIf(*bounds, found.value, found.interval)
+        bounds = [(figures.get("lower", 0.0), figures.get("upper", 1.0)) for figures in stored]
+    else:
+        evidence = study.evidence_under(cube)
+        bounds = [evidence.bounds, *map(evidence.bounds_of, names)]
+        estimates = _estimates(study, cube, evidence, estimates)
+    certain = not (old.assumed and same_event)
+    system, *outputs = (
+        _answer(estimate, own, certain, cube.why_no_bounds(name))
+        for estimate, own, name in zip(estimates, bounds, [None, *names], strict=True)
+    )
+    return replace(system, outputs=dict(zip(names, outputs, strict=True)))
 
 
 def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
@@ -63,28 +68,61 @@ def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> t
     return quantile_bounds(study, Cube(changed_problem(study.cube.problem, changes)), float(level))
 
 
-def _estimate(study: StudyResults, cube: Cube, region: Region, same_event: bool) -> Estimate:
-    lower, upper = region.lower, region.upper
-    middle, rarer = Estimate((lower + upper) / 2, interval=(lower, upper)), min(lower, 1 - upper)
-    if region.volume == 0 or upper - lower <= _MET * rarer:
-        return middle
-    if not same_event:
+def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:
+    interval = figures.get("interval")
+    reason = figures.get("no_estimate")
+    return Estimate(figures.get("estimate"), None, interval and tuple(interval), reason)
+
+
+def _answer(found: Estimate, bounds: Bounds, certain: bool, no_bounds: str | None) -> WhatIf:
+    lower, upper = (0.0, 1.0) if no_bounds else bounds
+    found, guaranteed = or_the_bounds(found, (lower, upper)), certain and not no_bounds
+    interval = found.interval and (max(found.interval[0], lower), min(found.interval[1], upper))
+    if found.value is None:
+        return WhatIf(lower, upper, guaranteed, None, interval, found.reason or _NOT_YET)
+    if not lower <= found.value <= upper:
+        return WhatIf(lower, upper, guaranteed, reason="the draws point outside the bounds")
+    return WhatIf(lower, upper, guaranteed, found.value, interval)
+
+
+def _estimates(
+    study: StudyResults, cube: Cube, evidence: Evidence, olds: list[Estimate]
+) -> list[Estimate]:
+    """Of the system, and then of each named output."""
+    try:
+        _require_reweighting(study, cube, evidence)
+        with arithmetic():
+            if (outlook := fit_outlook(study)) is None:
+                raise ArithmeticError
+            if isinstance(outlook.sampler, Lines):
+                return [reweight(study, cube, evidence.region, outlook.sampler)] * len(olds)
+            if len(olds) > 2:
+                return rescaled(study, cube, outlook.sampler, olds)
+            return rescaled(study, cube, outlook.sampler, olds[:1]) * len(olds)
+    except UnsupportedError as error:
+        return [Estimate(reason=str(error))] * len(olds)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return [Estimate(reason="no surrogate could be fitted to the results")] * len(olds)
+
+
+def _require_reweighting(study: StudyResults, cube: Cube, evidence: Evidence) -> None:
+    if not study.same_event(cube):
         raise UnsupportedError("the draws were made for the study's own threshold")
     if names := _wider_inputs(study.cube, cube):
         raise UnsupportedError(
             f"the support of {' and '.join(names)} is wider than in the study, and no draw could "
             "fall in the new part"
         )
-    if not placeable(study, cube).all():
+    if not study.placeable(cube).all():
         raise UnsupportedError("an input that others depend on has a narrower support")
-    try:
-        if len(cube.signs) == 1:
-            raise UnsupportedError("a study of one input makes no draws")
-        return reweight(study, cube, region)
-    except UnsupportedError:
-        if upper - lower <= _NEARLY_MET * rarer:
-            return middle
-        raise
+    if bisection_is_all(evidence):
+        raise UnsupportedError("a study of one input makes no draws")
+    if study.summary.estimate is None or study.summary.interval is None:
+        raise UnsupportedError("the study has no estimate of its own yet")
+    if np.isnan(
+        [c.log_density(c.values(np.full(len(c.signs), 0.5))) for c in (study.cube, cube)]
+    ).any():
+        raise UnsupportedError("correlated discrete inputs have no density to reweight by")
 
 
 def _wider_inputs(old: Cube, new: Cube) -> list[str]:

@@ -21,9 +21,9 @@ def audit(evidence: Evidence, axis: int, rng: np.random.Generator) -> Proposal:
     likely to cross it.
     """
     row = rng.integers(len(evidence) // 2, len(evidence))
-    unit = np.clip(evidence.positions[row], 1e-15, 1 - 1e-15)
+    ranks = np.clip(evidence.positions[row], 1e-15, 1 - 1e-15)
     sign = -1 if evidence.fails[row] else 1
     # No further than 3.5 standard deviations: simulators crash in tails that no study needs.
-    end = max(rng.uniform(1.5, 3.5), sign * ndtri(unit[axis]))
-    unit[axis] = ndtr(sign * end)
-    return Proposal(unit, "audit")
+    end = max(rng.uniform(1.5, 3.5), sign * ndtri(ranks[axis]))
+    ranks[axis] = ndtr(sign * end)
+    return Proposal(ranks, "audit")

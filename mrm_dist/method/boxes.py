@@ -29,12 +29,12 @@ def empty_tree(capacity: int, dimension: int) -> Tree:
 
 
 @compiled
-def overlap(box: Floats, node: int, corner: Floats, failed: bool) -> float:
-    """The volume that a node's box shares with the orthant below (or above) `corner`."""
+def _overlap(box: Floats, node: int, other: Floats) -> float:
+    """The volume that a node's box shares with another box."""
     volume = 1.0
-    for axis in range(len(corner)):
-        low, high = box[node, LOW, axis], box[node, HIGH, axis]
-        side = min(high, corner[axis]) - low if failed else high - max(low, corner[axis])
+    for axis in range(other.shape[1]):
+        low = max(box[node, LOW, axis], other[LOW, axis])
+        side = min(box[node, HIGH, axis], other[HIGH, axis]) - low
         if side <= 0.0:
             return 0.0
         volume *= side
@@ -42,9 +42,16 @@ def overlap(box: Floats, node: int, corner: Floats, failed: bool) -> float:
 
 
 @compiled
-def _share_outside(box: Floats, node: int, axis: int, corner: Floats, failed: bool) -> float:
-    low, high = box[node, LOW, axis], box[node, HIGH, axis]
-    return float((high - corner[axis] if failed else corner[axis] - low) / (high - low))
+def _largest_overhang(box: Floats, node: int, other: Floats) -> tuple[int, int]:
+    """The axis and the end at which most of a node's box is outside another; -1 if none is."""
+    best, end, largest = -1, LOW, 0.0
+    for axis in range(other.shape[1]):
+        low, high = box[node, LOW, axis], box[node, HIGH, axis]
+        below, above = other[LOW, axis] - low, high - other[HIGH, axis]
+        share = max(below, above) / (high - low)
+        if share > largest:
+            best, end, largest = axis, LOW if below > above else HIGH, share
+    return best, end
 
 
 @compiled
@@ -55,29 +62,24 @@ def _copy_box(source: Floats, node: int, target: Floats, slot: int) -> None:
 
 
 @compiled
-def _split(tree: Tree, size: int, leaf: int, corner: Floats, failed: bool) -> int:
-    """Replace a leaf by its at most d pieces outside the orthant; return the tree's new size.
+def _split(tree: Tree, size: int, leaf: int, decided: Floats) -> int:
+    """Replace a leaf by its at most 2d pieces outside a box; return the tree's new size.
 
     Slicing off the largest piece first leaves the fewest boxes for later cuts to meet.
     """
     box, volume, children = tree
-    near, far = (LOW, HIGH) if failed else (HIGH, LOW)
-    rest = size + len(corner)
+    rest = size + decided.size
     _copy_box(box, leaf, box, rest)
     end = size
     volume[leaf] = 0.0
     while end < rest:
-        best, largest = -1, 0.0
-        for axis in range(len(corner)):
-            share = _share_outside(box, rest, axis, corner, failed)
-            if share > largest:
-                best, largest = axis, share
+        best, side = _largest_overhang(box, rest, decided)
         if best < 0:
             break
         _copy_box(box, rest, box, end)
-        box[end, near, best] = box[rest, far, best] = corner[best]
+        box[end, 1 - side, best] = box[rest, side, best] = decided[side, best]
         volume[end] = 1.0
-        for axis in range(len(corner)):
+        for axis in range(box.shape[2]):
             volume[end] *= box[end, HIGH, axis] - box[end, LOW, axis]
         volume[leaf] += volume[end]
         children[end, 0] = children[end, 1] = 0
@@ -90,12 +92,10 @@ def _split(tree: Tree, size: int, leaf: int, corner: Floats, failed: bool) -> in
 
 
 @compiled
-def cut(
-    tree: Tree, size: int, corner: Floats, failed: bool, least: float
-) -> tuple[int, float, bool]:
-    """Remove an orthant, sparing boxes that would lose under `least` or find no room to split.
+def cut(tree: Tree, size: int, decided: Floats, least: float) -> tuple[int, float, bool]:
+    """Remove a box, sparing leaves that would lose under `least` or find no room to split.
 
-    Returns the tree's new size, the volume removed, and whether any box was spared.
+    Returns the tree's new size, the volume removed, and whether any leaf was spared.
     """
     box, volume, children = tree
     removed, spared = 0.0, False
@@ -107,7 +107,7 @@ def cut(
             for child in range(children[~node, 0], children[~node, 1]):
                 volume[~node] += volume[child]
             continue
-        shared = min(volume[node], overlap(box, node, corner, failed))
+        shared = min(volume[node], _overlap(box, node, decided))
         if shared == 0.0:
             continue
         if shared < least and shared < volume[node]:
@@ -117,23 +117,23 @@ def cut(
             for child in range(children[node, 0], children[node, 1]):
                 if volume[child] > 0.0:
                     stack.append(child)
-        elif size + len(corner) >= len(volume):
+        elif size + decided.size >= len(volume):
             spared = True
         else:
-            size = _split(tree, size, node, corner, failed)
+            size = _split(tree, size, node, decided)
             removed += shared
     return size, removed, spared
 
 
 @compiled
-def gain(tree: Tree, corner: Floats, failed: bool, least: float) -> float:
-    """The volume inside an orthant, leaving out branches that hold under `least` of it."""
+def gain(tree: Tree, decided: Floats, least: float) -> float:
+    """The volume inside a box, leaving out branches that hold under `least` of it."""
     box, volume, children = tree
     total = 0.0
     stack = [0]
     while stack:
         node = stack.pop()
-        shared = min(volume[node], overlap(box, node, corner, failed))
+        shared = min(volume[node], _overlap(box, node, decided))
         if shared <= least:
             continue
         if children[node, 0] == children[node, 1]:

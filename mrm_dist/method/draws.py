@@ -1,17 +1,17 @@
 """The draws in the order they were made, and estimates that allow for unknown outcomes."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from operator import attrgetter
 
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints, Rows
-from mrm_dist.method.strategy import Estimate, Terms
+from mrm_dist.method.order import Cell
+from mrm_dist.method.strategy import Estimate, OutputTerms, Terms
 
 SAFE, FAILURE, UNKNOWN, PENDING = 0, 1, 2, 3
 
-_COLUMNS = [field.name for field in fields(Terms)]
+_COLUMNS = [name for name in vars(Terms(0, 1, 1, 0, 0)) if name != "outputs"]
 _as_row = attrgetter(*_COLUMNS)
 
 
@@ -20,10 +20,13 @@ class Draws:
 
     def __init__(self, dimension: int) -> None:
         self.resolved = 0  # the length of the prefix with no pending draw
+        self.ids: list[int] = []
+        self.positions: list[Floats] = []  # of their cells, where `ranks` is what was drawn
+        self.outputs: list[OutputTerms | None] = []
+        self.cells: list[Cell | None] = []  # of those whose outcome decides other points too
         self._index: dict[int, int] = {}
         self._terms = Rows(len(_COLUMNS))
-        self._units = Rows(dimension)
-        self._corners = Rows(dimension)
+        self._ranks = Rows(dimension)
         self._outcomes = Rows(dtype=np.int64)
 
     def __len__(self) -> int:
@@ -34,34 +37,31 @@ class Draws:
         return self._outcomes.array[: self.resolved]
 
     @property
-    def units(self) -> Floats:
-        return self._units.array[: self.resolved]
-
-    @property
-    def corners(self) -> Floats:
-        """The corner of the orthant that each draw decides, where its outcome is known."""
-        return self._corners.array[: self.resolved]
+    def ranks(self) -> Floats:
+        return self._ranks.array[: self.resolved]
 
     def column(self, name: str) -> Floats:
         """One field of `Terms`, over the resolved prefix."""
         return self._terms.array[: self.resolved, _COLUMNS.index(name)]
 
-    def add(self, point_id: int, unit: Floats, terms: Terms) -> None:
+    def add(self, point_id: int, ranks: Floats, position: Floats, terms: Terms) -> None:
         self._index[point_id] = len(self)
         self._terms.append(_as_row(terms))
-        self._units.append(unit)
-        self._corners.append(unit)
+        self._ranks.append(ranks)
+        self.ids.append(point_id)
+        self.positions.append(position)
+        self.outputs.append(terms.outputs)
+        self.cells.append(None)
         self._outcomes.append(PENDING)
 
-    def mark(self, point_id: int, outcome: int, corner: Floats | None = None) -> None:
+    def mark(self, point_id: int, outcome: int, cell: Cell | None = None) -> None:
         """Record a point's outcome, if it is a draw."""
         index = self._index.get(point_id)
         if index is None:
             return
         outcomes = self._outcomes.array
         outcomes[index] = outcome
-        if corner is not None:
-            self._corners.array[index] = corner
+        self.cells[index] = cell
         while self.resolved < len(outcomes) and outcomes[self.resolved] != PENDING:
             self.resolved += 1
 
@@ -76,10 +76,10 @@ def allow_for_unknowns(outcomes: Ints, estimate: Callable[[Bools], Estimate]) ->
         return low
     high = estimate(outcomes != SAFE)
     if low.interval is None or high.interval is None:
-        return Estimate()
+        return Estimate(reason=low.reason or high.reason)
     interval = min(low.interval[0], high.interval[0]), max(low.interval[1], high.interval[1])
     if low.value is None or high.value is None:
-        return Estimate(interval=interval)
+        return Estimate(interval=interval, reason=low.reason or high.reason)
     spread = max(low.std_error or 0.0, high.std_error or 0.0)
     std_error = float(np.hypot(spread, (high.value - low.value) / 2))
     return Estimate((low.value + high.value) / 2, std_error, interval)

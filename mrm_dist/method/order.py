@@ -1,46 +1,127 @@
-"""The partial order of the cube: which points a result decides, and which are comparable."""
+"""Which points a result decides. That is a fact about the simulator, whatever the measure."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints, Rows, compiled
 
+# What moving along an axis does to a margin.
+UP, DOWN, NONE, UNKNOWN = 1, -1, 0, 2
+
+Box = Floats  # of ranks: a row for its low corner, and one for its high corner
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The ranks that map to one physical point: flat but for its discrete axes."""
+
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def at(cls, position: Floats) -> "Cell":
+        return cls(position, position)
+
+    @property
+    def position(self) -> Floats:
+        return self.low if self.low is self.high else (self.low + self.high) / 2
+
+    def row(self, index: int) -> "Cell":
+        """One cell out of rows of them."""
+        low = self.low[index]
+        return Cell(low, low if self.low is self.high else self.high[index])
+
+
+@dataclass(frozen=True)
+class Order:
+    directions: Ints  # UP, DOWN, NONE or UNKNOWN, for each axis
+
+    @classmethod
+    def rising(cls, dimension: int) -> "Order":
+        """The paper's case."""
+        return cls(np.full(dimension, UP))
+
+    @classmethod
+    def common(cls, orders: Iterable["Order"]) -> "Order":
+        """What all of these agree on."""
+        return cls(reduce(agreed, (order.directions for order in orders)))
+
+    def times(self, signs: Ints | int) -> "Order":
+        """With the axes of negative sign turned round; or for a single sign, the margin."""
+        return Order(np.where(self.directions == UNKNOWN, UNKNOWN, self.directions * signs))
+
+    def decided(self, cell: Cell, failed: bool) -> Box:
+        """The points that share this outcome: for the paper's order, an orthant.
+
+        Rows of cells give rows of boxes.
+        """
+        sides = np.array([cell.low, cell.high]).swapaxes(0, -2)
+        return np.ascontiguousarray(np.where(self._open[failed], _CUBE, sides))
+
+    @cached_property
+    def _open(self) -> dict[bool, Bools]:
+        """By outcome, the sides of a cell that give way to the cube's own."""
+        up, down = (np.isin(self.directions, (way, NONE)) for way in (UP, DOWN))
+        return {True: np.array([up, down]), False: np.array([down, up])}
+
+
+_CUBE = np.array([[0.0], [1.0]])
+_INWARD = np.array([[1.0], [-1.0]]) * 2.0**-52
+
+
+def agreed(first: Ints, second: Ints) -> Ints:
+    """The direction of something that rises with both of two others."""
+    either = np.where(first == NONE, second, first)
+    return np.where((second == NONE) | (second == either), either, UNKNOWN)
+
+
+def intersection(boxes: Iterable[Box]) -> Box:
+    lows, highs = zip(*boxes, strict=True)
+    return np.array([np.max(lows, axis=0), np.min(highs, axis=0)])
+
+
+def shrunk(box: Box, axes: Bools) -> Box:
+    """Less what rounding may have added along these axes, where small tails are ranks near 1."""
+    return np.asarray(box + _INWARD * (axes & (box != _CUBE)))
+
 
 @compiled
-def _related(points: Floats, row: int, point: Floats, below: bool) -> bool:
-    """Whether `points[row]` is at or below (or above) `point` on every axis."""
-    for axis in range(len(point)):
-        if points[row, axis] > point[axis] if below else points[row, axis] < point[axis]:
-            return False
-    return True
+def _holds(box: Box, point: Floats) -> bool:
+    axis = 0
+    while axis < len(point) and box[0, axis] <= point[axis] <= box[1, axis]:
+        axis += 1
+    return axis == len(point)
 
 
 @compiled
-def _select(points: Floats, point: Floats, below: bool, above: bool) -> Ints:
+def last_holding(boxes: Floats, point: Floats) -> int:
+    """The row of a box that holds the point, or -1."""
+    for row in range(len(boxes) - 1, -1, -1):
+        if _holds(boxes[row], point):
+            return row
+    return -1
+
+
+@compiled
+def _inside(points: Floats, box: Box) -> Ints:
     rows = np.empty(len(points), np.int64)
     found = 0
     for row in range(len(points)):
-        if (below and _related(points, row, point, True)) or (
-            above and _related(points, row, point, False)
-        ):
+        if _holds(box, points[row]):
             rows[found] = row
             found += 1
     return rows[:found]
 
 
-@compiled
-def find_decider(corners: Floats, fails: Bools, point: Floats) -> int:
-    """The row of a failure above `point` or a safe result below it; -1 if there is none."""
-    for row in range(len(corners) - 1, -1, -1):
-        if _related(corners, row, point, not fails[row]):
-            return row
-    return -1
-
-
 class PointSet:
-    """Points by id, searchable by the partial order."""
+    """Points by id, searchable by an order."""
 
-    def __init__(self, dimension: int) -> None:
-        self._positions = Rows(dimension)
+    def __init__(self, order: Order) -> None:
+        self._order = order
+        self._positions = Rows(len(order.directions))
         self._ids: list[int] = []
         self._rows: dict[int, int] = {}
 
@@ -70,13 +151,10 @@ class PointSet:
             self._ids[row] = last
             self._rows[last] = row
 
-    def comparable(self, position: Floats) -> list[int]:
-        return self._find(position, below=True, above=True)
+    def comparable(self, cell: Cell) -> list[int]:
+        return self.inside(self._order.decided(cell, failed) for failed in (True, False))
 
-    def decided_by(self, corner: Floats, failed: bool) -> list[int]:
-        return self._find(corner, below=failed, above=not failed)
-
-    def _find(self, position: Floats, *, below: bool, above: bool) -> list[int]:
+    def inside(self, boxes: Iterable[Box]) -> list[int]:
         if not self._ids:
             return []
-        return sorted(self._ids[row] for row in _select(self.positions, position, below, above))
+        return sorted({self._ids[row] for box in boxes for row in _inside(self.positions, box)})

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 from mrm_dist.method.arrays import Floats
+
+# By output: its own `prediction`, `lower + control`, `variance`, `forecast` and `doubt`.
+OutputTerms = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -18,20 +21,23 @@ class Terms:
 
     lower: float
     upper: float
-    density: float  # of the draw, on the unit cube
+    density: float  # of the draw, over that of the measure
     seen: int  # results known at the time
     pending: int  # points unresolved at the time
     prediction: float = 0.0  # a guess, made in advance, at the chance that this point fails
     control: float = 0.0  # the integral of that guess over the region
     weight: float = 1.0  # of this draw in an average
     variance: float = 0.0  # that a surrogate foresaw for the term; 0 for a uniform draw
+    forecast: float = 0.0  # p by the surrogate alone
+    doubt: float = 0.0  # the standard deviation of that, from how much its fits disagree
+    outputs: OutputTerms | None = None
 
 
 @dataclass(frozen=True)
 class Proposal:
     """A point to simulate. Only draws enter the estimate; the others just tighten the bounds."""
 
-    unit: Floats
+    ranks: Floats
     kind: Literal["diagonal", "draw", "probe", "scout", "audit", "trace"]
     terms: Terms | None = None
     memo: Mapping[str, Any] | None = None  # Plain data that the strategy wants back on a resume.
@@ -39,10 +45,11 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Goal:
-    """What the stop rules ask of the bounds."""
+    """What the stop rules ask."""
 
     decide: float | None = None  # prove p below or above this
     narrow: bool = False  # bring the bounds together
+    budget: int | None = None  # calls
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,7 @@ class Estimate:
     value: float | None = None
     std_error: float | None = None
     interval: tuple[float, float] | None = None  # 95%, inside the bounds
+    reason: str | None = None  # for having no value, unless the draws are merely too few
 
 
 class Strategy(Protocol):
@@ -66,6 +74,9 @@ class Strategy(Protocol):
 
     def estimate(self) -> Estimate:
         """The estimate from the longest resolved prefix of the draws."""
+
+    def estimate_of(self, output: str) -> Estimate:
+        """The same for the failure of one named output."""
 
     def pending_fit(self) -> Callable[[], None] | None:
         """Slow work that is due before the next proposal, if any.

@@ -4,9 +4,10 @@ import numpy as np
 
 from mrm_dist.method.arrays import Floats, Ints, Rows
 from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
-from mrm_dist.method.draws import FAILURE, UNKNOWN, allow_for_unknowns
+from mrm_dist.method.draws import FAILURE, allow_for_unknowns
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.likelihood import maximum_likelihood
+from mrm_dist.method.order import Box
 from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Estimate, Goal, Proposal, Terms
 
@@ -33,12 +34,17 @@ class Uniform:
 
     def estimate(self, skip: int = 0) -> Estimate:
         """The paper's window rule leaves out the first `skip` draws."""
-        region = self._evidence.region
+        bounds = self._evidence.bounds
         lowers, uppers, outcomes = self._sequence.update(skip)
         return allow_for_unknowns(
             outcomes,
-            lambda fails: maximum_likelihood(lowers, uppers, fails, region.lower, region.upper),
+            lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds),
         )
+
+    def estimate_of(self, output: str) -> Estimate:
+        if len(self._evidence.event.outputs) == 1:
+            return self.estimate()
+        return Estimate(reason="uniform draws estimate only the system; guided ones do each output")
 
     def pending_fit(self) -> None:
         return None
@@ -60,7 +66,7 @@ class SequentialBounds:
         self._uppers = Rows()
         self._replayed = 0
         self._results_cut = 0
-        self._corners_cut: set[bytes] = set()
+        self._boxes_cut: set[bytes] = set()
         self._region: Region | None = None  # A study with one worker never needs it.
 
     def update(self, skip: int) -> tuple[Floats, Floats, Ints]:
@@ -78,22 +84,23 @@ class SequentialBounds:
     def _replay(self, index: int) -> tuple[float, float] | None:
         evidence, draws = self._evidence, self._evidence.draws
         if self._region is None and draws.column("pending")[index]:
-            self._region = Region(evidence.dimension)
+            self._region = Region(evidence.measure)
         if (region := self._region) is not None:
             while region.exact and self._results_cut < draws.column("seen")[index]:
-                row = self._results_cut
-                self._cut(region, evidence.corners[row], bool(evidence.fails[row]))
+                for box, failed in evidence.cuts[self._results_cut]:
+                    self._cut(region, box, failed)
                 self._results_cut += 1
         if region is None or not region.exact:
             return draws.column("lower")[index], draws.column("upper")[index]
-        if not region.contains(draws.units[index : index + 1])[0]:
+        if not region.contains(draws.ranks[index : index + 1])[0]:
             return None
         bounds = region.lower, region.upper
-        if draws.outcomes[index] != UNKNOWN:
-            self._cut(region, draws.corners[index], bool(draws.outcomes[index] == FAILURE))
+        if (cell := draws.cells[index]) is not None:
+            failed = bool(draws.outcomes[index] == FAILURE)
+            self._cut(region, evidence.event.order.decided(cell, failed), failed)
         return bounds
 
-    def _cut(self, region: Region, corner: Floats, failed: bool) -> None:
-        if corner.tobytes() not in self._corners_cut:
-            self._corners_cut.add(corner.tobytes())
-            region.cut(corner, failed)
+    def _cut(self, region: Region, box: Box, failed: bool) -> None:
+        if box.tobytes() not in self._boxes_cut:
+            self._boxes_cut.add(box.tobytes())
+            region.cut(box, failed)

@@ -1,69 +1,46 @@
-"""Inputs joined by a Gaussian copula."""
+"""The density of a Gaussian copula, at physical points."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtri
 
 from mrm_dist.problem.axis import Axis, Columns
 
 _FARTHEST = 38.0  # No float holds the probability beyond this normal score.
 
 
-class Copula:
-    """The inputs' normal scores are `factor` times those of the cube's coordinates.
+def log_copula(axes: Sequence[Axis], correlation: NDArray[np.float64], columns: Columns) -> Any:
+    """What the correlations add to the log density of independent inputs.
 
-    The factor is triangular, which makes this Rosenblatt's transform, and has no negative entry,
-    which makes it monotone. No input depends on a discrete one, so cells are still boxes.
+    It is NaN if discrete inputs are still correlated once the continuous ones are given, as their
+    joint mass has no closed form.
     """
-
-    def __init__(self, axes: Sequence[Axis], factor: NDArray[np.float64]) -> None:
-        self._axes = axes
-        self._factor = factor
-
-    def place(self, unit: Sequence[float], values: list[float]) -> None:
-        scores = self._factor @ _score([unit[axis.index] for axis in self._axes])
-        for axis, score in zip(self._axes, scores.tolist(), strict=True):
-            share = float(ndtr(-abs(score)))
-            values[axis.index] = axis.marginal.quantile(share, axis.flipped != (score > 0))
-
-    def cells(self, columns: Columns) -> dict[int, tuple[Any, Any]]:
-        sides = zip(self._axes, self._independent_scores(columns), strict=True)
-        return {axis.index: (ndtr(low), ndtr(high)) for axis, (low, high) in sides}
-
-    def holds(self, columns: Columns) -> dict[int, Any]:
-        return {axis.index: axis.marginal.holds(columns[axis.index]) for axis in self._axes}
-
-    def log_density(self, columns: Columns) -> Any:
-        total = 0.0
-        sides = self._independent_scores(columns)
-        for axis, (low, high), spread in zip(self._axes, sides, np.diag(self._factor), strict=True):
-            if axis.marginal.discrete:
-                total += _log_mass(low, high)
-            else:
-                own = _scores(axis, columns)[0]
-                total += axis.log_density(columns) + (own**2 - low**2) / 2 - np.log(spread)
-        return np.where(np.all([*self.holds(columns).values()], axis=0), total, -np.inf)
-
-    def _independent_scores(self, columns: Columns) -> list[tuple[Any, Any]]:
-        """The cell's sides as normal scores, by forward substitution."""
-        sides: list[tuple[Any, Any]] = []
-        for axis, row in zip(self._axes, self._factor.tolist(), strict=True):
-            mean = sum(weight * side[0] for weight, side in zip(row, sides, strict=False))
-            spread = row[len(sides)]
-            low, high = _scores(axis, columns)
-            sides.append(((low - mean) / spread, (high - mean) / spread))
-        return sides
+    order = sorted(range(len(axes)), key=lambda index: axes[index].marginal.discrete)
+    factor = np.linalg.cholesky(correlation[np.ix_(order, order)])
+    normals: list[Any] = []  # of the continuous inputs, by forward substitution
+    total = np.zeros(np.shape(columns)[1:])
+    for position, (index, row) in enumerate(zip(order, factor, strict=True)):
+        if np.abs(row[len(normals) : position]).sum() > 1e-12:
+            return total + np.nan
+        mean = sum(weight * normal for weight, normal in zip(row, normals, strict=False))
+        own = _scores(axes[index], columns)
+        low, high = (own - mean) / row[position]
+        if axes[index].marginal.discrete:
+            total += _log_mass(low, high) - _log_mass(*own)
+        else:
+            total += (own[0] ** 2 - low**2) / 2 - np.log(row[position])
+            normals.append(low)
+    return total
 
 
-def _scores(axis: Axis, columns: Columns) -> tuple[Any, Any]:
-    """The normal scores of an input's own cell, each from whichever tail is smaller."""
-    before = axis.marginal.cell(columns[axis.index], axis.flipped)
+def _scores(axis: Axis, columns: Columns) -> Any:
+    """The normal scores of the two sides of an input's cell, each from the smaller tail."""
+    before = axis.cell(columns)
     after = axis.marginal.cell(columns[axis.index], not axis.flipped)[::-1]
-    low, high = np.where(np.less(before, 0.5), _score(before), -_score(after))
-    return low, high
+    return np.where(np.less(before, 0.5), _score(before), -_score(after))
 
 
 def _score(shares: Any) -> Any:

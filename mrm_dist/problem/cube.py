@@ -1,65 +1,87 @@
-"""The map between physical values and the unit cube, oriented so that failure is a lower set."""
+"""A problem as the method sees it: physical values to and from ranks, a measure and an event."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import ndtr
 
-from mrm_dist.problem.dependence import axes_of, parts_of
+from mrm_dist.method.arrays import Bools, Floats
+from mrm_dist.method.event import Event
+from mrm_dist.method.measure import GRID, Measure
+from mrm_dist.method.order import DOWN, NONE, UNKNOWN, UP, Cell, Order, agreed
+from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.problem.axis import Axis
+from mrm_dist.problem.conditional import Conditional
+from mrm_dist.problem.copula import log_copula
+from mrm_dist.problem.dependence import ancestors, correlation_matrix, marginals_at, parents_first
+from mrm_dist.problem.effects import limits_of, order_of
 from mrm_dist.problem.model import Problem
-
-Floats = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Cell:
-    """The part of the cube that maps to one physical point: flat but for its discrete axes."""
-
-    low: Floats
-    high: Floats
-
-    @property
-    def position(self) -> Floats:
-        return self.low if self.low is self.high else (self.low + self.high) / 2
-
-    def corner(self, failed: bool) -> Floats:
-        """The corner from which this outcome decides the most."""
-        return self.high if failed else self.low
-
-    def row(self, index: int) -> "Cell":
-        """One cell out of rows of them."""
-        low = self.low[index]
-        return Cell(low, low if self.low is self.high else self.high[index])
 
 
 class Cube:
     """Bounds rest on `locate` alone, applied to the very numbers that the simulator received.
 
     So rounding in a quantile function may move a point a little, but cannot make a bound wrong.
-    With dependent inputs this is Rosenblatt's transform (the paper's T), and the marginals alone
-    no longer give a point's coordinates.
+    Where the limits agree on an input, its axis has failure toward 0, where floats are finest.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        axes = axes_of(problem)
-        self.marginals = [axis.marginal for axis in axes]
-        # +1 where raising the input leads away from failure.
-        self.signs = np.array([-1.0 if axis.flipped else 1.0 for axis in axes])
-        self._side = 1.0 if problem.when.startswith("<") else -1.0
-        self._parts = list(parts_of(problem, axes))
-        self._continuous = not any(marginal.discrete for marginal in self.marginals)
+        names = problem.names
+        common = Order.common(limit.order for limit in limits_of(problem))
+        self.signs = np.where(common.directions == DOWN, -1, 1)  # of each input along its axis
+        # A conditional input's is the one that it has with its parents at their medians.
+        by_name = marginals_at(problem.inputs, 0.5)
+        self.marginals = [by_name[name] for name in names]
+        self._usual = [Axis(i, self.marginals[i], bool(s < 0)) for i, s in enumerate(self.signs)]
+        self._axes = [
+            Conditional(item, axis, [*map(names.index, item.given)]) if item.given else axis
+            for item, axis in zip(problem.inputs, self._usual, strict=True)
+        ]
+        self._parents_first = [names.index(item.name) for item in parents_first(problem.inputs)]
+        self._cut_sets = problem.cut_sets or [[LONE_OUTPUT]]
+        self._discrete = np.array([marginal.discrete for marginal in self.marginals])
 
-    def margin(self, value: Any) -> Any:
-        """An output's distance from the threshold, negative on the side of failure."""
-        return self._side * (value - self.problem.threshold)
+    @cached_property
+    def measure(self) -> Measure:
+        matrix = correlation_matrix(self.problem.names, self.problem.correlation)
+        values = [
+            [
+                axis.marginal.quantile(ndtr(-abs(score)), axis.flipped != (score > 0))
+                for score in GRID
+            ]
+            for axis in self._usual
+        ]
+        return Measure(matrix * np.outer(self.signs, self.signs), np.array(values, float))
 
-    def values(self, unit: Floats) -> list[float]:
-        """The physical point for a point of the cube. Whole discrete values are integers."""
-        shares, values = unit.tolist(), [0.0] * len(unit)
-        for part in self._parts:
-            part.place(shares, values)
+    def event(self, tolerance: float) -> Event:
+        """`tolerance` is the study's, for the outputs that set none."""
+        limits = limits_of(self.problem, tolerance)
+        oriented = [replace(limit, order=self._along_axes(limit.order)) for limit in limits]
+        return Event(oriented, self._cut_sets)
+
+    def why_no_bounds(self, output: str | None = None) -> str | None:
+        """Once a continuous input is unordered, a result decides nothing of any probability."""
+        if output is None:
+            names = (name for members in self._cut_sets for name in members)
+            return next(filter(None, map(self.why_no_bounds, names)), None)
+        declared = order_of(self.problem, output)
+        loose = (self._along_axes(declared).directions == UNKNOWN) & ~self._discrete
+        if not loose.any():
+            return None
+        unknown, inputs = loose & (declared.directions == UNKNOWN), np.array(self.problem.names)
+        on = f" on {output}" if self.problem.outputs else ""
+        if unknown.any():
+            return f"the effect of {_listed(inputs[unknown])}{on} is unknown"
+        return f"the inputs that depend on {_listed(inputs[loose])} work against its effect{on}"
+
+    def values(self, ranks: Floats) -> list[float]:
+        """The physical point at these ranks. Whole discrete values are integers."""
+        shares, values = ranks.tolist(), [0.0] * len(ranks)
+        for index in self._parents_first:
+            values[index] = self._axes[index].value(shares[index], values)
         return values
 
     def locate(self, values: Any) -> Cell:
@@ -68,30 +90,57 @@ class Cube:
         Outside the support, too, a corner decides only what the point does.
         """
         columns = np.asarray(values, dtype=float).T
-        sides = _in_order([part.cells(columns) for part in self._parts])
+        sides = [axis.cell(columns) for axis in self._axes]
         low, high = (_rows([side[end] for side in sides]) for end in (0, 1))
-        return Cell(low, low if self._continuous and (low == high).all() else high)
+        return Cell(low, low if not self._discrete.any() and (low == high).all() else high)
 
-    def holds(self, points: Any) -> NDArray[np.bool_]:
+    def holds(self, points: Any) -> Bools:
         """For rows of physical points, whether each value is one that its input can take."""
         columns = self._columns(points)
-        return np.transpose(_in_order([part.holds(columns) for part in self._parts]))
+        return np.transpose([axis.holds(columns) for axis in self._axes])
 
     def log_density(self, points: Any) -> Floats:
         """The joint log density, or mass, of rows of physical points; -inf outside the support."""
         columns = self._columns(points)
-        terms = np.array([part.log_density(columns) for part in self._parts])
-        impossible = (terms == -np.inf).any(axis=0)  # whatever pole another density has there
+        terms = [axis.log_density(columns) for axis in self._axes]
+        impossible = np.equal(terms, -np.inf).any(axis=0)  # whatever pole another has there
+        if self.problem.correlation:
+            terms.append(log_copula(self._usual, self.measure.correlation, columns))
         return np.asarray(np.where(impossible, -np.inf, terms).sum(axis=0))
+
+    def _along_axes(self, order: Order) -> Order:
+        """An axis moves its own input, and the conditional ones that rest on it."""
+        own = order.times(self.signs).directions
+        directions = own.copy()
+        for child, trends in self._trends.items():
+            if own[child] in (UP, DOWN):
+                directions = agreed(directions, trends.times(int(own[child])).directions)
+            elif own[child] == UNKNOWN:
+                directions[trends.directions != NONE] = UNKNOWN
+        return Order(directions)
+
+    @cached_property
+    def _trends(self) -> dict[int, Order]:
+        """How each conditional input moves, along its own axis, as the other axes are followed."""
+        names, trends = self.problem.names, {}
+        for axis in self._axes:
+            if isinstance(axis, Conditional):
+                directions = np.full(len(names), NONE)
+                for index in map(names.index, ancestors(self.problem.inputs, names[axis.index])):
+                    directions[index] = axis.trend(
+                        lambda ranks: self.values(np.array(ranks)), index, len(names)
+                    )
+                trends[axis.index] = Order(directions)
+        return trends
 
     def _columns(self, points: Any) -> Floats:
         return np.asarray(points, dtype=float).reshape(-1, len(self.signs)).T
 
 
-def _in_order(answers: list[dict[int, Any]]) -> list[Any]:
-    by_axis = {index: answer for part in answers for index, answer in part.items()}
-    return [by_axis[index] for index in range(len(by_axis))]
-
-
 def _rows(columns: list[Any]) -> Floats:
     return np.ascontiguousarray(np.minimum(np.maximum(np.array(columns).T, 0.0), 1.0))
+
+
+def _listed(names: Any) -> str:
+    *most, last = [*names[:4], f"{len(names) - 4} more inputs"] if len(names) > 5 else names
+    return f"{', '.join(most)} and {last}" if most else str(last)

@@ -1,65 +1,67 @@
-"""Splitting a problem's inputs into the parts of a monotone map from the cube."""
+"""Which dependence between inputs is possible, and what each input rests on."""
 
-from __future__ import annotations
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+import numpy as np
 
-from mrm_dist.errors import InputError
-from mrm_dist.problem.axis import Axis, Part
-from mrm_dist.problem.conditional import Conditional, marginals_at, parents_first
-from mrm_dist.problem.correlation import copulas
-
-if TYPE_CHECKING:
-    from mrm_dist.problem.model import Problem
+from mrm_dist.errors import InputError, suggest
+from mrm_dist.problem.inputs import Input
+from mrm_dist.problem.marginal import Marginal
 
 
-def axes_of(problem: Problem) -> list[Axis]:
-    """A conditional input has the distribution that it takes with its parents at their medians."""
-    marginals = marginals_at(problem.inputs, 0.5)
-    harmful = "decreases" if problem.when.startswith("<") else "increases"
-    return [
-        Axis(index, marginals[item.name], item.effect == harmful)
-        for index, item in enumerate(problem.inputs)
-    ]
-
-
-def parts_of(problem: Problem, axes: list[Axis]) -> Iterator[Part]:
-    """In an order where each part needs only those before it."""
-    names = problem.names
-    correlated = {name for pair in problem.correlation for name in pair}
-    if correlated:
-        yield from copulas(names, axes, problem.correlation)
-    for item in parents_first(problem.inputs):
-        axis = axes[names.index(item.name)]
-        if item.given:
-            yield Conditional(item, axis, [names.index(name) for name in item.given])
-        elif item.name not in correlated:
-            yield axis
-
-
-def check_dependence(problem: Problem) -> None:
-    """Refuse a dependence under which the simulator would not be monotone on the cube."""
-    for item in problem.inputs:
-        if item.given and any(item.name in pair for pair in problem.correlation):
+def check_dependence(problem: Any) -> None:
+    inputs, correlation = problem.inputs, problem.correlation
+    for item in inputs:
+        if item.given and any(item.name in pair for pair in correlation):
             raise InputError(
                 f"inputs.{item.name} has both a correlation and a distribution that is a function "
                 "of other inputs; put all of its dependence into that function"
             )
-    parts = list(parts_of(problem, axes_of(problem)))
-    for position, part in enumerate(parts):
-        if isinstance(part, Conditional):
-            ancestors = _ancestors(problem, problem.names[part.index])
-            part.check_monotone(parts[:position], problem.names, ancestors)
+    marginals_at(inputs, 0.5)
 
 
-def _ancestors(problem: Problem, name: str) -> list[str]:
-    """The inputs whose axes can move this one's parents, nearest first."""
-    given = {item.name: item.given for item in problem.inputs}
+def correlation_matrix(names: Sequence[str], pairs: Mapping[tuple[str, str], float]) -> Any:
+    matrix, index = np.eye(len(names)), {name: place for place, name in enumerate(names)}
+    for (first, second), rho in pairs.items():
+        matrix[index[first], index[second]] = matrix[index[second], index[first]] = rho
+    return matrix
+
+
+def ancestors(inputs: Sequence[Input], name: str) -> list[str]:
+    """The inputs that can move this one's distribution, nearest first."""
+    given = {item.name: item.given for item in inputs}
     found = list(given[name])
     for known in found:  # It grows as it is read.
-        partners = [other for pair in problem.correlation if known in pair for other in pair]
-        found += [
-            other for other in dict.fromkeys([*given[known], *partners]) if other not in found
-        ]
+        found += [other for other in given[known] if other not in found]
     return found
+
+
+def parents_first(inputs: Sequence[Input]) -> list[Input]:
+    by_name = {item.name: item for item in inputs}
+    for item in inputs:
+        for name in item.given:
+            if name not in by_name:
+                raise InputError(
+                    f"inputs.{item.name}: its distribution is a function of {name!r}, which is "
+                    f"not an input; {suggest(name, by_name)}"
+                )
+    try:
+        order = TopologicalSorter({item.name: item.given for item in inputs}).static_order()
+        return [by_name[name] for name in order]
+    except CycleError as error:
+        raise InputError(
+            f"the distributions depend on each other in a circle, {' -> '.join(error.args[1])}; "
+            "give one of them a distribution of its own"
+        ) from None
+
+
+def marginals_at(inputs: Sequence[Input], share: float) -> dict[str, Marginal]:
+    """Each input's distribution, when all those that it rests on are at this quantile."""
+    marginals: dict[str, Marginal] = {}
+    for item in parents_first(inputs):
+        marginals[item.name] = item._marginal(
+            {name: marginals[name].quantile(share) for name in item.given}
+        )
+    return marginals

@@ -14,6 +14,12 @@ Ending = Literal["finished", "stopped", "interrupted"]
 
 OPEN: tuple[State, ...] = ("held", "queued", "running")
 
+# The warning that a migration leaves in a summary, for good.
+CORRECTED = (
+    "This study's bounds were corrected: the release that stored it did not allow for the "
+    "tolerance in them. Do not use its earlier figures. Its calls are kept, but not its draws."
+)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -23,9 +29,9 @@ class Record:
     kind: Kind
     state: State
     inputs: list[float]  # physical values, in the problem's order
-    low: list[float]  # Its cell in the cube runs from here...
+    low: list[float]  # The ranks of its cell run from here...
     high: list[float] | None = None  # ...to here, if any input is discrete.
-    unit: list[float] | None = None  # the point of the cube that was proposed
+    unit: list[float] | None = None  # the ranks that were proposed
     terms: dict[str, Any] | None = None  # of a draw
     memo: dict[str, Any] | None = None  # the strategy's own
     values: dict[str, float] | None = None  # of the outputs that could be read, by name
@@ -41,6 +47,11 @@ class Record:
     exit_status: int | None = None
     output: str | None = None
     folder: str | None = None
+
+    @property
+    def has_result(self) -> bool:
+        """Whether the study has learnt from it: a value, or else an assumed outcome."""
+        return bool(self.values) or self.assumed
 
     @property
     def value(self) -> float | None:
@@ -81,13 +92,14 @@ class Summary(Step):
     imported: int = 0
     draws: int = 0  # that the estimate rests on
     pairs: int = 0  # of comparable results, all checked for their order
+    tolerance: float = 0.0  # the study's setting
     largest_violation: float = 0.0  # of that order, in the output's units
     contradiction: str | None = None
     no_bounds: str | None = None  # why the problem has none
     no_estimate: str | None = None  # why, unless the draws are merely too few
     warnings: list[str] = field(default_factory=list)  # sentences for every view
     # For a problem with named outputs: `lower`, `upper`, `estimate`, `interval`, `no_bounds`,
-    # `tolerance` and `largest_violation` of each.
+    # `no_estimate`, `tolerance` and `largest_violation` of each.
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property

@@ -1,11 +1,54 @@
-"""Keeping the calls already paid for when an assumption behind the study turns out wrong."""
+"""What may change in a stored study, and keeping the calls already paid for when it does."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import Record, Settings
-from mrm_dist.study.inference import Inference, cell_fields
+from mrm_dist.problem.description import changes
+from mrm_dist.problem.model import Problem
+from mrm_dist.store.records import Header, Record, Settings, Summary
+from mrm_dist.study.inference import Inference, cell_fields, outcome_of
 from mrm_dist.study.table import PointTable
+
+Changes = Mapping[str, tuple[Any, Any]]  # old and new, by the study file's key
+
+
+def allowed_changes(
+    path: Path | None, header: Header, problem: Problem, given: Mapping[str, Any]
+) -> Changes:
+    """How the problem differs from the stored one. What a study cannot change is refused."""
+    changed = changes(header.problem, problem)
+    contradicted = header.summary.contradiction is not None
+    refused = {
+        key: pair
+        for key, pair in changed.items()
+        if not (_is_tolerance(key) or (_is_effect(key) and (contradicted or "unknown" in pair)))
+    }
+    # A corrected effect takes the old draws out of the estimate, so any strategy may follow.
+    for key in ("seed",) if any(map(_is_effect, changed)) else ("seed", "strategy"):
+        old = getattr(header.settings, key)
+        if (new := given.get(key, old)) != old:
+            refused[f"study.{key}"] = old, new
+    if refused:
+        raise InputError(_refusal(path, refused))
+    return changed
+
+
+def bring_up_to_date(
+    cube: Cube, settings: Settings, table: PointTable, header: Header, changed: Changes
+) -> Summary | None:
+    """Fit a stored table to the study as it is now; return its summary if that is still good."""
+    if changed or settings.tolerance > header.settings.tolerance:
+        carry_over(cube, settings, table)
+        return None
+    if cube.problem.correlation:
+        _relocate(cube, table)
+    return header.summary if settings.tolerance == header.settings.tolerance else None
 
 
 def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
@@ -17,31 +60,68 @@ def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
     fresh = PointTable()
     inference = Inference(cube, settings, fresh)
     for old in sorted(table.records.values(), key=lambda record: record.call or 0):
-        record = _carried(cube, old)
-        if record.value is not None or record.assumed:
-            inference.learn(fresh.put(replace(record, rank=fresh.next_rank())))
-        elif record.state == "error":
-            inference.give_up(fresh.put(record))
-        else:
-            fresh.put(record)
+        record = fresh.put(_carried(cube, old, fresh.next_rank()))
+        if record.has_result:
+            inference.learn(record)
+        if record.state == "error":
+            inference.give_up(record)
         table.note(inference.step())
     for record in fresh.records.values():
         table.put(record)
 
 
-def _carried(cube: Cube, record: Record) -> Record:
-    known = record.value is not None or record.assumed
-    state = record.state
-    if not known and state != "running":
+def _carried(cube: Cube, record: Record, rank: int) -> Record:
+    state, outcome = record.state, record.outcome if record.assumed else None
+    if record.values and not record.assumed:
+        outcome = outcome_of(cube.problem.fails(record.values))
+    elif not record.assumed and state != "running":
         state = "dropped" if record.call is None else "error"
+    kept = record.kind == "imported" or (record.kind == "scout" and state != "dropped")
     return replace(
         record,
-        kind="imported" if record.kind == "imported" else "carried",
+        kind=record.kind if kept else "carried",
         state=state,
-        outcome=record.outcome if known else None,
+        outcome=outcome,
         unit=None,
         terms=None,
-        memo=None,
-        rank=None,
+        memo=record.memo if kept else None,
+        rank=rank if record.has_result else None,
         **cell_fields(cube.locate(record.inputs)),
+    )
+
+
+def _relocate(cube: Cube, table: PointTable) -> None:
+    """Format 0001 placed correlated inputs by Rosenblatt's transform, and not by their ranks."""
+    records = list(table.records.values())
+    if records:
+        cells = cube.locate([record.inputs for record in records])
+        moved = ~np.isclose(cells.low, [record.low for record in records], rtol=1e-9, atol=0)
+        for row in np.flatnonzero(moved.any(axis=1)).tolist():
+            table.change(records[row].id, unit=None, **cell_fields(cells.row(row)))
+
+
+def _is_effect(key: str) -> bool:
+    if key.startswith("outputs."):
+        return ".effects." in key
+    return key.startswith("inputs.") and key.endswith(".effect")
+
+
+def _is_tolerance(key: str) -> bool:
+    return key.startswith("outputs.") and key.endswith(".tolerance")
+
+
+def _refusal(path: Path | None, changed: Changes) -> str:
+    def shown(value: Any) -> str:
+        return "not set" if value is None else "set" if isinstance(value, dict) else repr(value)
+
+    lines = [
+        f"  {key} was {shown(old)}, and is now {shown(new)}" for key, (old, new) in changed.items()
+    ]
+    return "\n".join(
+        [
+            f"the study stored in {path} has changed:",
+            *lines,
+            "Undo that, or start a new study under another name. `mrm export` and `mrm import` "
+            "carry the calls over to it.",
+        ]
     )

@@ -52,7 +52,7 @@ class Dispatcher:
         if self._eager and record.high is None:
             return None
         records = self._table.records
-        for other in reversed(self._pending.comparable(cell_of(record).position)):
+        for other in reversed(self._pending.comparable(cell_of(record))):
             ahead = other < record.id or records[other].state == "running"
             # Even eager dispatch never simulates one discrete point twice.
             if ahead and (not self._eager or records[other].inputs == record.inputs):

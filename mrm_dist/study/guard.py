@@ -3,25 +3,47 @@
 Outcomes alone would never show a wrong `effect`, since decided points are not simulated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from mrm_dist.method.arrays import Floats, compiled
-from mrm_dist.problem.cube import Cube
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
+from mrm_dist.method.event import Limit
+from mrm_dist.method.order import NONE, UNKNOWN, Order
+from mrm_dist.problem.effects import limits_of, order_of
+from mrm_dist.problem.model import Problem
+from mrm_dist.store.records import Summary
 
 ROUNDING = 1e-9  # Values this close, relative to their size, are equal.
-_CORRECT_IT = 'If it should be "{}", change it and run again; the calls made are kept.'
-_SAMPLE = 1000  # results that the search for the likely input looks at
+_NEARER = 0.5  # A scout's disorder counts if it leaves less than this share of the way to a limit.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One output's value at one point."""
+
+    label: str
+    inputs: Sequence[float]
+    value: float
+    scout: int | None = None  # the point's id, if it is a scout
+
+
+@dataclass(frozen=True)
+class Disorder:
+    """By the declared effects, `second` has at least the value of `first`. It has less."""
+
+    output: str
+    first: Reading
+    second: Reading
 
 
 @compiled
-def _scan(table: Floats, count: int, new: Floats, tolerance: float) -> tuple[int, int]:
-    """How many results are comparable with a new one, and the one most out of order, or -1.
+def out_of_order(table: Floats, count: int, new: Floats) -> tuple[int, Ints, Floats]:
+    """How many results are comparable with a new one; which are out of order, and by how much.
 
-    The table has a row per input and a last row of values, all rising away from failure. Going
-    row by row with no branch lets the loop vectorise, which matters for large imports.
+    The table has a column per result, rows that its value rises with, and a last row of values.
+    Going row by row with no branch lets the loop vectorise, which matters for large imports.
     """
     below = np.ones(count, np.bool_)
     above = np.ones(count, np.bool_)
@@ -30,97 +52,121 @@ def _scan(table: Floats, count: int, new: Floats, tolerance: float) -> tuple[int
         for other in range(count):
             below[other] &= row[other] <= level
             above[other] &= row[other] >= level
-    pairs, worst, largest = 0, -1, 0.0
+    pairs, columns = 0, []
     values, value = table[len(new) - 1], new[-1]
     for other in range(count):
         pairs += below[other] | above[other]
         if (below[other] & (values[other] > value)) | (above[other] & (values[other] < value)):
             size = min(abs(values[other]), abs(value), 1e300)
-            excess = abs(values[other] - value) - tolerance - ROUNDING * size
-            if excess > largest:
-                worst, largest = other, excess
-    return pairs, worst
+            if abs(values[other] - value) > ROUNDING * size:
+                columns.append(other)
+    found = np.array(columns, np.int64)
+    return pairs, found, np.abs(values[found] - value)
 
 
-def _blame(table: Floats) -> Floats:
-    """How much each input seems to have pushed the first two results out of order.
+def rising_rows(order: Order) -> tuple[Ints, Floats]:
+    """Inputs and signs that a value rises with. One of unknown effect has both, so must match."""
+    directions = order.directions
+    unknown = np.flatnonzero(directions == UNKNOWN)
+    axes = np.flatnonzero(directions != NONE)
+    signs = np.where(directions[axes] == UNKNOWN, 1.0, directions[axes])
+    return np.append(axes, unknown), np.append(signs, -np.ones(len(unknown)))
 
-    A linear fit of ranks tells, unless all results lie on one line. Then the input that moved
-    most for its size is the best guess, as in a power law.
-    """
-    ranks = stats.rankdata(table, axis=1)
-    ranks -= ranks.mean(axis=1, keepdims=True)
-    slopes, _, rank, _ = np.linalg.lstsq(ranks[:-1].T, ranks[-1])
-    if rank > 1:
-        return np.asarray(-slopes * np.abs(ranks[:-1, 0] - ranks[:-1, 1]))
-    first, second = table[:-1, 0], table[:-1, 1]
-    return np.asarray(np.abs(first - second) / (np.abs(first) + np.abs(second) + 1e-300))
+
+class OutputGuard:
+    def __init__(self, order: Order, limits: Sequence[Limit]) -> None:
+        self.order = order
+        self.tolerance = limits[0].tolerance
+        self.readings: list[Reading] = []
+        self.largest_violation = 0.0
+        self._limits = limits
+        self._axes, self._signs = rising_rows(order)
+        self._table = np.empty((len(self._axes) + 1, 64))
+
+    def add(self, reading: Reading, check: bool) -> tuple[int, list[Disorder]]:
+        """The number of comparable results, and the disorders beyond the tolerance, worst first."""
+        count = len(self.readings)
+        if count == self._table.shape[1]:
+            self._table = np.hstack([self._table, np.empty_like(self._table)])
+        new = np.append(np.take(reading.inputs, self._axes) * self._signs, reading.value)
+        self._table[:, count] = new
+        self.readings.append(reading)
+        if not check:
+            return 0, []
+        pairs, columns, gaps = out_of_order(self._table, count, new)
+        if not len(gaps):
+            return pairs, []
+        self.largest_violation = max(self.largest_violation, float(gaps.max()))
+        sizes = np.minimum(np.abs(self._table[-1, columns]), min(abs(reading.value), 1e300))
+        beyond: Bools = gaps > self.tolerance + ROUNDING * sizes
+        worst_first = columns[beyond][np.argsort(-gaps[beyond], kind="stable")]
+        return pairs, [self._disorder(self.readings[column], reading) for column in worst_first]
+
+    def is_remote(self, disorder: Disorder) -> bool:
+        """Whether only a scout sees it, and it stays far from every limit."""
+        pair = disorder.first, disorder.second
+        if all(reading.scout is None for reading in pair):
+            return False
+        for limit in self._limits:
+            margins = [limit.margin(reading.value) for reading in pair]
+            if limit.fails(margins[0]) != limit.fails(margins[1]):
+                return False
+            for own, other in (0, 1), (1, 0):
+                if pair[other].scout is None and abs(margins[own]) < _NEARER * abs(margins[other]):
+                    return False
+        return True
+
+    def _disorder(self, *pair: Reading) -> Disorder:
+        return Disorder(self._limits[0].output, *sorted(pair, key=lambda one: -one.value))
 
 
 class Guard:
-    def __init__(self, cube: Cube, tolerance: float, advice: str = _CORRECT_IT) -> None:
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        limits = limits_of(problem, tolerance)
+        self.outputs = {
+            name: OutputGuard(order_of(problem, name), [x for x in limits if x.output == name])
+            for name in problem.output_names
+        }
         self.pairs = 0
-        self.contradiction: str | None = None
-        self._cube = cube
-        self._tolerance = float(tolerance)
-        self._signs = np.append(cube.signs, np.sign(cube.margin(np.inf)))
-        self._advice = advice
-        self._labels: list[str] = []
-        self._table = np.empty((len(self._signs), 64))
+        self.contradiction: Disorder | None = None  # the first that voids the bounds
+        self.remote: dict[int, Disorder] = {}  # the first that each scout alone has seen
 
-    def add(self, label: str, inputs: Sequence[float], value: float, *, check: bool = True) -> None:
+    @property
+    def largest_violation(self) -> float:
+        return max(guard.largest_violation for guard in self.outputs.values())
+
+    def absorb(self, other: "Guard") -> None:
+        """Add the tallies of a guard that has compared further results."""
+        self.pairs += other.pairs
+        for name, guard in self.outputs.items():
+            seen = other.outputs[name].largest_violation
+            guard.largest_violation = max(guard.largest_violation, seen)
+
+    def resume(self, checked: Summary) -> None:
+        """Take over the tallies of comparisons that are not made again."""
+        self.pairs = checked.pairs
+        for name, guard in self.outputs.items():
+            stored = checked.outputs.get(name, vars(checked))["largest_violation"]
+            guard.largest_violation = max(guard.largest_violation, stored)
+
+    def add(
+        self,
+        label: str,
+        inputs: Sequence[float],
+        values: Mapping[str, float],
+        *,
+        scout: int | None = None,
+        check: bool = True,
+    ) -> None:
         """Compare a result with all those before it, unless that was done already."""
-        count = len(self._labels)
-        if count == self._table.shape[1]:
-            self._table = np.hstack([self._table, np.empty_like(self._table)])
-        self._table[:, count] = new = self._signs * [*inputs, value]
-        self._labels.append(label)
-        if check:
-            pairs, worst = _scan(self._table, count, new, self._tolerance)
+        for name, value in values.items():
+            guard = self.outputs[name]
+            pairs, disorders = guard.add(Reading(label, inputs, value, scout), check)
             self.pairs += pairs
-            if worst >= 0 and self.contradiction is None:
-                self.contradiction = self._explain(worst, count)
-
-    def _explain(self, first: int, second: int) -> str:
-        problem = self._cube.problem
-        both = f"{self._labels[first]} and {self._labels[second]}"
-        lines = [f"{both.capitalize()} contradict the declared effects:"]
-        for column in first, second:
-            *inputs, value = self._table[:, column] * self._signs
-            named = ", ".join(f"{n} = {x:.6g}" for n, x in zip(problem.names, inputs, strict=True))
-            lines.append(f"  {self._labels[column]}: {named} gave {value:.10g}")
-        suspects = self._suspects(first, second)
-        if not suspects:
-            lines.append("Their inputs are the same, so the simulator does not repeat itself.")
-        else:
-            item = problem.inputs[suspects[0]]
-            other = "decreases" if item.effect == "increases" else "increases"
-            lines.append(
-                f'The likely input is {item.name}: inputs.{item.name}.effect is "{item.effect}". '
-                + self._advice.format(other)
-            )
-        if len(suspects) > 1:
-            others = " or ".join(problem.names[axis] for axis in suspects[1:])
-            lines.append(f"It could also be {others}; `mrm check` tests each input alone.")
-        gap = abs(self._table[-1, first] - self._table[-1, second])
-        lines.append(f"If {gap:.3g} is only solver noise, set study.tolerance above it.")
-        return "\n".join(lines)
-
-    def _suspects(self, first: int, second: int) -> list[int]:
-        """The inputs whose reversal leaves the fewest results out of order, the likeliest first."""
-        count = len(self._labels)
-        others = np.setdiff1d(np.linspace(0, count - 1, _SAMPLE).astype(int), [first, second])
-        table = np.ascontiguousarray(self._table[:, [first, second, *others]])
-        moved = np.flatnonzero(table[:-1, 0] != table[:-1, 1]).tolist()
-        disorder = {axis: self._disorder(table, axis) for axis in moved}
-        blame = _blame(table)
-        tied = (axis for axis in moved if disorder[axis] == min(disorder.values()))
-        return sorted(tied, key=lambda axis: -blame[axis])
-
-    def _disorder(self, table: Floats, reversed_axis: int) -> int:
-        table = table.copy()
-        table[reversed_axis] *= -1
-        return sum(
-            _scan(table, index, table[:, index].copy(), self._tolerance)[1] >= 0
-            for index in range(table.shape[1])
-        )
+            for disorder in disorders:
+                if not guard.is_remote(disorder):
+                    self.contradiction = self.contradiction or disorder
+                    break
+                witnesses = {disorder.first.scout, disorder.second.scout} - {None}
+                if len(witnesses) == 1:  # Two scouts each meet the point at the medians too.
+                    self.remote.setdefault(witnesses.pop() or 0, disorder)

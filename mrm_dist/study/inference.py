@@ -1,19 +1,21 @@
 """What the results imply: the region, inferred outcomes, the estimate, and any contradiction."""
 
-import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import Guided
+from mrm_dist.method.order import Cell
 from mrm_dist.method.strategy import Estimate, Proposal, Strategy, Terms
+from mrm_dist.method.system import Bounds
 from mrm_dist.method.uniform import Uniform
-from mrm_dist.problem.cube import Cell, Cube
+from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Step, Summary
-from mrm_dist.study.guard import Guard
+from mrm_dist.study.checks import CHECKS, Checks
 from mrm_dist.study.table import PointTable
 
 STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
@@ -24,6 +26,8 @@ STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
 # Cutting a large region again is slow, and a resume repeats it. So after the first times, it
 # waits for this many decided draws in a row.
 _FIRST_RECUTS, _STREAK = 200, 4
+# Bounds this close, as a share of p, are the answer; and the second if the draws give none.
+_MET, _NEARLY_MET = 1e-9, 0.01
 
 
 def cell_of(record: Record) -> Cell:
@@ -35,15 +39,24 @@ def cell_fields(cell: Cell) -> dict[str, Any]:
     return {"low": cell.low.tolist(), "high": None if cell.high is cell.low else cell.high.tolist()}
 
 
-def outcome_of(failed: bool) -> Outcome:
-    return "failure" if failed else "safe"
+def outcome_of(failed: bool | None) -> Outcome:
+    return "unknown" if failed is None else "failure" if failed else "safe"
+
+
+def or_the_bounds(estimate: Estimate, bounds: Bounds) -> Estimate:
+    """Bounds that have all but met are an answer, however few the draws."""
+    lower, upper = bounds
+    near = (_MET if estimate.value else _NEARLY_MET) * min(lower, 1 - upper)
+    if upper - lower > near:
+        return estimate
+    return Estimate((lower + upper) / 2, (upper - lower) / 12**0.5, bounds)
 
 
 class Inference:
     """All of it follows from the table, and is rebuilt from the table on a resume.
 
-    `checked` is a summary of that same table under the same tolerance. It saves the guard from
-    comparing every pair again.
+    `checked` is a summary of that same table under the same effects and tolerance. It saves the
+    guard from comparing imported rows again.
     """
 
     def __init__(
@@ -52,15 +65,24 @@ class Inference:
         self._cube = cube
         self._table = table
         self._step: Step | None = None
-        self._rows: dict[int, int] = {}  # of each result in the evidence
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
-        self.evidence = Evidence(len(cube.marginals))
+        self.no_estimate: str | None = None  # why the latest step has none
+        self.evidence = Evidence(cube.event(settings.tolerance), cube.measure)
         eager = settings.dispatch == "eager"
         self.strategy = STRATEGIES[settings.strategy](self.evidence, settings.seed, eager)
-        self.guard = Guard(cube, settings.tolerance)
-        if checked is not None:
-            self.guard.pairs, self.guard.contradiction = checked.pairs, checked.contradiction
-        self._replay(check=checked is None)
+        self.checks = Checks(cube, settings, table, self.evidence)
+        trusted = checked is not None and checked.contradiction is None
+        self._replay(check_imports=not trusted)
+        if checked is not None and trusted:
+            self.checks.guard.resume(checked)
+
+    @property
+    def void(self) -> bool:
+        return self.checks.guard.contradiction is not None
+
+    @cached_property
+    def no_bounds(self) -> str | None:
+        return self._cube.why_no_bounds()
 
     def step(self) -> Step:
         """The bounds and the estimate now. They enter the history as well."""
@@ -69,13 +91,31 @@ class Inference:
             self._table.note(self._step)
         return self._step
 
+    def outputs(self) -> dict[str, dict[str, Any]]:
+        """The figures of each named output, as a summary holds them."""
+        found = {}
+        for output in self._cube.problem.outputs:
+            guard = self.checks.guard.outputs[output.name]
+            bounds = (0.0, 1.0) if self.void else self.evidence.bounds_of(output.name)
+            estimate = Estimate() if self.void else self.strategy.estimate_of(output.name)
+            estimate = or_the_bounds(estimate, bounds)
+            found[output.name] = {
+                "lower": bounds[0],
+                "upper": bounds[1],
+                "estimate": estimate.value,
+                "interval": estimate.interval and list(estimate.interval),
+                "no_bounds": self._cube.why_no_bounds(output.name),
+                "no_estimate": estimate.reason,
+                "tolerance": guard.tolerance,
+                "largest_violation": guard.largest_violation,
+            }
+        return found
+
     def open(self, record: Record, proposal: Proposal, cell: Cell) -> Record:
-        """Take in a new point, and resolve it on the spot if that needs no call."""
-        if record.kind == "audit":
-            return record
+        """Take in a strategy's new point, and resolve it on the spot if that needs no call."""
         self.evidence.open(record.id, proposal, cell.position)
-        if (row := self.evidence.decider(cell.position)) is not None:
-            self._settle(record.id, bool(self.evidence.fails[row]))
+        if (failed := self.evidence.infer(cell.position)) is not None:
+            self._settle(record.id, failed)
             self._cut_again(record)
             return self._table.change(record.id, rank=self._table.next_rank())
         if self._repeats_an_error(cell):
@@ -83,70 +123,68 @@ class Inference:
         return record
 
     def learn(self, record: Record, *, check: bool = True) -> list[int]:
-        """Take in an outcome; return the open and unknown points that it decides."""
-        evidence, cell, failed = self.evidence, cell_of(record), record.outcome == "failure"
-        corner = cell.corner(failed)
+        """Take in a result; return the open and unknown points that it decides."""
+        evidence, values = self.evidence, record.values or {}
         self._step = None
-        margin = math.nan if record.value is None else self._cube.margin(record.value)
-        if record.id in self._rows:  # A retry has confirmed an assumed outcome.
-            evidence.margins[self._rows[record.id]] = margin
-        else:
-            self._rows[record.id] = len(evidence)
-            evidence.settle(record.id, corner, failed)
-            evidence.imported += record.kind == "imported"
-            evidence.learn(cell.position, corner, failed, margin)
-        if record.value is not None:
-            self.guard.add(f"point {record.id}", record.inputs, record.value, check=check)
-        if self.guard.contradiction:
+        assumed = record.outcome == "failure" if record.assumed else None
+        evidence.imported += record.kind == "imported"
+        proved = evidence.learn(record.id, cell_of(record), values, assumed)
+        scout = record.id if record.kind == "scout" else None
+        self.checks.guard.add(f"point {record.id}", record.inputs, values, scout=scout, check=check)
+        self.checks.changed()
+        if self.void:
             return []
-        open_sets = evidence.pending, evidence.unknown
-        decided = sorted({i for points in open_sets for i in points.decided_by(corner, failed)})
-        for point_id in decided:
-            self._settle(point_id, failed)
-        return decided
+        touched = {*evidence.pending.inside(proved), *evidence.unknown.inside(proved)}
+        return list(self._settle_decided(sorted(touched)))
 
     def give_up(self, record: Record) -> Record:
         """A point has no result to come. It stays unknown unless another has decided it."""
         self._step = None
+        self.checks.changed()
         if record.outcome in ("failure", "safe"):
             return record
-        if record.kind != "audit":
+        if record.kind not in CHECKS:
             self.evidence.give_up(record.id, cell_of(record).position)
         return self._table.change(record.id, outcome="unknown")
 
     def reopen(self, record: Record) -> None:
         """An unknown point is to run again. It counts as unknown until it has."""
-        if record.outcome == "unknown" and record.kind != "audit":
+        if record.outcome == "unknown" and record.kind not in CHECKS:
             self.evidence.pending.add(record.id, cell_of(record).position)
+
+    def _settle_decided(self, ids: Iterable[int]) -> Iterable[int]:
+        for point_id in ids:
+            position = cell_of(self._table.records[point_id]).position
+            if (failed := self.evidence.infer(position)) is not None:
+                self._settle(point_id, failed)
+                yield point_id
 
     def _settle(self, point_id: int, failed: bool) -> None:
         record = self._table.records[point_id]
         self._step = None
-        self.evidence.settle(point_id, cell_of(record).corner(failed), failed)
+        self.evidence.settle(point_id, cell_of(record), failed)
         state = "inferred" if record.state in ("held", "queued") else record.state
         self._table.change(point_id, state=state, outcome=outcome_of(failed))
 
     def _cut_again(self, record: Record) -> None:
-        """A decided point in the region shows a skipped cut, which may be worth making by now."""
         evidence = self.evidence
         self._free_draws[len(evidence)] += 1
-        if len(self._free_draws) > _FIRST_RECUTS and self._free_draws[len(evidence)] < _STREAK:
-            return
-        if (row := evidence.decider(cell_of(record).position)) is not None:
-            evidence.region.cut(evidence.corners[row], bool(evidence.fails[row]))
+        if len(self._free_draws) <= _FIRST_RECUTS or self._free_draws[len(evidence)] >= _STREAK:
+            for limit in evidence.limits:
+                limit.cut_again(cell_of(record).position)
 
     def _repeats_an_error(self, cell: Cell) -> bool:
         unknown = self.evidence.unknown
         return bool(len(unknown) and (unknown.positions == cell.position).all(axis=1).any())
 
-    def _replay(self, check: bool) -> None:
+    def _replay(self, check_imports: bool) -> None:
         records = [r for r in self._table.records.values() if r.state != "dropped"]
         for record in records:
-            if record.kind not in ("imported", "audit"):
+            if record.kind not in ("imported", *CHECKS):
                 self._replay_point(record)
         for record in sorted((r for r in records if r.rank), key=lambda r: r.rank or 0):
-            if record.value is not None or record.assumed:
-                self.learn(record, check=check)
+            if record.has_result:
+                self.learn(record, check=check_imports or record.kind != "imported")
             else:
                 self._cut_again(record)
 
@@ -162,18 +200,15 @@ class Inference:
             if record.state in OPEN:
                 self.reopen(record)
         elif record.outcome is not None:
-            failed = record.outcome == "failure"
-            self.evidence.settle(record.id, cell.corner(failed), failed)
+            self.evidence.settle(record.id, cell, record.outcome == "failure")
 
     def _compute_step(self) -> Step:
         calls = self._table.count["calls"]
-        if self.guard.contradiction:
+        if self.void:
+            self.no_estimate = None
             return Step(calls)
-        lower, upper = self.evidence.region.lower, self.evidence.region.upper
-        estimate = self.strategy.estimate()
-        # Bounds that have all but met are an answer, however few the draws.
-        near = (1e-9 if estimate.value else 0.01) * min(lower, 1 - upper)
-        if upper - lower <= near or self.evidence.region.volume == 0:
-            estimate = Estimate((lower + upper) / 2, (upper - lower) / 12**0.5, (lower, upper))
+        estimate = or_the_bounds(self.strategy.estimate(), self.evidence.bounds)
+        self.no_estimate = estimate.reason
+        bounds = (0.0, 1.0) if self.no_bounds else self.evidence.bounds
         figures = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
-        return Step(calls, lower, upper, *(None if x is None else float(x) for x in figures))
+        return Step(calls, *bounds, *(None if x is None else float(x) for x in figures))

@@ -3,21 +3,24 @@
 import math
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from mrm_dist.errors import InputError
-from mrm_dist.method.audit import audit, audits_due
+from mrm_dist.errors import ContradictionError, InputError
 from mrm_dist.method.strategy import Goal, Proposal
-from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Summary
+from mrm_dist.store.records import CORRECTED, OPEN, Outcome, Record, Settings, Summary
+from mrm_dist.study import advice
+from mrm_dist.study.checks import CHECKS, Check
 from mrm_dist.study.corrections import carry_over
+from mrm_dist.study.diagnosis import diagnose
 from mrm_dist.study.dispatch import Dispatcher
+from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.table import PointTable
+
+Values = Mapping[str, float]  # by output
 
 _BARREN = 200  # So many proposals in a row that need no call mean that nothing is left to try.
 _NO_ERROR = dict.fromkeys(("error", "exit_status", "output", "folder"))
@@ -38,37 +41,43 @@ class StudyState:
         self.table = table or PointTable()
         self.needless: set[int] = set()  # running points that another result has decided
         self._barren = 0
+        self._corrected = [CORRECTED] if checked and CORRECTED in checked.warnings else []
         self._rebuild(checked)
 
     @property
     def contradiction(self) -> str | None:
-        return self.inference.guard.contradiction
+        return self.inference.checks.contradiction
 
     def summary(self) -> Summary:
-        count = self.table.count
+        count, inference = self.table.count, self.inference
         names = ("running", "held", "queued", "inferred", "unknown", "assumed", "imported")
         tallies: dict[str, Any] = {name: count[name] for name in names}
         return Summary(
-            **vars(self.inference.step()),
+            **vars(inference.step()),
             **tallies,
             errors=count["error"],
-            draws=self.inference.evidence.draws.resolved,
-            pairs=self.inference.guard.pairs,
+            draws=inference.evidence.draws.resolved,
+            pairs=inference.checks.guard.pairs,
+            tolerance=self.settings.tolerance,
+            largest_violation=inference.checks.guard.largest_violation,
             contradiction=self.contradiction,
+            no_bounds=inference.no_bounds,
+            no_estimate=inference.no_estimate,
+            warnings=[*self._corrected, *([] if inference.void else inference.checks.warnings())],
+            outputs=inference.outputs(),
         )
 
     def finished(self, rules: StopRules) -> str | None:
-        """Why no new point is needed, if none is."""
-        if self.inference.evidence.region.used_up:
-            return "the undecided region is used up"
-        if self._barren >= _BARREN:
-            return "no point is left that a call could decide"
-        return rules.met(self.inference.step())
+        """Why no new point is needed, if none is. Only the budget cuts the scouts short."""
+        reason = self._answered(rules)
+        if reason and self._within_budget(rules, None):
+            return None if self.inference.checks.scouting(rules.calls) else reason
+        return reason
 
     def wants_calls(self, rules: StopRules) -> bool:
         """Whether a free worker might be given a point."""
-        if self.contradiction:
-            return False
+        if self.inference.void:
+            return self._next_trace(rules) is not None
         record = self._dispatcher.next()
         return self._may_start(record, rules) if record else self._may_propose(rules)
 
@@ -80,61 +89,53 @@ class StudyState:
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""
-        if self.contradiction or self._dispatcher.next() or not self._may_propose(rules):
+        if self.inference.void or self._dispatcher.next() or not self._may_propose(rules):
             return None
         return self.inference.strategy.pending_fit()
 
     def ask(self, rules: StopRules, host: str | None = None) -> Record | None:
-        """Start the next point. None means that nothing may start until a result comes."""
-        if self.contradiction:
-            return None
-        while (record := self._dispatcher.next()) is None:
-            if not (self._may_propose(rules) and (proposal := self._propose(rules))):
-                return None
-            self._enter(proposal)
-        if not self._may_start(record, rules):
+        """Start the next point. None means that nothing may start until a result comes.
+
+        After a contradiction, only the traces that find the input at fault may.
+        """
+        record = self._next_trace(rules) if self.inference.void else self._next(rules)
+        if record is None:
             return None
         return self.table.change(record.id, state="running", host=host, started=time.time())
 
-    def tell(
-        self, point_id: int, values: Mapping[str, float], seconds: float | None = None
-    ) -> None:
+    def tell(self, point_id: int, values: Values, seconds: float | None = None) -> None:
         """Record a result. Being told it again changes nothing."""
-        old, value = self._find(point_id), values[LONE_OUTPUT]
-        if old.value is not None:
-            if old.value != value:
-                raise InputError(f"point {point_id} already has the value {old.value}, not {value}")
+        old = self._find(point_id)
+        if old.state == "done":
+            if old.values != values:
+                was, now = (", ".join(map(str, v.values())) for v in (old.values or {}, values))
+                raise InputError(f"point {point_id} already has the value {was}, not {now}")
             return
-        outcome = outcome_of(self.cube.problem.fails(value))
-        rank = old.rank if old.assumed else self.table.next_rank()
-        fields = _NO_ERROR | {
-            "values": dict(values),
-            "outcome": outcome,
-            "assumed": False,
-            "rank": rank,
-        }
-        record = self._end_call(old, state="done", seconds=seconds, **fields)
-        if old.assumed and old.outcome != outcome:
-            carry_over(self.cube, self.settings, self.table)
-            self._rebuild()
-        else:
-            self._learn(record)
-        self.inference.step()
+        outcome = outcome_of(self.cube.problem.fails(values))
+        fields = _NO_ERROR | {"values": dict(values), "outcome": outcome, "assumed": False}
+        self._take_in(old, self._end_call(old, state="done", seconds=seconds, **fields))
 
-    def fail(self, point_id: int, assume: Outcome = "unknown", **details: Any) -> None:
-        """Record an error. `details` are the fields of the record that describe it."""
+    def fail(
+        self,
+        point_id: int,
+        assume: Outcome = "unknown",
+        values: Values | None = None,
+        **details: Any,
+    ) -> None:
+        """Record an error, with the outputs that could be read all the same.
+
+        `details` are the fields of the record that describe it.
+        """
         old = self._find(point_id)
         if old.state not in OPEN:
             return
-        record = self._end_call(old, state="error", **details)
-        if assume == "unknown" or old.outcome in ("failure", "safe") or old.kind == "audit":
-            self.inference.give_up(record)
-            self._dispatcher.release(point_id)
-            self._hold_back_twins(record)
-        else:
-            rank = self.table.next_rank()
-            self._learn(self.table.change(point_id, outcome=assume, assumed=True, rank=rank))
-        self.inference.step()
+        values = {**(values or {}), **(old.values or {})}
+        fields: dict[str, Any] = {"values": values or None}
+        if values and (failed := self.cube.problem.fails(values)) is not None:
+            fields |= {"outcome": outcome_of(failed), "assumed": False}
+        elif assume != "unknown" and old.outcome in (None, "unknown") and old.kind not in CHECKS:
+            fields |= {"outcome": assume, "assumed": True}
+        self._take_in(old, self._end_call(old, state="error", **fields, **details))
 
     def take_back(self, point_id: int) -> None:
         """A running point has no result coming: queue it again, unless it is decided by now."""
@@ -142,7 +143,7 @@ class StudyState:
         if record.state != "running":
             return
         self.needless.discard(point_id)
-        if record.outcome in ("failure", "safe") and not record.assumed:
+        if record.outcome in ("failure", "safe") and not record.has_result:
             self.table.change(point_id, state="inferred")
         else:
             self._dispatcher.enqueue(point_id)
@@ -156,7 +157,7 @@ class StudyState:
         errors = [record for record in self.table.records.values() if record.state == "error"]
         queued = 0
         for record in errors:
-            if record.outcome == "unknown" or record.assumed:
+            if record.outcome == "unknown" or record.has_result:
                 self.inference.reopen(record)
                 self._dispatcher.enqueue(record.id)
                 queued += 1
@@ -165,23 +166,38 @@ class StudyState:
         self._barren = 0
         return queued, len(errors) - queued
 
-    def adopt(self, inputs: Sequence[list[float]], values: Sequence[float], pairs: int) -> None:
-        """Add results from elsewhere, whose order a guard has checked in so many pairs.
+    def try_rows(
+        self, labels: Sequence[str], inputs: Sequence[list[float]], values: Sequence[Values]
+    ) -> Guard:
+        """Compare results from elsewhere with the study's and each other, changing nothing."""
+        problem = self.cube.problem
+        guard = Guard(problem, self.settings.tolerance)
+        for record in self.table.records.values():
+            scout = record.id if record.kind == "scout" else None
+            label = f"point {record.id}"
+            guard.add(label, record.inputs, record.values or {}, scout=scout, check=False)
+        for row in zip(labels, inputs, values, strict=True):
+            guard.add(*row)
+            if (disorder := guard.contradiction) is not None:
+                own = guard.outputs[disorder.output]
+                found = diagnose(self.cube, own, disorder, crashed=())
+                raise ContradictionError(advice.contradiction(problem, own, found))
+        return guard
 
-        They stay out of the budget and the estimate.
-        """
+    def adopt(self, inputs: Sequence[list[float]], values: Sequence[Values], tried: Guard) -> None:
+        """Add the results that `try_rows` has passed. They stay out of the budget and estimate."""
         if not inputs:
             return
-        self.inference.guard.pairs += pairs
+        self.inference.checks.guard.absorb(tried)
         cells = self.cube.locate(inputs)
-        for row, (point, value) in enumerate(zip(inputs, values, strict=True)):
+        for row, (point, own) in enumerate(zip(inputs, values, strict=True)):
             record = Record(
                 self.table.next_id(),
                 "imported",
                 "done",
                 point,
-                values={LONE_OUTPUT: value},
-                outcome=outcome_of(self.cube.problem.fails(value)),
+                values=dict(own),
+                outcome=outcome_of(self.cube.problem.fails(own)),
                 rank=self.table.next_rank(),
                 **cell_fields(cells.row(row)),
             )
@@ -198,17 +214,25 @@ class StudyState:
 
     def _find(self, point_id: int) -> Record:
         record = self.table.records.get(point_id)
-        if record is None or (record.started is None and record.value is None):
+        if record is None or (record.started is None and record.values is None):
             raise InputError(f"no point with the id {point_id} has been asked for")
         return record
 
-    def _within_budget(self, rules: StopRules, besides_calls: str) -> bool:
+    def _within_budget(self, rules: StopRules, besides_calls: str | None) -> bool:
         count = self.table.count
-        return rules.calls is None or count["calls"] + count[besides_calls] < rules.calls
+        besides = count[besides_calls] if besides_calls else 0
+        return rules.calls is None or count["calls"] + besides < rules.calls
 
     def _may_start(self, record: Record, rules: StopRules) -> bool:
         """The budget may have been lowered since this point was drawn."""
         return record.call is not None or self._within_budget(rules, "under way")
+
+    def _answered(self, rules: StopRules) -> str | None:
+        if self.inference.evidence.used_up:
+            return "the undecided region is used up"
+        if self._barren >= _BARREN:
+            return "no point is left that a call could decide"
+        return rules.met(self.inference.step())
 
     def _may_propose(self, rules: StopRules) -> bool:
         count = self.table.count
@@ -216,29 +240,44 @@ class StudyState:
         crowded = count["held"] >= 32 + 12 * count["running"]
         return not crowded and self._within_budget(rules, "reserved") and not self.finished(rules)
 
-    def _propose(self, rules: StopRules) -> Proposal | None:
-        index, count, evidence = self.table.next_id(), self.table.count, self.inference.evidence
-        due = audits_due(self.settings.audit, count["calls"], evidence.dimension)
-        if len(evidence) and count["audit"] < due:
-            rng = np.random.default_rng([self.settings.seed, index, 1])
-            proposal = audit(evidence, count["audit"] % evidence.dimension, rng)
-            if not self._is_known(self.cube.values(proposal.unit)):
-                return proposal
-        goal = Goal(rules.decide, narrow=rules.relative_width is not None)
-        return self.inference.strategy.propose(index, goal)
+    def _next(self, rules: StopRules) -> Record | None:
+        inference = self.inference
+        while (record := self._dispatcher.next()) is None:
+            if not self._may_propose(rules):
+                return None
+            index, answered = self.table.next_id(), self._answered(rules) is not None
+            goal = Goal(rules.decide, rules.relative_width is not None, rules.calls)
+            if check := inference.checks.due(rules.calls, index, hurry=answered):
+                self._enter_check(check)
+            elif not answered and (proposal := inference.strategy.propose(index, goal)):
+                self._enter(proposal)
+            else:
+                return None
+        return record if self._may_start(record, rules) else None
 
-    def _is_known(self, inputs: list[float]) -> bool:
-        return any(record.inputs == inputs for record in self.table.records.values())
+    def _next_trace(self, rules: StopRules) -> Record | None:
+        checks = self.inference.checks
+        if not self._within_budget(rules, "under way"):
+            return None
+        if check := checks.trace():
+            self._enter_check(check)
+        return checks.queued_trace()
+
+    def _enter_check(self, check: Check) -> None:
+        cell = cell_fields(self.cube.locate(check.inputs))
+        record = Record(self.table.next_id(), check.kind, "queued", check.inputs, **cell)
+        self.inference.checks.entered(self.table.put(replace(record, memo=check.memo)))
+        self._dispatcher.enqueue(record.id)
 
     def _enter(self, proposal: Proposal) -> None:
-        inputs = self.cube.values(proposal.unit)
+        inputs = self.cube.values(proposal.ranks)
         cell = self.cube.locate(inputs)
         record = Record(
             self.table.next_id(),
             proposal.kind,
             "queued",
             inputs,
-            unit=proposal.unit.tolist(),
+            unit=proposal.ranks.tolist(),
             terms=vars(proposal.terms) if proposal.terms else None,
             memo=None if proposal.memo is None else dict(proposal.memo),
             **cell_fields(cell),
@@ -248,6 +287,27 @@ class StudyState:
             self._barren = 0
         else:
             self._barren += 1
+
+    def _take_in(self, old: Record, record: Record) -> None:
+        """Learn what a call has added to what was known of its point."""
+        if (record.values, record.assumed) != (old.values, old.assumed):
+            if old.has_result:
+                self._revise(old, record)
+            else:
+                self._learn(self.table.change(record.id, rank=self.table.next_rank()))
+        if record.state == "error":
+            self.inference.give_up(self.table.records[record.id])
+            self._dispatcher.release(record.id)
+            self._hold_back_twins(record)
+        self.inference.step()
+
+    def _revise(self, old: Record, record: Record) -> None:
+        """A retry has completed a result, or has put an assumed outcome to the test."""
+        limits, values = self.inference.evidence.event.limits, record.values or {}
+        clear = all(x.proves(x.margin(values[x.output])) for x in limits if x.output in values)
+        if old.assumed and not (clear and old.outcome == record.outcome):
+            carry_over(self.cube, self.settings, self.table)
+        self._rebuild()
 
     def _end_call(self, record: Record, **fields: Any) -> Record:
         self.needless.discard(record.id)
@@ -263,9 +323,9 @@ class StudyState:
 
     def _hold_back_twins(self, failed: Record) -> None:
         """Waiting draws of the same discrete point would only end in the same error."""
-        if failed.high is None:
+        if failed.high is None or failed.assumed:
             return
-        for point_id in self.inference.evidence.pending.comparable(cell_of(failed).position):
+        for point_id in self.inference.evidence.pending.comparable(cell_of(failed)):
             twin = self.table.records[point_id]
             if twin.inputs == failed.inputs and twin.state != "running":
                 self.inference.give_up(self.table.change(point_id, state="inferred"))

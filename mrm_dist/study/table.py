@@ -53,11 +53,11 @@ def _tallies(record: Record) -> Iterator[str]:
         yield record.kind
     if record.call is not None:
         yield "calls"
-        if record.value is not None:
+        if record.values and record.error is None:
             yield "answered"
-        elif record.assumed:
+        if record.assumed:
             yield "assumed"
-        elif record.outcome == "unknown":
+        elif record.outcome == "unknown" and record.kind not in ("scout", "trace"):
             yield "unknown"
     elif record.state in OPEN:
         yield "reserved"  # Open points count against the budget, so that each can be resolved.

@@ -11,6 +11,7 @@ from mrm_dist import MrmError, Study
 from mrm_dist.analysis.bootstrap.network import Network
 from mrm_dist.analysis.bootstrap.training import fit_network, sample_below
 from mrm_dist.analysis.results import StudyResults
+from mrm_dist.method.measure import Measure
 from tests.support import MARGIN, mrm, write_study
 
 
@@ -21,7 +22,11 @@ def test_the_network_fits_its_points_and_is_monotone(dimension):
     result = study.run(reference.simulator, 200)
     network, error = fit_network(StudyResults.of(study._opened), np.random.default_rng(1))
     assert error < 0.0025
-    assert result.lower < network.volume(np.random.default_rng(1))[0] < result.upper
+    assert (
+        result.lower
+        < network.volume(Measure.standard(dimension), np.random.default_rng(1))[0]
+        < result.upper
+    )
 
     def vectors(least):
         return st.lists(st.floats(least, 40), min_size=dimension, max_size=dimension).map(np.array)
@@ -36,7 +41,9 @@ def test_the_network_fits_its_points_and_is_monotone(dimension):
 
 def test_the_volume_under_two_planes_is_exact():
     slopes = np.array([[[1, 1e-12], [1e-12, 1]]])
-    volume, error = Network(slopes, np.array([[2.0, 2.5]])).volume(np.random.default_rng(1))
+    volume, error = Network(slopes, np.array([[2.0, 2.5]])).volume(
+        Measure.standard(2), np.random.default_rng(1)
+    )
     assert volume == pytest.approx(1 - stats.norm.cdf(2) * stats.norm.cdf(2.5), abs=5 * error)
     assert error < 1e-3 * volume
 

@@ -10,8 +10,9 @@ from benchmarks.guided import EVERY_PROBLEM
 from benchmarks.problems import PROBLEMS, linear
 from benchmarks.virtual import run_virtually
 from mrm_dist import Study
-from mrm_dist.method.guided import fit, strategy
-from mrm_dist.method.guided.modes import Modes, find_planes
+from mrm_dist.method.guided import strategy
+from mrm_dist.method.guided.predict import recipe
+from mrm_dist.method.guided.predict.surrogate import Surrogate
 from mrm_dist.method.strategy import Goal
 from tests.support import wait_for
 
@@ -43,23 +44,43 @@ def test_it_copes_with_every_kind_of_output(name, calls, error):
     assert result.estimate == pytest.approx(p, rel=error, abs=0)
 
 
-@pytest.mark.parametrize("shift", [-0.5, 0.5])
-def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, monkeypatch):
+class WrongFit:
     """It is sure of a surface that is tilted, and misplaced by half a standard deviation."""
-    monkeypatch.setattr(Modes, "mean", lambda _, x: x @ [0.9, 0.436] + 1.645 + shift)
-    monkeypatch.setattr(Modes, "deviation", lambda _, x: np.full(len(x), 0.02))
+
+    def __init__(self, shift):
+        self.shift = shift
+
+    def mean(self, points, level=0.0):
+        return points @ [0.9, 0.436] + 1.645 + self.shift
+
+    def predict(self, points, level=0.0):
+        return self.mean(points), np.full(len(points), 0.02)
+
+
+@pytest.mark.parametrize("shift", [-0.5, 0.5])
+@pytest.mark.parametrize("sampler", ["Lines", "Cloud"])
+def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(
+    sampler, shift, monkeypatch
+):
+    def wrong(_, results):
+        return Surrogate([WrongFit(shift)], np.ones(1), results.sample().points)
+
+    monkeypatch.setattr(recipe.Recipe, "surrogate", wrong)
+    monkeypatch.setattr(recipe.Recipe, "facets_share", float(sampler == "Cloud"))
     monkeypatch.setattr(strategy.Guided, "_draw_share", lambda *_: 1.0)
+    monkeypatch.setattr(strategy.Guided, "_venture", lambda *_: None)
     plane = linear([1, 1], 0.05)
-    study = Study(plane.problem, seed=1)
+    study = Study(plane.problem, seed=1, scouts=False)
     result = study.run(plane.simulator, 12)
     assert result.lower <= 0.05 <= result.upper
     guided = study._opened.state.inference.strategy
     guesses, terms = [], []
     for index in range(100, 2100):
         draw = guided.propose(index, Goal())
-        fails = stats.norm.ppf(draw.unit).sum() / 2**0.5 <= plane.problem.threshold
+        fails = stats.norm.ppf(draw.ranks).sum() / 2**0.5 <= plane.problem.threshold
         guesses.append(draw.terms.lower + draw.terms.control)
         terms.append(guesses[-1] + (fails - draw.terms.prediction) / draw.terms.density)
+    assert type(guided._fit[1].sampler).__name__ == sampler
     assert abs(np.mean(terms) - 0.05) < 3 * stats.sem(terms) < abs(np.mean(guesses) - 0.05)
 
 
@@ -67,7 +88,7 @@ def test_when_every_fit_fails_the_draws_are_uniform(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(fit, "tune", fail)
+    monkeypatch.setattr(recipe, "tune", fail)
     result, p = run("flood2", 200)
     assert result.estimate == pytest.approx(p, rel=0.1)
 
@@ -78,13 +99,6 @@ def test_a_stop_rule_on_the_bounds_gets_the_calls():
     assert run("flood4", 80, decide=0.99 * p)[0].lower > plain.lower
     narrow, _ = run("flood4", 80, relative_width=0.01)
     assert narrow.upper - narrow.lower < plain.upper - plain.lower
-
-
-def test_the_modes_of_a_series_system_are_told_apart():
-    points = np.random.default_rng(1).standard_normal((90, 3))
-    planes, misfit = find_planes(points, (points * [1, 2, 0.5]).min(axis=1))
-    assert misfit < 1e-4
-    np.testing.assert_allclose(sorted(planes.max(axis=1)), [0.5, 1, 2], atol=1e-4)
 
 
 def test_a_resume_rebuilds_a_surrogate_of_several_modes(tmp_path):
@@ -110,7 +124,7 @@ def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():
 
 
 def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
-    plane, real, merged = linear([1, 1, 1], 0.01), strategy._fit, []
+    plane, real, merged = linear([1, 1, 1], 0.01), strategy.Guided._fitted, []
     study = Study(plane.problem, seed=1)
 
     def slow_fit(*arguments):
@@ -120,6 +134,6 @@ def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
             merged.append(count["calls"])
         return real(*arguments)
 
-    monkeypatch.setattr(strategy, "_fit", slow_fit)
+    monkeypatch.setattr(strategy.Guided, "_fitted", slow_fit)
     assert study.run(lambda **x: sum(x.values()) / 3**0.5, 40, client=client).calls == 40
     assert merged

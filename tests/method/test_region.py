@@ -4,7 +4,14 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
+from mrm_dist.method import boxes
+from mrm_dist.method.measure import Measure
+from mrm_dist.method.order import Cell, Order
 from mrm_dist.method.region import Region
+
+
+def cut(region, corner, failed):
+    region.cut(Order.rising(len(corner)).decided(Cell.at(corner), failed), failed)
 
 
 def explore(region, calls, p, seed):
@@ -15,7 +22,7 @@ def explore(region, calls, p, seed):
         point = region.sample(1, rng)[0]
         failed = bool(ndtri(point).sum() / np.sqrt(len(point)) <= ndtri(p))
         before = region.lower, region.upper
-        region.cut(point, failed)
+        cut(region, point, failed)
         assert before[0] <= region.lower <= p <= region.upper <= before[1]
         points.append(point)
         fails.append(failed)
@@ -30,7 +37,7 @@ def hypervolume_bounds(points, fails):
 
 @pytest.mark.parametrize(("dimension", "calls"), [(2, 500), (3, 500), (4, 800), (5, 200), (7, 40)])
 def test_exact_cuts_give_the_hypervolume(dimension, calls):
-    region = Region(dimension)
+    region = Region(Measure.standard(dimension))
     exact = hypervolume_bounds(*explore(region, calls, 0.2, seed=dimension))
     assert region.exact
     assert (region.lower, region.upper) == pytest.approx(exact, rel=1e-9, abs=0)
@@ -38,7 +45,7 @@ def test_exact_cuts_give_the_hypervolume(dimension, calls):
 
 @pytest.mark.parametrize("dimension", [3, 4, 6])
 def test_skipped_cuts_only_widen_the_bounds(dimension):
-    region = Region(dimension, exact_nodes=40)
+    region = Region(Measure.standard(dimension), exact_nodes=40)
     lower, upper = hypervolume_bounds(*explore(region, 400, 0.2, seed=dimension))
     assert not region.exact
     assert region.lower <= lower
@@ -46,14 +53,14 @@ def test_skipped_cuts_only_widen_the_bounds(dimension):
 
 
 def test_tiny_bounds_keep_their_digits():
-    region = Region(2)
-    region.cut(np.array([1e-15, 1.0]), True)
-    region.cut(np.array([3e-15, 0.0]), False)
+    region = Region(Measure.standard(2))
+    cut(region, np.array([1e-15, 1.0]), True)
+    cut(region, np.array([3e-15, 0.0]), False)
     assert (region.lower, region.upper) == pytest.approx((1e-15, 3e-15), rel=1e-11, abs=0)
 
 
 def test_draws_are_uniform_in_the_region():
-    region, rng = Region(3), np.random.default_rng(0)
+    region, rng = Region(Measure.standard(3)), np.random.default_rng(0)
     explore(region, 30, 0.3, seed=1)
     drawn = region.sample(4000, rng)
     cube = rng.random((20000, 3))
@@ -66,9 +73,9 @@ def test_draws_are_uniform_in_the_region():
 
 @pytest.mark.parametrize("failed", [False, True])
 def test_gain_is_what_a_cut_removes(failed):
-    region = Region(4)
+    region = Region(Measure.standard(4))
     explore(region, 50, 0.3, seed=2)
     corner, before = region.sample(1, np.random.default_rng(3))[0], region.volume
-    gain = region.gain(corner, failed)
-    region.cut(corner, failed)
+    gain = boxes.gain(region.tree, Order.rising(4).decided(Cell.at(corner), failed), 0.0)
+    cut(region, corner, failed)
     assert before - region.volume == pytest.approx(gain)

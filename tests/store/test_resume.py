@@ -14,7 +14,7 @@ FLOOD = PROBLEMS["flood4"]
 
 def stored_points(path):
     with read(path) as reader:
-        return [(r.id, r.inputs, r.value, r.outcome, r.terms) for r in reader.points()]
+        return [(r.id, r.inputs, r.values, r.outcome, r.terms) for r in reader.points()]
 
 
 @pytest.mark.parametrize(
@@ -27,8 +27,10 @@ def test_an_interrupted_study_takes_the_same_points(name, strategy, calls, tmp_p
     expected = Study(reference.problem, whole, 7, strategy).run(reference.simulator, calls=calls)
     for stage in (3, calls // 3, calls - 5):
         study = Study(reference.problem, broken, 7, strategy)
-        study.run(reference.simulator, calls=stage)
-        study.ask()  # and never told
+        for _ in range(stage - study.result().calls):
+            point = study.ask(calls)
+            study.tell(point, reference.simulator(**point.values))
+        study.ask(calls)  # and never told
     assert Study.load(broken).run(reference.simulator, calls=calls) == expected
     assert stored_points(broken) == stored_points(whole)
 
@@ -74,7 +76,7 @@ def test_a_changed_problem_is_refused_with_what_changed(problem, options, messag
 
 
 def test_the_order_of_inputs_and_the_dispatch_may_change(tmp_path):
-    Study(FLOOD.problem, tmp_path / "a.db", 1, "uniform").run(FLOOD.simulator, calls=20)
+    Study(FLOOD.problem, tmp_path / "a.db", 1, "uniform").run(FLOOD.simulator, calls=40)
     reordered = replace(FLOOD.problem, inputs=FLOOD.problem.inputs[::-1])
     result = Study(reordered, tmp_path / "a.db", dispatch="eager").run(FLOOD.simulator, calls=60)
     in_one_go = Study(FLOOD.problem, seed=1, strategy="uniform").run(FLOOD.simulator, calls=60)

@@ -35,7 +35,8 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
         while len(running) < workers and (record := state.ask(rules)):
             running.append(record)
         if dispatch == "frugal":
-            assert not any(comparable(*pair) for pair in combinations(running, 2))
+            held_apart = [record for record in running if record.kind != "scout"]
+            assert not any(comparable(*pair) for pair in combinations(held_apart, 2))
         if not running:
             break
         record = running.pop(data.draw(st.integers(0, len(running) - 1)))

@@ -67,9 +67,9 @@ def test_retrying_uses_no_budget_and_narrows_the_interval():
 @pytest.mark.parametrize("strategy", ["uniform", "guided"])
 def test_a_simulator_that_cannot_run_on_the_diagonal_does_not_stall_the_study(strategy):
     def off_diagonal(x1, x2, x3):
-        return math.nan if x1 == x2 else (x1 + x2 + 3 * x3) / math.sqrt(11)
+        return math.nan if x1 == x2 == x3 else (x1 + x2 + 3 * x3) / math.sqrt(11)
 
-    result = Study(PROBLEMS["lin3"].problem, seed=1, strategy=strategy).run(off_diagonal, calls=40)
+    result = Study(PROBLEMS["lin3"].problem, None, 1, strategy, scouts=False).run(off_diagonal, 40)
     assert result.calls == 40
     assert 0 < result.errors <= 5
     assert result.upper < 0.9

@@ -14,7 +14,7 @@ def test_a_wrong_effect_stops_the_study_and_voids_the_bounds(name, strategy):
     study = Study(with_wrong_effect(FLOOD.problem, name), seed=1, strategy=strategy)
     with pytest.raises(ContradictionError, match=r"Point \d+ and point \d+") as caught:
         study.run(FLOOD.simulator, calls=200)
-    assert f"The likely input is {name}:" in str(caught.value)
+    assert f"at fault is {name}: its effect is the wrong way round" in str(caught.value)
     result = study.result()
     assert (result.guaranteed, result.lower, result.upper, result.estimate) == (False, 0, 1, None)
     with pytest.raises(ContradictionError):
@@ -45,15 +45,15 @@ def test_correcting_the_effect_keeps_the_calls(strategy, tmp_path):
 def test_a_wrong_effect_that_cancels_along_the_diagonal_is_caught(threshold, strategy):
     inputs = [Input("R", stats.norm(5, 1), "increases"), Input("S", stats.norm(2, 1), "increases")]
     study = Study(Problem(inputs, "<=", threshold), seed=1, strategy=strategy)
-    with pytest.raises(ContradictionError, match="The likely input is S") as caught:
+    with pytest.raises(ContradictionError, match="The input at fault is S") as caught:
         study.run(lambda R, S: R - S, calls=200)
     assert "could also be" not in str(caught.value)
 
 
-def test_a_contradiction_on_the_diagonal_admits_that_it_cannot_single_out_the_input():
+def test_with_no_budget_for_traces_it_admits_that_it_cannot_single_out_the_input():
     study = Study(with_wrong_effect(FLOOD.problem, "Q"), seed=1)
     with pytest.raises(ContradictionError, match=r"could also be Ks or .* `mrm check`"):
-        study.run(FLOOD.simulator, calls=200)
+        study.run(FLOOD.simulator, calls=5)
 
 
 def test_an_effect_does_not_change_without_a_contradiction(tmp_path):

@@ -14,7 +14,7 @@ from mrm_dist.analysis.bootstrap.replicates import Experiment, replicate
 from mrm_dist.analysis.bootstrap.training import fit_network
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError, MrmError
-from mrm_dist.method.guided.strategy import arithmetic
+from mrm_dist.method.guided.outlook import arithmetic
 from mrm_dist.method.uniform import Uniform
 from mrm_dist.study.opened import OpenStudy
 
@@ -57,6 +57,10 @@ def bootstrap(
     summary, rng = study.summary, np.random.default_rng(study.settings.seed)
     if study.settings.strategy != "uniform":
         return Bootstrap(False, summary.estimate, summary.estimate)
+    if summary.no_bounds:
+        raise InputError(f"the bootstrap needs bounds, and there are none: {summary.no_bounds}")
+    if study.evidence.lone is None or not study.evidence.rising.all():
+        raise InputError("the bootstrap needs a lone limit that is monotone in every input")
     strategy = opened.latest().inference.strategy
     assert isinstance(strategy, Uniform)
     starts = np.linspace(0, 0.75 * summary.draws, _WINDOWS if window else 1).astype(int).tolist()
@@ -65,10 +69,12 @@ def bootstrap(
         raise MrmError("the study has no maximum-likelihood estimate to correct; run more calls")
     with arithmetic():
         network, training_error = fit_network(study, rng)
-        volume, volume_error = network.volume(rng)
+        volume, volume_error = network.volume(study.cube.measure, rng)
     seeds = rng.integers(2**62, size=int(replicates)).tolist()
     with connect() as client:
-        errors = replicate(Experiment(network, summary.calls, [*own]), seeds, client, advance)
+        errors = replicate(
+            Experiment(network, study.cube.measure, summary.calls, [*own]), seeds, client, advance
+        )
     errors = errors[~np.isnan(errors[:, 0])] - volume
     if len(errors) < 2:
         raise MrmError("too few replicates gave an estimate; run more calls, or more replicates")

@@ -1,7 +1,7 @@
 """A MIN-MAX network (Daniels and Velikova, 2010), which is monotone whatever its training.
 
 Its output is the greatest, over groups, of the least of a group's planes, and every slope is
-positive. It works in standard normal space, and a negative output is a failure.
+positive. It works on the inputs' scores, and a negative output is a failure.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
-from mrm_dist.method.guided.space import to_normal
+from mrm_dist.method.measure import Measure, to_scores
 
 _GROUPS, _PLANES = 6, 6  # the second, in each group
 _STEPS = 200
@@ -33,18 +33,19 @@ class Network:
     def error(self, points: Floats, fails: Bools) -> float:
         return float(np.mean((self(points) < 0) != fails))
 
-    def volume(self, rng: np.random.Generator) -> tuple[float, float]:
+    def volume(self, measure: Measure, rng: np.random.Generator) -> tuple[float, float]:
         """The probability that it fails (the paper's p̃), and that figure's standard error.
 
         Along a rising line each plane has one root, and so has the network: the normal
         distribution function there is the line's exact share of failures.
         """
-        direction = self.slopes.sum(axis=(0, 1)) / np.linalg.norm(self.slopes.sum(axis=(0, 1)))
+        speeds = self.slopes.sum(axis=(0, 1))
+        direction = measure.normals(speeds) / np.linalg.norm(measure.normals(speeds))
         means = []
         for _ in range(_SCRAMBLES):
-            points = to_normal(qmc.Sobol(len(direction), rng=rng).random(_LINES))
-            bases = points - np.outer(points @ direction, direction)
-            roots = -self._planes(bases) / (self.slopes @ direction)
+            points = to_scores(qmc.Sobol(len(direction), rng=rng).random(_LINES))
+            bases = measure.scores(points - np.outer(points @ direction, direction))
+            roots = -self._planes(bases) / (self.slopes @ measure.scores(direction))
             means.append(ndtr(roots.max(axis=-1).min(axis=-1)).mean())
         return float(np.mean(means)), float(np.std(means, ddof=1) / _SCRAMBLES**0.5)
 

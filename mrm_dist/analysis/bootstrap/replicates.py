@@ -1,7 +1,6 @@
 """The uniform strategy, run again and again on a network."""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -11,9 +10,13 @@ from scipy.special import ndtri
 
 from mrm_dist.analysis.bootstrap.network import Network
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.event import Event
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.measure import Measure
+from mrm_dist.method.order import Cell
 from mrm_dist.method.strategy import Goal
 from mrm_dist.method.uniform import Uniform
+from mrm_dist.names import LONE_OUTPUT
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,6 +27,7 @@ _PER_TASK = 20
 @dataclass(frozen=True)
 class Experiment:
     network: Network
+    measure: Measure
     calls: int
     skips: Sequence[int]  # numbers of first draws to leave out of the likelihood
 
@@ -33,19 +37,20 @@ class Experiment:
 
     def _replicate(self, seed: int) -> list[float | None]:
         slopes, offsets = self.network.slopes, self.network.offsets
-        evidence = Evidence(slopes.shape[-1])
+        evidence = Evidence(Event.plain(self.measure.dimension), self.measure)
         strategy = Uniform(evidence, seed, eager=False)
         for index in itertools.count(1):
             if len(evidence) == self.calls or evidence.region.used_up:
                 break
             proposal = strategy.propose(index, Goal())
             assert proposal is not None, "only a pending point makes a strategy wait"
-            unit = proposal.unit
-            failed = bool((slopes @ ndtri(unit) + offsets).min(axis=1).max() < 0)
-            evidence.open(index, proposal, unit)
-            evidence.settle(index, unit, failed)
-            if evidence.region.exact or evidence.decider(unit) is None:
-                evidence.learn(unit, unit, failed, math.nan)
+            ranks = proposal.ranks
+            margin = float((slopes @ ndtri(ranks) + offsets).min(axis=1).max())
+            evidence.open(index, proposal, ranks)
+            if evidence.region.exact or evidence.infer(ranks) is None:
+                evidence.learn(index, Cell.at(ranks), {LONE_OUTPUT: margin})
+            else:
+                evidence.settle(index, Cell.at(ranks), margin <= 0)
         return [strategy.estimate(skip).value for skip in self.skips]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mrm_dist.analysis.bootstrap.network import Network, train
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats, Ints, compiled
-from mrm_dist.method.guided.space import to_normal
+from mrm_dist.method.measure import to_scores
 
 _POINTS = 20_000  # in each set (the paper's M)
 _LATEST = 500  # results of each outcome
@@ -13,15 +13,16 @@ _LATEST = 500  # results of each outcome
 
 def fit_network(study: StudyResults, rng: np.random.Generator) -> tuple[Network, float]:
     """The network, and the share of its training points that it gets wrong."""
-    failing, safe = study.corners[study.fails], study.corners[~study.fails]
+    limit = study.evidence.limits[0]
+    failing, safe = limit.cells[limit.fails, 1], limit.cells[~limit.fails, 0]
     # Few uniform points come near the surface, so the results themselves are added.
     sets = (
         np.concatenate([failing[-_LATEST:], sample_below(failing, _POINTS, rng)]),
         np.concatenate([safe[-_LATEST:], 1 - sample_below(1 - safe, _POINTS, rng)]),
     )
-    points = to_normal(np.concatenate(sets))
+    points = to_scores(np.concatenate(sets))
     fails = np.arange(len(points)) < len(sets[0])
-    anchors = to_normal(np.concatenate([failing[-20:], safe[-20:]]))
+    anchors = to_scores(np.concatenate([failing[-20:], safe[-20:]]))
     network = train(points, fails, anchors, rng)
     return network, network.error(points, fails)
 

@@ -48,19 +48,24 @@ def command(
     from mrm_dist.studyfile.opening import open_stored
 
     changes = _read_settings(settings)
-    snapshot = StudyResults.of(open_stored(study))
-    ends = None if level is None else quantile(snapshot, level, changes)
-    found = what_if(snapshot, changes, threshold)
-    ranking = rank(snapshot) if not changes and threshold is None and level is None else None
+    results = StudyResults.of(open_stored(study))
+    ends = None if level is None else quantile(results, level, changes)
+    found = what_if(results, changes, threshold)
+    ranking = rank(results) if not changes and threshold is None and level is None else None
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = asdict(found) | {"quantile": None, "ranking": ranked}
+        data["tolerance"] = results.settings.tolerance
         if ends is not None:
             lower, upper = (end if math.isfinite(end) else None for end in ends)
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
         click.echo(json.dumps(data, indent=2))
         return
-    lines = _describe(found)
+    lines = _describe(found, results.cube.why_no_bounds(), results.settings.tolerance)
+    for name, own in found.outputs.items():
+        tolerance = results.summary.outputs.get(name, {}).get("tolerance", 0.0)
+        told = _describe(own, results.cube.why_no_bounds(name), tolerance)
+        lines += [f"Output {name}:", *(f"  {line}" for line in told)]
     if ends is not None:
         lines += _describe_quantile(level, ends)
     if ranking is not None:
@@ -81,11 +86,15 @@ def _read_settings(settings: tuple[str, ...]) -> dict[str, Any]:
     return changes
 
 
-def _describe(found: WhatIf) -> list[str]:
+def _describe(found: WhatIf, no_bounds: str | None, tolerance: float) -> list[str]:
     from mrm_dist.report.rounding import outward, within
 
     label = "Guaranteed bounds on p" if found.guaranteed else "Bounds on p, given on_error"
     bounds = f"{label}: {outward(found.lower, found.upper)}"
+    if no_bounds:
+        bounds = f"No bounds on p: {no_bounds}."
+    elif tolerance:
+        bounds += f", with a tolerance of {tolerance:g}"
     if found.estimate is None or found.interval is None:
         return [bounds, f"No estimate: {found.reason or 'the draws cannot support one yet'}."]
     value = within(found.estimate, *found.interval)

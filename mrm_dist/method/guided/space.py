@@ -1,36 +1,40 @@
-"""Standard normal space, where the surrogate works, and what the results decide in it."""
+"""What the results decide, in scores, where the surrogates work."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.measure import FAR, to_scores
 
-FAR = 37.0  # stands in for infinity: the normal tail beyond it is about 1e-300
-
-
-def to_normal(units: Floats) -> Floats:
-    return np.clip(ndtri(units), -FAR, FAR)
-
-
-def to_unit(points: Floats) -> Floats:
-    return np.clip(ndtr(points), 1e-300, 1 - 2.0**-53)
+_STILL = 1e-12  # the speed of a line along an axis that it does not move along
 
 
 @dataclass(frozen=True)
 class Orthants:
-    """The corners of the failing and of the safe orthants."""
+    """The corners of the failing and of the safe orthants.
+
+    An unordered axis appears twice, once negated: to be below a corner on both is to match it.
+    """
 
     failing: Floats
     safe: Floats
+    ordered: Bools
 
     @classmethod
-    def of(cls, corners: Floats, fails: Bools) -> "Orthants":
-        return cls(corners[fails], corners[~fails])
+    def of(cls, cells: Floats, fails: Bools, proves: Bools, ordered: Bools) -> "Orthants":
+        failing, safe = to_scores(cells[proves & fails]), to_scores(cells[proves & ~fails])
+        return cls(
+            np.hstack([failing[:, 1], -failing[:, 0, ~ordered]]),
+            np.hstack([safe[:, 0], -safe[:, 1, ~ordered]]),
+            ordered,
+        )
 
     def span(self, bases: Floats, direction: Floats) -> tuple[Floats, Floats]:
         """Each line `base + t * direction` fails up to the first t and is safe from the second."""
+        if not self.ordered.all():
+            bases = np.hstack([bases, -bases[:, ~self.ordered]])
+            direction = np.maximum(np.append(direction, direction[~self.ordered]), _STILL)
         starts = np.ascontiguousarray((bases / direction).T)
         low = _last_inside(self.failing / direction, starts)
         high = -_last_inside(self.safe / -direction, -starts)
@@ -58,14 +62,11 @@ def _last_inside(corners: Floats, starts: Floats) -> Floats:
 class Cells:
     """The cells of discrete inputs, as far as results have shown them."""
 
-    def __init__(self, positions: Floats, corners: Floats) -> None:
+    def __init__(self, cells: Floats) -> None:
         self._axes: dict[int, Floats] = {}
-        reach = np.abs(corners - positions)
-        for axis in np.flatnonzero(reach.any(axis=0)):
-            centres, rows = np.unique(positions[:, axis], return_index=True)
-            half = reach[rows, axis]
-            cells = np.array([centres - half, centres, centres + half])
-            self._axes[int(axis)] = to_normal(np.clip(cells, 0.0, 1.0))
+        for axis in np.flatnonzero((cells[:, 0] != cells[:, 1]).any(axis=0)):
+            low, high = np.unique(cells[:, :, axis], axis=0).T
+            self._axes[int(axis)] = to_scores(np.array([low, (low + high) / 2, high]))
 
     def __bool__(self) -> bool:
         return bool(self._axes)
@@ -74,9 +75,9 @@ class Cells:
         """Where the simulator would really run."""
         return self._snap(points, 1)
 
-    def corners(self, points: Floats, failed: bool) -> Floats:
-        """The corners from which these points would decide."""
-        return self._snap(points, 2 if failed else 0)
+    def sides(self, points: Floats) -> Floats:
+        """[point, low or high, axis]"""
+        return np.stack([self._snap(points, 0), self._snap(points, 2)], axis=1)
 
     def _snap(self, points: Floats, to: int) -> Floats:
         snapped = points.copy() if self._axes else points

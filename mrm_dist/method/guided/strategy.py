@@ -1,38 +1,32 @@
-"""The order of play: the diagonal, a step along each axis, then probes and draws in turn."""
+"""The order of play: the diagonal, a step along each axis, then ventures, probes and draws."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
+from mrm_dist.method.diagonal import bisection_is_all, diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided import average
-from mrm_dist.method.guided.fit import Recipe
-from mrm_dist.method.guided.importance import importance_draw
-from mrm_dist.method.guided.lines import Lines, aim
-from mrm_dist.method.guided.probes import Prober
-from mrm_dist.method.guided.sample import Results, has_slope
-from mrm_dist.method.guided.space import Orthants, to_normal, to_unit
-from mrm_dist.method.guided.surface import Surface
+from mrm_dist.method.guided.choose.bounding import has_bounds, probe
+from mrm_dist.method.guided.choose.opening import axis_step
+from mrm_dist.method.guided.choose.ventures import Ventures
+from mrm_dist.method.guided.estimate import average
+from mrm_dist.method.guided.estimate.cloud import within_region
+from mrm_dist.method.guided.estimate.line_draws import line_draw
+from mrm_dist.method.guided.estimate.lines import Lines
+from mrm_dist.method.guided.estimate.mixture import GOLDEN
+from mrm_dist.method.guided.outlook import Outlook, Recipes, arithmetic
+from mrm_dist.method.guided.predict.sample import Results
+from mrm_dist.method.measure import to_ranks, to_scores
 from mrm_dist.method.strategy import Estimate, Goal, Proposal
 from mrm_dist.method.uniform import uniform_draw
 
 _ODDS_RATIO = 3.5  # The surrogate soon does better than bisection, so the diagonal ends early.
-_GOLDEN = (5**0.5 - 1) / 2  # Its multiples interleave draws and probes evenly, at any share.
+_REFIT_GROWTH = 1.06  # of the number of results
 _DRAW_SHARES = {0.01: 0.4, 0.1: 0.5, 1.0: 0.85}  # by the relative error of a single draw's term
 _DRAW_SHARE_FOR_BOUNDS = 0.15
-
-
-@dataclass(frozen=True)
-class Fit:
-    recipe: Recipe
-    surface: Surface | None = None
-    lines: Lines | None = None
+_VENTURE_EVERY = 4  # points, for as long as one is worth a call
+_BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
 
 
 class Guided:
@@ -40,106 +34,118 @@ class Guided:
         self._evidence = evidence
         self._seed = seed
         self._eager = eager
-        self._fit = Fit(Recipe(0))
+        self._fit: tuple[Recipes, Outlook | None] = Recipes(), None
 
     def propose(self, index: int, goal: Goal) -> Proposal | None:
         evidence = self._evidence
         if not diagonal_done(evidence, _ODDS_RATIO):
             return next_on_diagonal(evidence, self._eager)
-        if step := self._axis_step():
+        if step := axis_step(evidence):
             return step
+        if not len(evidence) and len(evidence.pending):
+            return None
         if refit := self.pending_fit():
             refit()
+        recipes, outlook = self._fit
         rng = np.random.default_rng([self._seed, index])
         with arithmetic():
-            proposal = self._guided(index, goal, rng) or uniform_draw(evidence, rng)
-        memo = self._fit.recipe.to_memo()
-        return proposal if memo == self._memo else replace(proposal, memo=memo)
+            proposal = outlook and self._guided(outlook, index, goal, rng)
+        proposal = proposal or uniform_draw(evidence, rng)
+        stored = recipes.fitted == self._stored_at
+        return proposal if stored else replace(proposal, memo=recipes.to_memo())
 
     def estimate(self) -> Estimate:
         return average.estimate(self._evidence)
 
+    def estimate_of(self, output: str) -> Estimate:
+        return average.estimate_of(self._evidence, output)
+
     def pending_fit(self) -> Callable[[], None] | None:
-        evidence = self._evidence
-        if evidence.dimension == 1 or not diagonal_done(evidence, _ODDS_RATIO) or self._axis_step():
+        evidence, stored_at, fitted = self._evidence, self._stored_at, self._fit[0].fitted
+        if bisection_is_all(evidence) or not diagonal_done(evidence, _ODDS_RATIO):
             return None
-        stored = Recipe.from_memo(self._memo)
-        if self._fit.recipe.fitted > stored.fitted:
+        if axis_step(evidence) or fitted > stored_at:
             return None  # A fit is waiting for its first proposal, and results must not outrun it.
-        stale = stored.is_stale(Results.first(len(evidence), evidence))
-        if not stale and self._fit.recipe.fitted == stored.fitted:
+        due = evidence.imported + (stored_at - evidence.imported) * _REFIT_GROWTH
+        count = len(evidence) if len(evidence) > max(due, stored_at) else stored_at
+        if count == fitted:
             return None
-        results = Results.first(len(evidence) if stale else stored.fitted, evidence)
+        stored = Recipes.from_memo(evidence.memo or {})
+        results = [Results.first(count, limit, evidence.imported) for limit in evidence.limits]
 
         def refit() -> None:
             with arithmetic():
-                self._fit = _fit(stored, results, self._seed)
+                self._fit = self._fitted(stored, count, results)
 
         return refit
 
     @property
-    def _memo(self) -> Mapping[str, Any]:
-        return self._evidence.memo or {}
+    def _stored_at(self) -> int:
+        """The number of results at the latest fit that a stored point carries."""
+        memo = self._evidence.memo or {}
+        return int(memo["fitted"]) if "limits" in memo else 0
 
-    def _guided(self, index: int, goal: Goal, rng: np.random.Generator) -> Proposal | None:
-        evidence, surface, lines = self._evidence, self._fit.surface, self._fit.lines
-        if surface is None or lines is None:
-            return None
-        known = Orthants.of(to_normal(evidence.corners), evidence.fails)
-        if index * _GOLDEN % 1 >= self._draw_share(goal, lines) and (
-            probe := Prober(evidence, surface, lines, known, rng).probe(goal)
+    def _fitted(
+        self, recipes: Recipes, count: int, results: Sequence[Results]
+    ) -> tuple[Recipes, Outlook | None]:
+        """One that fails has no outlook, so the draws are uniform until the next is due."""
+        evidence = self._evidence
+        try:
+            if count > recipes.fitted:
+                recipes = recipes.revised(count, results, self._seed)
+            if not recipes.limits:
+                return recipes, None
+            return recipes, Outlook.of(
+                evidence.event, evidence.measure, recipes, results, self._seed
+            )
+        except (ArithmeticError, ValueError):
+            return Recipes(count), None
+
+    def _guided(
+        self, outlook: Outlook, index: int, goal: Goal, rng: np.random.Generator
+    ) -> Proposal | None:
+        evidence = self._evidence
+        if venture := self._venture(outlook, index, rng):
+            return venture
+        if index * GOLDEN % 1 >= self._draw_share(goal, outlook.probability) and (
+            found := probe(evidence, outlook.views, self._best_guess(outlook), goal, rng)
         ):
-            return probe
-        return importance_draw(evidence, surface, lines, known, rng)
+            return found
+        if isinstance(outlook.sampler, Lines):
+            known = Results.first(len(evidence), evidence.limits[0]).orthants
+            return line_draw(evidence, outlook.surfaces[0], outlook.sampler, known, rng)
+        if cloud := within_region(evidence, outlook.surfaces, outlook.probability, rng):
+            return cloud.draw(evidence, rng, sharing=1.0)
+        return outlook.sampler.draw(evidence, rng, 1 + (_REFIT_GROWTH - 1) * len(evidence))
 
-    def _draw_share(self, goal: Goal, lines: Lines) -> float:
+    def _best_guess(self, outlook: Outlook) -> float:
+        forecasts = self._evidence.draws.column("forecast")
+        return float(forecasts[-1]) if len(forecasts) and forecasts[-1] else outlook.probability
+
+    def _draw_share(self, goal: Goal, p: float) -> float:
         """Draws teach the surrogate most where it matters, so a poor one gets more of them."""
+        if not has_bounds(self._evidence):
+            return 1.0
         if goal.narrow or goal.decide is not None:
             return _DRAW_SHARE_FOR_BOUNDS
         recent = self._evidence.draws.column("variance")[-5:]
         if not len(recent):
             return 0.5
-        noise = np.sqrt(np.median(recent)) / min(lines.probability, 1 - lines.probability)
+        noise = np.sqrt(np.median(recent)) / min(p, 1 - p)
         return float(np.interp(np.log(noise), np.log([*_DRAW_SHARES]), [*_DRAW_SHARES.values()]))
 
-    def _axis_step(self) -> Proposal | None:
-        """From the safe point nearest failure, one step along each axis shows the slopes."""
-        evidence, memo = self._evidence, self._memo
-        axis = memo.get("axis", 0)
-        if axis >= evidence.dimension or "fitted" in memo or evidence.dimension == 1:
+    def _venture(self, outlook: Outlook, index: int, rng: np.random.Generator) -> Proposal | None:
+        """With no order to say where failure lies, they come first. The limits take turns."""
+        evidence, p = self._evidence, outlook.probability
+        every = 2 if evidence.unordered.any() else _VENTURE_EVERY
+        if index % every or p > 0.5:
             return None
-        usable = np.flatnonzero(np.isfinite(evidence.margins) & ~evidence.fails)
-        if not len(usable) or (len(evidence) > 2 and not has_slope(evidence.margins)):
+        which = index // every % len(evidence.limits)
+        limit = evidence.limits[which]
+        ventures = Ventures(limit, p if evidence.fails.any() else max(p, _BLIND_P), self._seed)
+        others = np.concatenate([evidence.pending.positions, evidence.unknown.positions])
+        point = ventures.best(outlook.surfaces[which], limit.own.scores(to_scores(others)), rng)
+        if point is None:
             return None
-        row = memo.get("from", int(usable[np.argmin(evidence.margins[usable])]))
-        unit = evidence.positions[row].copy()
-        unit[axis] = to_unit(to_normal(evidence.corners[row]) - 1.0)[axis]
-        return Proposal(unit, "probe", memo={"axis": axis + 1, "from": row})
-
-
-def _fit(recipe: Recipe, results: Results, seed: int) -> Fit:
-    """One that fails has no surface, so the draws are uniform until the next is due."""
-    try:
-        if len(results) > recipe.fitted:
-            recipe = recipe.revised(results)
-        if not recipe.tunings:
-            return Fit(recipe)
-        surface = recipe.surface(results)
-        known = Orthants.of(to_normal(results.corners), results.fails)
-        return Fit(
-            recipe, surface, aim(surface, known, np.random.default_rng([seed, len(results), 1]))
-        )
-    except (ArithmeticError, ValueError):
-        return Fit(Recipe(len(results)))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def arithmetic() -> Iterator[None]:
-    """One BLAS thread: more are slower on matrices this small, and change the rounding."""
-    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        yield
+        ranks = to_ranks(limit.own.placed(point, np.zeros(evidence.dimension)))
+        return Proposal(ranks, "probe") if evidence.infer(ranks) is None else None

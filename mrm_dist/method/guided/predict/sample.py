@@ -1,42 +1,49 @@
 """Which results a surrogate learns from, and which of their values it may believe."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints
-from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided.space import to_normal
-from mrm_dist.method.guided.surrogate import Sample
+from mrm_dist.method.guided.predict.process import Sample
+from mrm_dist.method.guided.space import Orthants
+from mrm_dist.method.limit_evidence import LimitEvidence
+from mrm_dist.method.measure import to_scores
+from mrm_dist.method.own_axes import OwnAxes
 
-# Beyond their sum a surrogate learns from a selection, so that its cost stops growing.
-_FIRST_ROWS = 30  # which show the slope
-_SPREAD_ROWS = 90  # of each outcome, over the surface
-_LATEST_ROWS = 45  # of each outcome
-_MOST_ROWS = _FIRST_ROWS + 2 * (_SPREAD_ROWS + _LATEST_ROWS)
+# Beyond so many results a surrogate learns from a selection, so that its cost stops growing.
+_MOST_ROWS = 300
+_ROWS_PER_AXIS = 24  # for a limit that rests on only some of the inputs, as others do too
+_FIRST, _SPREAD, _LATEST = 0.1, 0.3, 0.15  # shares: for the slopes; and of each outcome
 _MOST_CANDIDATES = 2000
 
 
 @dataclass(frozen=True)
 class Results:
-    """The first results of a study. Rows never change, so another thread may read these views."""
+    """A limit's first results. Rows never change, so another thread may read these views."""
 
-    positions: Floats
-    corners: Floats
+    own: OwnAxes
+    cells: Floats
     margins: Floats
     fails: Bools
+    proves: Bools
     imported: int = 0
 
     @classmethod
-    def first(cls, count: int, evidence: Evidence) -> "Results":
-        rows = slice(count)
-        return cls(
-            evidence.positions[rows],
-            evidence.corners[rows],
-            evidence.margins[rows],
-            evidence.fails[rows],
-            evidence.imported,
-        )
+    def first(cls, count: int, limit: LimitEvidence, imported: int = 0) -> "Results":
+        """Those among the study's first `count`."""
+        rows = slice(int(np.searchsorted(limit.arrivals, count)))
+        arrays = limit.cells[rows], limit.margins[rows], limit.fails[rows], limit.proves[rows]
+        return cls(limit.own, *arrays, imported)
+
+    @cached_property
+    def positions(self) -> Floats:
+        return np.asarray(self.cells.mean(axis=1))
+
+    @property
+    def orthants(self) -> Orthants:
+        return Orthants.of(self.cells, self.fails, self.proves, self.own.ordered)
 
     def __len__(self) -> int:
         return len(self.fails)
@@ -46,24 +53,27 @@ class Results:
         return self.imported + (since - self.imported) * growth
 
     def sample(self) -> Sample:
-        rows = self._telling_rows()
+        rows = self.telling_rows()
         margins, fails = self.margins[rows], self.fails[rows]
         _, group, sizes = np.unique(margins, return_inverse=True, return_counts=True)
         # A value that keeps coming back is a plateau or a code, and says nothing of the distance.
         plateau = sizes[group] > self.positions.shape[1] + 2
         values = np.where(np.isfinite(margins) & ~plateau, margins - _tie(margins, fails), np.nan)
-        return Sample(to_normal(self.positions[rows]), values, fails)
+        return Sample(to_scores(self.positions[rows]), values, fails)
 
-    def _telling_rows(self) -> Ints:
-        if len(self) <= _MOST_ROWS:
+    def telling_rows(self) -> Ints:
+        dimension = len(self.own.axes)
+        most = _MOST_ROWS if self.own.whole else min(_MOST_ROWS, _ROWS_PER_AXIS * (dimension + 1))
+        first, spread, latest = (round(share * most) for share in (_FIRST, _SPREAD, _LATEST))
+        if len(self) <= most:
             return np.arange(len(self))
-        chosen = [np.arange(_FIRST_ROWS)]
+        chosen = [np.arange(first)]
         for outcome in True, False:
             rows = np.flatnonzero(self.fails == outcome)[::-1]
             by_nearness = rows[np.argsort(np.abs(self.margins[rows]), kind="stable")]
-            near = by_nearness[: np.clip(len(rows) * 9 // 10, _MOST_ROWS, _MOST_CANDIDATES)]
-            chosen.append(near[_spread(to_normal(self.positions[near]), _SPREAD_ROWS)])
-            chosen.append(rows[:_LATEST_ROWS])
+            near = by_nearness[: np.clip(len(rows) * 9 // 10, most, _MOST_CANDIDATES)]
+            chosen.append(near[spread_rows(to_scores(self.positions[near]), spread)])
+            chosen.append(rows[:latest])
         return np.unique(np.concatenate(chosen))
 
 
@@ -81,7 +91,7 @@ def _tie(margins: Floats, fails: Bools) -> float:
     return float(beyond[np.argmin(np.abs(beyond))] / 2)
 
 
-def _spread(points: Floats, count: int) -> Ints:
+def spread_rows(points: Floats, count: int) -> Ints:
     """Rows far from each other, and closer together where the inputs are likelier."""
     rows = np.zeros(min(count, len(points)), np.int64)
     priority = np.exp(-(points**2).sum(axis=1) / (2 * points.shape[1] + 4))

@@ -1,4 +1,4 @@
-"""Importance draws: points where the surrogate is least sure, with terms that are unbiased anyway.
+"""Draws along lines: points where the surrogate is least sure, with terms that are unbiased anyway.
 
 The surrogate's guess is a step function along each line, so its integral along the line is exact.
 One set of lines integrates the guess; a second, independent one supplies the draw.
@@ -12,9 +12,11 @@ from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided.lines import Lines
-from mrm_dist.method.guided.space import FAR, Orthants, to_normal, to_unit
-from mrm_dist.method.guided.surface import Crossings, Surface
+from mrm_dist.method.guided.estimate import average
+from mrm_dist.method.guided.estimate.lines import Lines
+from mrm_dist.method.guided.predict.surface import Crossings, Surface
+from mrm_dist.method.guided.space import Orthants
+from mrm_dist.method.measure import FAR, Measure, to_ranks, to_scores
 from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Proposal, Terms
 
@@ -24,7 +26,6 @@ _UNIFORM_SHARE = 0.08  # of the draws, which bounds every term however wrong the
 _OUTER_EDGES = np.array([0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 9.0, 18.0, 40.0, 100.0, 1e9])  # in spreads
 _EDGES = np.concatenate([-_OUTER_EDGES[::-1], [0.0], _OUTER_EDGES])
 _DOUBT = 0.03  # the chance allowed that the surrogate's error is far above its own estimate
-_WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Pieces:
 
 @dataclass(frozen=True)
 class _Pick:
-    unit: Floats
+    ranks: Floats
     guess: float
     appeal: float
     total: float | None = None  # the appeal of all the lines that it was picked from
@@ -71,14 +72,14 @@ def _beyond(cumulative: Floats) -> Floats:
     return np.clip((cumulative[:, -1:] - within) / np.maximum(total, 1e-300), 0.0, 1.0)
 
 
-def importance_draw(
+def line_draw(
     evidence: Evidence, surface: Surface, lines: Lines, known: Orthants, rng: np.random.Generator
 ) -> Proposal | None:
     """None if the surrogate leaves nothing in doubt."""
     region = evidence.region
 
     def pieces(bases: Floats) -> Pieces:
-        return Pieces.of(surface.cross(bases, lines.direction, known, lines.start))
+        return Pieces.of(lines.cross(surface, bases, known))
 
     bases, weights = lines.sample(_CONTROL_LINES, rng)
     control = pieces(bases)
@@ -88,10 +89,11 @@ def importance_draw(
     if rng.random() < _UNIFORM_SHARE:
         pick: _Pick | None = _pick_uniformly(region, pieces, lines, rng)
     else:
-        pick = _pick_by_appeal(pieces, lines, rng)
+        pick = _pick_by_appeal(evidence.measure, pieces, lines, rng)
     if pick is None:
         return None
     mixture = (1 - _UNIFORM_SHARE) * pick.appeal / total + _UNIFORM_SHARE / region.volume
+    guessed = _guessed_failures(control, weights, lines, region)
     risk = control.guess * (1 - control.guess) / np.maximum(control.appeal, 1e-300)
     terms = Terms(
         region.lower,
@@ -100,11 +102,12 @@ def importance_draw(
         seen=len(evidence),
         pending=len(evidence.pending),
         prediction=pick.guess,
-        control=_guessed_failures(control, weights, lines, region),
-        weight=(max(len(evidence) - evidence.imported, 1) / 100) ** _WEIGHT_POWER,
+        control=guessed,
+        weight=average.weight(evidence),
         variance=max(total * float(weights @ control.along(risk)), 1e-300),
+        forecast=region.lower + guessed,
     )
-    return Proposal(pick.unit, "draw", terms)
+    return Proposal(pick.ranks, "draw", terms)
 
 
 def _guessed_failures(control: Pieces, weights: Floats, lines: Lines, region: Region) -> float:
@@ -120,17 +123,17 @@ def _guessed_failures(control: Pieces, weights: Floats, lines: Lines, region: Re
 def _pick_uniformly(
     region: Region, pieces: Callable[[Floats], Pieces], lines: Lines, rng: np.random.Generator
 ) -> _Pick:
-    unit = region.sample(1, rng)[0]
-    point = to_normal(unit)
+    ranks = region.sample(1, rng)[0]
+    point = region.measure.normals(to_scores(ranks))
     line = pieces(lines.project(point[None]))
     piece = int(np.searchsorted(line.edges[0], point @ lines.direction)) - 1
     if not 0 <= piece < line.mass.shape[1]:  # Results decide it, and a skipped cut has left it in.
-        return _Pick(unit, float(piece < 0), 0.0)
-    return _Pick(unit, float(line.guess[0, piece]), float(line.appeal[0, piece]))
+        return _Pick(ranks, float(piece < 0), 0.0)
+    return _Pick(ranks, float(line.guess[0, piece]), float(line.appeal[0, piece]))
 
 
 def _pick_by_appeal(
-    pieces: Callable[[Floats], Pieces], lines: Lines, rng: np.random.Generator
+    measure: Measure, pieces: Callable[[Floats], Pieces], lines: Lines, rng: np.random.Generator
 ) -> _Pick | None:
     bases, weights = lines.sample(_POOL_LINES, rng, widen=1 + 0.5 / len(lines.direction) ** 0.5)
     pool = pieces(bases)
@@ -140,5 +143,5 @@ def _pick_by_appeal(
     chosen = int(np.searchsorted(shares, (1 - rng.random()) * shares[-1]))
     at = row, _ = divmod(chosen, pool.mass.shape[1])
     step = ndtri(ndtr(pool.edges[at]) + rng.random() * pool.mass[at])
-    unit = to_unit(bases[row] + np.clip(step, -FAR, FAR) * lines.direction)
-    return _Pick(unit, float(pool.guess[at]), float(pool.appeal[at]), float(shares[-1]))
+    ranks = to_ranks(measure.scores(bases[row] + np.clip(step, -FAR, FAR) * lines.direction))
+    return _Pick(ranks, float(pool.guess[at]), float(pool.appeal[at]), float(shares[-1]))

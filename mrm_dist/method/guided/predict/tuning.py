@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.kernel import Kernel
-from mrm_dist.method.guided.sample import has_slope
-from mrm_dist.method.guided.surrogate import Sample, Surrogate
-from mrm_dist.method.guided.warp import Warp, best_warp, linear_warp
+from mrm_dist.method.guided.predict.facets import LOGISTIC
+from mrm_dist.method.guided.predict.kernel import Kernel
+from mrm_dist.method.guided.predict.process import Process, Sample
+from mrm_dist.method.guided.predict.sample import has_slope
+from mrm_dist.method.guided.predict.surrogate import normals
+from mrm_dist.method.guided.predict.warp import Warp, best_warp, linear_warp
 
 _FRAME_AXES = 2
 _CLOSE = 0.01  # a misfit, in standard deviations of the inputs, that bare outcomes cannot beat
-# Outcomes near the surface are hard for any surrogate, so the one that uses values is dropped
+# Outcomes near the surface are hard for any process, so the one that uses values is dropped
 # only if it foresees them worse by this much in log-likelihood, in all and for each result.
 _HEAD_START, _HEAD_START_EACH = 3.0, 0.05
 
@@ -36,18 +38,33 @@ class Tuning:
             "warp": self.warp and list(astuple(self.warp)),
         }
 
-    def surrogate(self, sample: Sample) -> Surrogate:
+    def warped(self, sample: Sample) -> Sample:
         values = np.full(len(sample), np.nan) if self.warp is None else self.warp(sample.values)
-        return Surrogate(self.kernel, replace(sample, values=np.clip(values, -100, 100)))
+        return replace(sample, values=np.clip(values, -100, 100))
+
+    def process(self, sample: Sample) -> Process:
+        return Process(self.kernel, self.warped(sample), self.warp)
+
+    def log_densities(self, process: Process, unseen: Sample) -> Floats:
+        """Of values that it was not fitted to, with tails as heavy as the facets' own."""
+        assert self.warp is not None
+        values = self.warp(unseen.values)
+        means, deviations = process.predict(unseen.points)
+        scales = np.sqrt(deviations**2 + self.kernel.noise(values)) / LOGISTIC
+        misses = np.abs(values - means) / scales
+        logistic = -misses - 2 * np.log1p(np.exp(-misses)) - np.log(scales)
+        return np.asarray(logistic + self.warp.log_slopes(unseen.values))
 
     def improved(self, sample: Sample) -> "Tuning":
-        return replace(self, kernel=self.surrogate(sample).likeliest_kernel())
+        return replace(self, kernel=self.process(sample).likeliest_kernel())
 
     def evidence(self, sample: Sample) -> float:
         """How probable it makes the values, on a scale that all warps share."""
         if self.warp is None:
             return -np.inf
-        return self.surrogate(sample).log_posterior() + self.warp.log_slope(sample.valued().values)
+        return self.process(sample).log_posterior() + float(
+            self.warp.log_slopes(sample.valued().values).sum()
+        )
 
 
 def tune(sample: Sample, last: Tuning | None) -> Tuning:
@@ -61,30 +78,28 @@ def tune(sample: Sample, last: Tuning | None) -> Tuning:
     if not has_slope(sample.values):
         return by_outcomes.improved(sample)
     by_values = _from_values(sample, warm if had_values else default)
-    surrogate = by_values.surrogate(sample)
-    if np.mean(surrogate.misfits() < _CLOSE) > 0.6:
+    process = by_values.process(sample)
+    if np.mean(process.misfits() < _CLOSE) > 0.6:
         return by_values
     by_outcomes = by_outcomes.improved(sample)
-    lead = by_outcomes.surrogate(sample).score() - surrogate.score()
+    lead = by_outcomes.process(sample).score() - process.score()
     return by_outcomes if lead > _HEAD_START + _HEAD_START_EACH * len(sample) else by_values
 
 
 def _frame(sample: Sample, last: Tuning | None) -> Floats:
-    """The directions that the last surrogate's normals vary along most (its active subspace)."""
+    """The directions that the last process's normals vary along most (its active subspace)."""
     dimension = sample.points.shape[1]
     if last is None:
         return np.full((1, dimension), dimension**-0.5)
-    normals = last.surrogate(sample).normals(sample.points)
-    frame = np.linalg.svd(normals, full_matrices=False)[2][
-        : np.clip(dimension // 2, 1, _FRAME_AXES)
-    ]
+    rows = normals(last.process(sample), sample.points)
+    frame = np.linalg.svd(rows, full_matrices=False)[2][: np.clip(dimension // 2, 1, _FRAME_AXES)]
     return np.asarray((frame * np.where(frame.sum(axis=1) < 0, -1, 1)[:, None]).round(5))
 
 
 def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
     """A kernel adapts to its warp, so the plain margins get a tuning of their own."""
     valued = sample.valued()
-    whiten = Surrogate(kernel, replace(valued, values=np.zeros(len(valued)))).whiten
+    whiten = Process(kernel, replace(valued, values=np.zeros(len(valued)))).whiten
     starts = (
         Tuning(Kernel.additive(kernel.frame), linear_warp(valued.points, valued.values)),
         Tuning(kernel, best_warp(valued.points, valued.values, whiten)),

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.predict.surface import Crossings, Surface
+from mrm_dist.method.guided.predict.surrogate import normals
 from mrm_dist.method.guided.space import Orthants
-from mrm_dist.method.guided.surface import Surface
 
 _PILOT_LINES = 127
 _PILOT_ROUNDS = 3
@@ -16,9 +17,12 @@ _PILOT_ROUNDS = 3
 
 @dataclass(frozen=True)
 class Lines:
-    """A normal distribution of lines. A line's base is its point nearest the origin."""
+    """A normal distribution of lines, in independent normals.
 
-    direction: Floats  # of unit length, and positive
+    A line's base is its point nearest the origin.
+    """
+
+    direction: Floats  # of unit length; every score rises along it
     axes: Floats  # orthonormal rows, across the direction
     centre: Floats  # along those axes
     scales: Floats
@@ -38,6 +42,10 @@ class Lines:
         log_ratio = ((normal**2).sum(axis=1) - (across**2).sum(axis=1)) / 2
         return across @ self.axes, np.exp(log_ratio) * scales.prod() / count
 
+    def cross(self, surface: Surface, bases: Floats, known: Orthants) -> Crossings:
+        scores = surface.own.measure.scores
+        return surface.cross(scores(bases), scores(self.direction), known, self.start)
+
     def project(self, points: Floats) -> Floats:
         """The bases of the lines through these points."""
         return np.asarray(points - np.outer(points @ self.direction, self.direction))
@@ -52,12 +60,12 @@ def aim(surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
 
     Half of each round's lines pass near results, so that no failure mode seen is overlooked.
     """
-    seen = surface.surrogate.points
+    seen, measure = surface.surrogate.points, surface.own.measure
     dimension = seen.shape[1]
     nearest = seen[np.argsort(np.abs(surface.surrogate.mean(seen)))[: max(len(seen) // 2, 1)]]
-    direction = _rising(surface.surrogate.normals(nearest).mean(axis=0))
+    direction = _rising(surface, nearest)
     axes = _across(direction)
-    start = float(np.median(nearest @ direction))
+    start = float(np.median(measure.normals(nearest) @ direction))
     ones = np.ones(dimension - 1)
     lines = Lines(direction, axes, 0 * ones, ones, float(ndtr(start)), start)
     for _ in range(_PILOT_ROUNDS):
@@ -69,12 +77,14 @@ def _region_is_quieter(
     lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator
 ) -> bool:
     """The whole failure set is smooth and suits a lattice; its undecided part is only smaller."""
+    if not surface.own.measure.independent:
+        return False
     samples = [lines.sample(_PILOT_LINES, rng) for _ in range(5)]
     bases, weights = (np.array(column) for column in zip(*samples, strict=True))
     low, high = known.span(bases[0], lines.direction)
     if weights[0] @ (ndtr(high) - ndtr(low)) > lines.probability / 2:
         return False
-    crossings = surface.cross(np.concatenate(bases), lines.direction, known, lines.start)
+    crossings = lines.cross(surface, np.concatenate(bases), known)
     whole, decided = (
         (weights * ndtr(steps).reshape(weights.shape)).sum(axis=1)
         for steps in (crossings.middle, crossings.low)
@@ -83,7 +93,8 @@ def _region_is_quieter(
 
 
 def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
-    seen = lines.project(surface.surrogate.points)
+    measure = surface.own.measure
+    seen = lines.project(measure.normals(surface.surrogate.points))
     jitter = lines.project(rng.standard_normal((_PILOT_LINES, seen.shape[1])))
     nearby = seen[rng.integers(len(seen), size=_PILOT_LINES)] + jitter
     bases = np.concatenate([lines.sample(2 * _PILOT_LINES - 3, rng)[0], nearby])
@@ -93,7 +104,7 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
         2 * _PILOT_LINES - 3
     )
     weights = np.exp(-squares / 2) / density
-    crossings = surface.cross(bases, lines.direction, known, lines.start)
+    crossings = lines.cross(surface, bases, known)
     middle = crossings.middle
     side = 1.0 if weights @ ndtr(middle) <= weights @ ndtr(-middle) else -1.0
     masses = weights * ndtr(side * middle) + 1e-300
@@ -102,8 +113,7 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
     points = bases + np.clip(middle, -12, 12)[:, None] * lines.direction
     likely = np.searchsorted(np.cumsum(masses), (np.arange(48) + 0.5) / 48)
     mean = masses @ points
-    gradients = surface.surrogate.normals(points[likely])
-    direction = _rising(gradients.mean(axis=0))
+    direction = _rising(surface, measure.scores(points[likely]))
     axes = _across(direction)
     across = (points - mean) @ axes.T
     variances, turn = np.linalg.eigh(across.T @ (across * masses[:, None]))
@@ -124,8 +134,11 @@ def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Gen
     )
 
 
-def _rising(vector: Floats) -> Floats:
-    positive = np.maximum(vector, 0.01 * np.abs(vector).max() + 1e-12)
+def _rising(surface: Surface, points: Floats) -> Floats:
+    """The surface's mean normal at these scores, bent just enough for every score to rise."""
+    measure = surface.own.measure
+    speeds = normals(surface.surrogate, points).mean(axis=0) @ measure.correlation
+    positive = measure.normals(np.maximum(speeds, 0.01 * np.abs(speeds).max() + 1e-12))
     return np.asarray(positive / np.linalg.norm(positive))
 
 

@@ -23,8 +23,8 @@ class Warp:
         stretched = np.arcsinh((margins - self.centre) / self.width)
         return np.asarray((stretched + np.arcsinh(self.centre / self.width)) / self.scale)
 
-    def log_slope(self, margins: Floats) -> float:
-        return float(-np.log(np.hypot(self.width, margins - self.centre) * self.scale).sum())
+    def log_slopes(self, margins: Floats) -> Floats:
+        return np.asarray(-np.log(np.hypot(self.width, margins - self.centre) * self.scale))
 
 
 def linear_warp(points: Floats, margins: Floats) -> Warp:
@@ -36,7 +36,7 @@ def best_warp(points: Floats, margins: Floats, whiten: Floats) -> Warp:
 
     def likelihood(warp: Warp) -> float:
         white = whiten @ warp(margins)
-        value = warp.log_slope(margins) - len(margins) * np.log(white @ white) / 2
+        value = warp.log_slopes(margins).sum() - len(margins) * np.log(white @ white) / 2
         return float(value) if np.isfinite(value) else -np.inf
 
     return _scaled(max(_candidates(margins), key=likelihood), points, margins)

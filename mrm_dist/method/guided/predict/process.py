@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
-from mrm_dist.method.guided.kernel import Kernel
+from mrm_dist.method.guided.predict.kernel import Kernel
+from mrm_dist.method.guided.predict.warp import Warp
 
 _SIGN_NOISE = 1e-5  # the variance that blurs an outcome, so that no set of them is impossible
 _SWEEPS = 4
@@ -19,7 +21,7 @@ _TUNING_STEPS = 25
 
 @dataclass(frozen=True)
 class Sample:
-    """The results that a surrogate learns from. A value is NaN where only the outcome counts."""
+    """The results that a process learns from. A value is NaN where only the outcome counts."""
 
     points: Floats
     values: Floats
@@ -35,9 +37,11 @@ class Sample:
         return self.where(~np.isnan(self.values))
 
 
-class Surrogate:
-    def __init__(self, kernel: Kernel, sample: Sample) -> None:
+class Process:
+    def __init__(self, kernel: Kernel, sample: Sample, warp: Warp | None = None) -> None:
+        """The sample's values have been through the warp."""
         self.kernel = kernel
+        self._warp = warp
         self.sample = sample
         self._valued = ~np.isnan(sample.values)
         self._values = np.where(self._valued, sample.values, 0.0)
@@ -53,28 +57,25 @@ class Surrogate:
         self._features = kernel.features(sample.points)
         self._coefficients = self._weights @ self._features
         if not np.isfinite(self._weights).all():
-            raise np.linalg.LinAlgError("the surrogate's weights are not finite")
+            raise np.linalg.LinAlgError("the process's weights are not finite")
 
-    def mean(self, points: Floats) -> Floats:
-        remainder = self._weights @ self.kernel.remainder(points, self.sample.points)
-        return np.asarray(self.kernel.features(points) @ self._coefficients + remainder)
+    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        remainder = self.kernel.remainder(points, self.sample.points)
+        return self._mean(self.kernel.features(points), remainder, level)
 
-    def deviation(self, points: Floats) -> Floats:
-        """The standard deviation of the margin that a call would return."""
+    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
         features = self.kernel.features(points)
-        shared = self.kernel.remainder(points, self.sample.points) + self._features @ features.T
-        explained = self.whiten @ shared
+        remainder = self.kernel.remainder(points, self.sample.points)
+        shared = remainder + self._features @ features.T
+        explained = dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
         left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
-        return np.asarray(np.sqrt(left + self.kernel.noise(np.zeros(1))))
+        deviation = np.sqrt(left + self.kernel.noise(np.zeros(1)))
+        return self._mean(features, remainder, level), deviation
 
-    def normals(self, points: Floats) -> Floats:
-        """The unit vectors along which the mean rises fastest."""
-        count, dimension = points.shape
-        steps = np.concatenate([np.zeros((1, dimension)), 0.05 * np.eye(dimension)])
-        values = self.mean((points[:, None] + steps).reshape(-1, dimension)).reshape(count, -1)
-        rises = values[:, 1:] - values[:, :1]
-        return np.asarray(rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300))
+    def _mean(self, features: Floats, remainder: Floats, level: float) -> Floats:
+        warped = self._warp(np.array(level)) if level and self._warp else 0.0
+        return np.asarray(features @ self._coefficients + self._weights @ remainder - warped)
 
     def log_posterior(self) -> float:
         return -self._surprise(self.kernel.parameters)[0] * len(self._targets)

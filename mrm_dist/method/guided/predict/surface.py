@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.modes import Modes
+from mrm_dist.method.guided.predict.surrogate import Surrogate
 from mrm_dist.method.guided.space import Cells, Orthants
+from mrm_dist.method.own_axes import OwnAxes
 
 _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
@@ -31,8 +32,14 @@ class Crossings:
 
 @dataclass(frozen=True)
 class Surface:
-    surrogate: Modes
+    """A limit as its surrogate sees it. Points and directions are in the limit's own scores."""
+
+    own: OwnAxes
+    surrogate: Surrogate
     cells: Cells
+
+    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        return self.surrogate.mean(self.cells.centres(points), level)
 
     def cross(
         self,
@@ -41,14 +48,18 @@ class Surface:
         known: Orthants,
         start: float,
         limits: tuple[float, float] = (-_REACH, _REACH),
+        level: float = 0.0,
     ) -> Crossings:
-        """Each answer depends on its own line alone, as an unbiased estimate requires."""
+        """Where the margin reaches `level`.
+
+        Each answer depends on its own line alone, as an unbiased estimate requires.
+        """
 
         def points(steps: Floats) -> Floats:
             return np.clip(bases + steps[:, None] * direction, *limits)
 
         def margin(steps: Floats) -> Floats:
-            return self.surrogate.mean(self.cells.centres(points(steps)))
+            return self.mean(points(steps), level)
 
         low, high = known.span(bases, direction)
         if self.cells:
@@ -59,7 +70,7 @@ class Surface:
             root, miss = _secant(margin, np.clip(start, low, high))
             slope = (margin(root + _NUDGE) - miss) / _NUDGE
         middle = np.clip(root, low, high)
-        deviation = self.surrogate.deviation(self.cells.centres(points(middle)))
+        deviation = self.surrogate.predict(self.cells.centres(points(middle)))[1]
         spread = np.hypot(deviation, miss) / np.maximum(slope, 0.02)
         return Crossings(
             low,

@@ -1,0 +1,112 @@
+"""All that one fit of the surrogates yields: the limits' surfaces, and where to draw."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+from threadpoolctl import ThreadpoolController
+
+from mrm_dist.method.event import Event
+from mrm_dist.method.guided.choose.probes import Bearing
+from mrm_dist.method.guided.estimate.cloud import Cloud, aim_cloud
+from mrm_dist.method.guided.estimate.design_points import design_points
+from mrm_dist.method.guided.estimate.lines import Lines, aim
+from mrm_dist.method.guided.predict.recipe import Recipe
+from mrm_dist.method.guided.predict.sample import Results
+from mrm_dist.method.guided.predict.surface import Surface
+from mrm_dist.method.guided.predict.surrogate import normals
+from mrm_dist.method.guided.space import Cells
+from mrm_dist.method.measure import Measure
+
+
+@dataclass(frozen=True)
+class Recipes:
+    """What is stored of a fit. With the results, it gives the same outlook again."""
+
+    fitted: int = 0  # of the study's results
+    limits: Sequence[Recipe] = ()  # none if the fit failed
+
+    @classmethod
+    def from_memo(cls, memo: Mapping[str, Any]) -> "Recipes":
+        if "limits" not in memo:
+            return cls()
+        return cls(memo["fitted"], [Recipe.from_memo(recipe) for recipe in memo["limits"]])
+
+    def to_memo(self) -> dict[str, Any]:
+        return {"fitted": self.fitted, "limits": [recipe.to_memo() for recipe in self.limits]}
+
+    def revised(self, count: int, results: Sequence[Results], seed: int) -> "Recipes":
+        rng = np.random.default_rng([seed, count, 3])
+        pairs = zip(self.limits or [Recipe()] * len(results), results, strict=True)
+        return Recipes(count, [recipe.revised(own, rng) for recipe, own in pairs])
+
+    def surfaces(self, results: Sequence[Results]) -> list[Surface]:
+        pairs = zip(self.limits, results, strict=True)
+        return [Surface(own.own, recipe.surrogate(own), Cells(own.cells)) for recipe, own in pairs]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    surfaces: Sequence[Surface]
+    sampler: Lines | Cloud
+
+    @classmethod
+    def of(
+        cls, event: Event, measure: Measure, recipes: Recipes, results: Sequence[Results], seed: int
+    ) -> "Outlook":
+        """Lines integrate far more exactly than a cloud, but only one smooth, monotone limit."""
+        surfaces, rng = recipes.surfaces(results), np.random.default_rng([seed, recipes.fitted, 1])
+        own = surfaces[0].own
+        smooth = len(surfaces) == 1 and not recipes.limits[0].facets_share
+        if smooth and own.whole and own.ordered.all() and measure.dimension > 1:
+            return cls(surfaces, aim(surfaces[0], results[0].orthants, rng))
+        return cls(surfaces, aim_cloud(event, measure, surfaces, rng))
+
+    @cached_property
+    def probability(self) -> float:
+        """Of failure, by the surrogates alone."""
+        sampler = self.sampler
+        p = sampler.probability if isinstance(sampler, Lines) else sampler.probabilities[0]
+        return float(np.clip(p, 1e-30, 1 - 1e-15))
+
+    @cached_property
+    def views(self) -> list[tuple[Surface, Bearing]]:
+        return [(surface, self._bearing(surface)) for surface in self.surfaces]
+
+    def _bearing(self, surface: Surface) -> Bearing:
+        measure = surface.own.measure
+        if isinstance(lines := self.sampler, Lines):
+            point = measure.scores(lines.start * lines.direction)
+            normal = (
+                lines.direction
+                if measure.independent
+                else normals(surface.surrogate, point[None])[0]
+            )
+            return Bearing(point, normal, lines.probability)
+        found = design_points(surface.surrogate, measure)
+        if not len(found):
+            found = np.full((1, measure.dimension), -_OUT_OF_SIGHT / measure.dimension**0.5)
+        shares, points = ndtr(-np.linalg.norm(found, axis=1)) + 1e-300, measure.scores(found)
+        normal = shares @ normals(surface.surrogate, points) / shares.sum()
+        safe = surface.mean(0 * points[:1])[0] > 0
+        p = self.probability if len(self.surfaces) == 1 else shares[0] if safe else 1 - shares[0]
+        return Bearing(points[0], normal, float(p))
+
+
+_OUT_OF_SIGHT = 6.0  # the distance of a limit that its surrogate puts nowhere
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def arithmetic() -> Iterator[None]:
+    """One BLAS thread: more are slower on matrices this small, and change the rounding."""
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield

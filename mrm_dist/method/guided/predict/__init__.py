@@ -1,0 +1,1 @@
+"""Predicting where a limit lies, from the results so far."""

@@ -1,0 +1,184 @@
+"""Several fits of the facets, from different starts. Where they disagree, the limit is in doubt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mrm_dist.method.arrays import Floats, Ints
+from mrm_dist.method.guided.predict import facets
+from mrm_dist.method.guided.predict.features import Features
+from mrm_dist.method.guided.predict.process import Sample
+
+_PENALTY = 0.15  # A plane through n results is blurred by about this over n, in scores.
+_COLD = 2.0, 0.6  # penalties that blur a fresh start, so that its planes can trade results
+_PLANE_COST, _SLOPE_COST = 3.0, 1.0  # in log-likelihood, against planes fitted to chance
+_BIRTHS = 3  # further planes tried in a row
+_SPARE_PLANES = 24  # beyond one for each input
+
+
+@dataclass(frozen=True)
+class Member:
+    planes: Floats  # a row each: the offset, the slopes and the margin's coefficient
+    modes: Ints  # of each plane, in ascending order
+    anchors: Floats  # a row each: the mean scores of the results that the plane explains
+
+    @classmethod
+    def from_memo(cls, memo: Mapping[str, Any]) -> "Member":
+        return cls(**{name: np.array(rows) for name, rows in memo.items()})
+
+    def to_memo(self) -> dict[str, Any]:
+        return {name: rows.tolist() for name, rows in vars(self).items()}
+
+
+class Facets:
+    """One member as a predictor: its margin is about the distance to the limit, in scores."""
+
+    def __init__(self, member: Member, features: Features) -> None:
+        self._modes = member.modes
+        self._features = features
+        gradients = features.gradients(member.planes[:, 1:-1], member.anchors)
+        sizes = np.maximum(np.linalg.norm(gradients, axis=1), 1e-3)
+        self._planes = member.planes / sizes[:, None]
+        self._blurs = facets.LOGISTIC / sizes
+        self._members = np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(member.modes)) + 1)
+        self._anchors, self._normals = member.anchors, gradients / sizes[:, None]
+
+    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        return self.predict(points, level)[0]
+
+    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+        return facets.ruling(self._heights(points, level), self._modes, self._blurs)
+
+    def half_spaces(self) -> list[tuple[Floats, Floats]]:
+        """For each mode, normals and offsets: it fails about where `normals @ x + offsets <= 0`."""
+        offsets = np.diag(self._heights(self._anchors, 0.0))
+        offsets = offsets - (self._normals * self._anchors).sum(axis=1)
+        return [(self._normals[own], offsets[own]) for own in self._members]
+
+    def _heights(self, points: Floats, level: float) -> Floats:
+        offsets = self._planes[:, 0] - level * self._planes[:, -1]
+        return np.asarray(self._features(points) @ self._planes[:, 1:-1].T + offsets)
+
+
+class Trainer:
+    def __init__(self, sample: Sample, features: Features) -> None:
+        self._sample = sample
+        self._rows = features(sample.points)
+        valued = ~np.isnan(sample.values)
+        self._margins = margins = np.where(valued, sample.values, 0.0)
+        safe = margins[margins > 0]
+        self._typical = float(np.quantile(safe, 0.9) if len(safe) else np.abs(margins).max() or 1)
+        design = np.column_stack([np.ones(len(margins)), self._rows, -margins])
+        # Only the margin's zero matters, so values far from it need not be matched closely.
+        closeness = np.maximum(1 / np.hypot(1, 2 * margins / self._typical), 0.25)
+        self._closeness = np.where(valued, closeness, 1.0)
+        self._data = facets.Data(design * self._closeness[:, None], valued, sample.fails)
+
+    def revised(
+        self, members: Sequence[Member], size: int, rng: np.random.Generator
+    ) -> list[Member]:
+        """Each goes on from where it was. A fresh start replaces the worst, if it does better."""
+        fresh = [self._cold_start(rng) for _ in range(max(size - len(members), 1))]
+        fits = [
+            self._grown(member, self._penalties(rng), rng) for member in (*members[:size], *fresh)
+        ]
+        return sorted(fits, key=self.merit, reverse=True)[:size]
+
+    def likelihoods(self, member: Member) -> Floats:
+        """The log density of each value, or the log probability of each bare outcome."""
+        roles = facets.roles_of(self._data, member.planes, member.modes)
+        return np.asarray(roles.likelihoods + np.log(self._closeness))
+
+    def merit(self, member: Member) -> float:
+        slopes = member.planes[:, 1:-1]
+        size = _PLANE_COST * len(slopes) + _SLOPE_COST * np.count_nonzero(slopes)
+        return float(self.likelihoods(member).sum() - _PENALTY * slopes.sum() - size)
+
+    def _penalties(self, rng: np.random.Generator, size: float = _PENALTY) -> Floats:
+        """Random ones make the members differ wherever the results leave a choice."""
+        slopes = size * np.exp(0.4 * rng.standard_normal(self._rows.shape[1]))
+        return np.array([0.0, *slopes, 0.03 * size * self._typical])
+
+    def _cold_start(self, rng: np.random.Generator) -> Member:
+        """A plane through each of some results that lie far apart, and near the limit or beyond."""
+        points = self._sample.points
+        directions = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-9)
+        appeal = np.where(self._margins < self._typical / 2, 1.0, 1e-3)
+        gaps, planes = np.full(len(points), 2.0), []
+        for _ in range(min(rng.integers(3, points.shape[1] + 6), len(points) // 3 + 1)):
+            chances = appeal * gaps**2 + 1e-12
+            row = int(rng.choice(len(points), p=chances / chances.sum()))
+            gaps = np.minimum(gaps, 1 - directions @ directions[row])
+            planes.append(self._through(row))
+        member = Member(np.array(planes), np.arange(len(planes)), np.empty(0))
+        for size in _COLD:
+            member = self._settled(member, self._penalties(rng, size), 8)[0]
+        return member
+
+    def _grown(self, member: Member, penalties: Floats, rng: np.random.Generator) -> Member:
+        """Try further planes where it fits worst: first at new results, before it bends to them."""
+        best = self._settled(member, penalties, 6)
+        roles, merit = facets.roles_of(self._data, member.planes, member.modes), self.merit(best[0])
+        for _ in range(_BIRTHS):
+            if len(member.planes) >= self._sample.points.shape[1] + _SPARE_PLANES:
+                break
+            rival = self._settled(self._with_birth(member, roles, penalties, rng), penalties, 8)
+            if (rival_merit := self.merit(rival[0])) > merit:
+                best, merit = rival, rival_merit
+            elif member is best[0]:
+                break
+            member, roles = best
+        return best[0]
+
+    def _with_birth(
+        self, member: Member, roles: facets.Roles, penalties: Floats, rng: np.random.Generator
+    ) -> Member:
+        """A result below every mode starts a new one. One above its mode adds a plane to that."""
+        odds = self._data.design @ member.planes.T
+        modes = np.array([odds[:, member.modes == m].max(axis=1) for m in np.unique(member.modes)])
+        misses, valued, fails = modes.min(axis=0), self._data.valued, self._data.fails
+        sizes = np.where(valued, np.abs(misses), np.maximum(np.where(fails, misses, -misses), 0))
+        chances = np.minimum(sizes, 30.0) ** 3 + 1e-12
+        row = int(rng.choice(len(sizes), p=chances / chances.sum()))
+        plane, own = self._through(row), np.where(np.arange(len(sizes)) == row, 1.0, 0.0)
+        if misses[row] > 0:
+            mode, above, below = member.modes[-1] + 1, np.where(valued | ~fails, 1.0, 0.0), own
+        else:
+            mode = int(modes[:, row].argmin())
+            above, below = own, roles.below[member.modes == mode].min(axis=0)
+            below[row] = valued[row]
+        for _ in range(5):
+            facets.improve(self._data.design, above, below, float(valued[row]), penalties, plane)
+        place = int(np.searchsorted(member.modes, mode))
+        planes = np.insert(member.planes, place, plane, axis=0)
+        return Member(planes, np.insert(member.modes, place, mode), np.empty(0))
+
+    def _through(self, row: int) -> Floats:
+        """A blurred plane through a result, which rises from it toward the medians."""
+        features, margin = self._rows[row], self._margins[row]
+        slopes = np.maximum(-features, 0.0) + 1e-3
+        slopes *= 3 / np.linalg.norm(slopes)
+        rise = max(-slopes @ features, 3.0)
+        sharpness = rise / max(self._typical - margin, self._typical / 4)
+        return np.array([sharpness * margin - slopes @ features, *slopes, sharpness])
+
+    def _settled(
+        self, member: Member, penalties: Floats, sweeps: int
+    ) -> tuple[Member, facets.Roles]:
+        """Without the planes that end up explaining nothing."""
+        planes, modes, data = member.planes.copy(), member.modes, self._data
+        roles = facets.settle(data, planes, modes, penalties, sweeps)
+        alone = np.bincount(modes)[modes, None] == 1
+        bare = np.where(
+            alone, roles.below * data.fails, roles.above * (roles.below.max(axis=0) > 0.5)
+        )
+        shares = np.where(data.valued, roles.through, bare) + 1e-12
+        support = shares.sum(axis=1)
+        if not (kept := support >= min(0.5, support.max())).all():
+            planes, modes = planes[kept], np.unique(modes[kept], return_inverse=True)[1]
+            roles = facets.settle(data, planes, modes, penalties, 2)
+        shares = shares[kept] * self._closeness**2
+        anchors = shares @ self._sample.points / shares.sum(axis=1, keepdims=True)
+        return Member(planes, modes, anchors.round(3)), roles

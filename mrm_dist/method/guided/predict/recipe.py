@@ -1,0 +1,124 @@
+"""Which fits make up a limit's surrogate, and how a resumed study gets the same ones back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logsumexp, ndtr
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.predict.committee import Facets, Member, Trainer
+from mrm_dist.method.guided.predict.features import Features
+from mrm_dist.method.guided.predict.process import Sample
+from mrm_dist.method.guided.predict.sample import Results
+from mrm_dist.method.guided.predict.surrogate import Fit, Surrogate
+from mrm_dist.method.guided.predict.tuning import Tuning, tune
+
+_RETUNE_GROWTH = 1.3  # of the number of results. Tuning is slow, so most revisions keep the last.
+_SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
+_MEMORY = (
+    0.97  # Each result's say in which family predicts better fades by this for each later one.
+)
+_MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
+_LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
+_MEMBERS = 4
+_SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
+_HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
+_LEAST_WEIGHT = 0.05  # A fit with less is not worth evaluating.
+_MERIT_SCALE = 8.0  # Members' merits are in-sample, and so are trusted only to this much.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With the results, all that it takes to build the same surrogate again."""
+
+    fitted: int = 0  # results
+    tuned: int = 0  # results when the process was tuned
+    tuning: Tuning | None = None  # None if the fit failed
+    members: Sequence[Member] = ()  # none if the process leaves nothing to explain
+    lead: float = 0.0  # by which the members foresaw new results better than the process did
+
+    @classmethod
+    def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
+        tuning = memo["tuning"] and Tuning.from_memo(memo["tuning"])
+        members = [Member.from_memo(member) for member in memo["members"]]
+        return cls(memo["fitted"], memo["tuned"], tuning, members, memo["lead"])
+
+    def to_memo(self) -> dict[str, Any]:
+        members = [member.to_memo() for member in self.members]
+        return vars(self) | {"tuning": self.tuning and self.tuning.to_memo(), "members": members}
+
+    def revised(self, results: Results, rng: np.random.Generator) -> "Recipe":
+        sample, count = results.sample(), len(results)
+        lead = self._lead_after(results)
+        growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
+        retune = self.tuning is None or count >= results.due(self.tuned, growth)
+        tuning = tune(sample, self.tuning) if retune or self.tuning is None else self.tuning
+        revised = Recipe(count, count if retune else self.tuned, tuning)
+        misfits = tuning.process(sample).misfits()[~np.isnan(sample.values)]
+        if len(misfits) > len(sample) / 2 and np.sqrt(np.mean(misfits**2)) < _SMOOTH:
+            return revised
+        if lead < -_HOPELESS and not retune:
+            return replace(revised, members=self.members, lead=lead)
+        size = 1 if lead < -_HOPELESS else _MEMBERS
+        members = Trainer(sample, _features(results)).revised(self.members, size, rng)
+        return replace(revised, members=members, lead=lead)
+
+    def surrogate(self, results: Results) -> Surrogate:
+        assert self.tuning is not None
+        sample, share = results.sample(), self.facets_share
+        fits: list[Fit] = []
+        weights: list[float] = []
+        if share < 1:
+            fits, weights = [self.tuning.process(sample)], [1 - share]
+        if share > 0:
+            features = _features(results)
+            merits = np.array([*map(Trainer(sample, features).merit, self.members)])
+            own = np.maximum(np.exp((merits - merits.max()) / _MERIT_SCALE), 2 * _LEAST_WEIGHT)
+            fits += [Facets(member, features) for member in self.members]
+            weights += list(share * own / own.sum())
+        return Surrogate(fits, np.array(weights), sample.points)
+
+    @property
+    def facets_share(self) -> float:
+        """The members' weight. A single plane has none: the process can be that, and bend too."""
+        if all(len(member.planes) == 1 for member in self.members):
+            return 0.0
+        share = float(expit(self.lead / _LEAD_SCALE))
+        return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
+
+    def _lead_after(self, results: Results) -> float:
+        """Score both families on the results that have come since they were fitted."""
+        if self.tuning is None or not self.members or len(results) == self.fitted:
+            return self.lead
+        rows, sample = results.telling_rows(), results.sample()
+        old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted)
+        process, features = self.tuning.process(old), _features(results)
+        smooth = _outcome_scores(process, new)
+        faceted = [_outcome_scores(Facets(member, features), new) for member in self.members]
+        if self.tuning.warp is not None:
+            trainer, valued = Trainer(sample, features), ~np.isnan(new.values)
+            smooth[valued] = self.tuning.log_densities(process, new.valued())
+            for scores, member in zip(faceted, self.members, strict=True):
+                scores[valued] = trainer.likelihoods(member)[rows >= self.fitted][valued]
+        says = np.nan_to_num(logsumexp(faceted, axis=0) - np.log(len(faceted)) - smooth)
+        lead = float(self.lead * _MEMORY ** len(new) + np.clip(says, -_MOST_SAY, _MOST_SAY).sum())
+        return max(lead, -_HOPELESS / 2) if _is_shocked(self.tuning, process, new) else lead
+
+
+def _features(results: Results) -> Features:
+    return Features(results.own.measure, results.own.ordered)
+
+
+def _is_shocked(tuning: Tuning, process: Fit, new: Sample) -> bool:
+    """Whether a result has come out far nearer failure than the process thought possible."""
+    means, deviations = process.predict(new.points)
+    values = np.nan_to_num(tuning.warped(new).values)
+    misses = np.where(new.fails | (values > 0), means - values, 0.0) * (means > 0)
+    return bool(((misses > _SHOCK[0]) & (misses > _SHOCK[1] * deviations)).any())
+
+
+def _outcome_scores(fit: Fit, sample: Sample) -> Floats:
+    means, deviations = fit.predict(sample.points)
+    return np.asarray(np.log(1e-3 + ndtr(np.where(sample.fails, -means, means) / deviations)))

@@ -1,0 +1,162 @@
+"""Calls that test the declared effects, and what they have found.
+
+Scouts, audits and traces go where results may already have decided the outcome, so none of them is
+ever inferred or held.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mrm_dist.method import scouts
+from mrm_dist.method.audit import audit, audits_due
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.strategy import Proposal
+from mrm_dist.problem.cube import Cube
+from mrm_dist.store.records import OPEN, Kind, Record, Settings
+from mrm_dist.study import advice
+from mrm_dist.study.diagnosis import Diagnosis, diagnose
+from mrm_dist.study.guard import Guard
+from mrm_dist.study.table import PointTable
+
+CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace")
+_SCOUTS_SHARE = 4  # One call in so many may be a scout.
+_KEPT = "Then run again; the calls made are kept."
+
+
+@dataclass(frozen=True)
+class Check:
+    kind: Kind
+    inputs: list[float]
+    memo: dict[str, Any] | None = None
+
+
+class Checks:
+    def __init__(
+        self, cube: Cube, settings: Settings, table: PointTable, evidence: Evidence
+    ) -> None:
+        self.guard = Guard(cube.problem, settings.tolerance)
+        self._cube = cube
+        self._settings = settings
+        self._table = table
+        self._evidence = evidence
+        self._ids = [record.id for record in table.records.values() if record.kind in CHECKS]
+        self._scouted: set[int | None] = set()  # budgets under which no scout is left to send
+
+    def entered(self, record: Record) -> None:
+        self._ids.append(record.id)
+        self.changed()
+
+    def changed(self) -> None:
+        """A result or an error has come."""
+        vars(self).pop("_diagnosis", None)
+
+    @property
+    def contradiction(self) -> str | None:
+        if (found := self._diagnosis) is None:
+            return None
+        guard = self.guard.outputs[found.disorder.output]
+        return advice.contradiction(self._cube.problem, guard, found, _KEPT)
+
+    def warnings(self) -> list[str]:
+        found = []
+        for scout, disorder in self.guard.remote.items():
+            moved = [axis for axis, _ in _tails(self._table.records[scout]) if axis >= 0]
+            axes = moved or np.flatnonzero(self._evidence.rising).tolist()
+            found.append(advice.remote_disorder(self._cube.problem, disorder, axes))
+        if crashed := [r.id for r in self._records("scout") if r.state == "error"]:
+            found.append(advice.crashed_scouts(crashed))
+        return found
+
+    def trace(self) -> Check | None:
+        """The next call that a contradiction's diagnosis needs, once the last has ended."""
+        if self._diagnosis is None or self._diagnosis.wanted is None or self._open("trace"):
+            return None
+        return Check("trace", self._diagnosis.wanted)
+
+    def queued_trace(self) -> Record | None:
+        return next((r for r in self._records("trace") if r.state == "queued"), None)
+
+    def due(self, budget: int | None, index: int, *, hurry: bool) -> Check | None:
+        """`hurry` says that the study would end, but for the scouts that it has yet to send."""
+        if hurry:
+            return self._scout(budget)
+        if budget not in self._scouted and not scouts.scouts_due(self._evidence):
+            return self._audit(index)
+        return self._scout(budget) or self._audit(index)
+
+    def scouting(self, budget: int | None) -> bool:
+        """Whether a scout, or what follows one up, is under way or still to come."""
+        return self._open("scout") or self._open("trace") or self._scout(budget) is not None
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis | None:
+        if (disorder := self.guard.contradiction) is None:
+            return None
+        crashed = {tuple(r.inputs) for r in self._records("trace") if r.state == "error"}
+        return diagnose(self._cube, self.guard.outputs[disorder.output], disorder, crashed)
+
+    def _scout(self, budget: int | None) -> Check | None:
+        if not self._settings.scouts:
+            return None
+        if follow_up := self._follow_up():
+            return follow_up
+        if budget not in self._scouted:
+            sent = list(self._records("scout"))
+            most = 2 * self._evidence.dimension + 2
+            allowance = min(most, budget // _SCOUTS_SHARE if budget else most) - len(sent)
+            visited = scouts.covered([_tails(record) for record in sent], most - 2)
+            for proposal in scouts.scouts(self._evidence, visited, allowance):
+                if check := self._unless_known(proposal):
+                    return check
+            self._scouted.add(budget)
+        return None
+
+    def _follow_up(self) -> Check | None:
+        """A disorder that a scout saw far from the limit is looked for near it, once."""
+        if not self.guard.remote:
+            return None
+        followed = {tail for record in self._records("trace") for tail in _tails(record)}
+        for scout in self.guard.remote:
+            for tail in sorted({*_tails(self._table.records[scout])} - followed):
+                inputs = self._near_the_limit(tail)
+                return Check("trace", inputs, {"tails": [list(tail)]})
+        return None
+
+    def _near_the_limit(self, tail: scouts.Tail) -> list[float]:
+        """A result with one input moved. The others keep their very values, to stay comparable."""
+        row, ranks = scouts.follow_up(self._evidence, tail)
+        base = self._table.records[self._evidence.ids[row]].inputs
+        kept = ranks == self._evidence.positions[row]
+        moved = self._cube.values(ranks)
+        return [old if same else new for old, new, same in zip(base, moved, kept, strict=True)]
+
+    def _audit(self, index: int) -> Check | None:
+        count, evidence = self._table.count, self._evidence
+        axes = np.flatnonzero(evidence.rising)
+        if not len(evidence) or not len(axes):
+            return None
+        if count["audit"] >= audits_due(self._settings.audit, count["calls"], len(axes)):
+            return None
+        rng = np.random.default_rng([self._settings.seed, index, 1])
+        return self._unless_known(audit(evidence, int(axes[count["audit"] % len(axes)]), rng))
+
+    def _unless_known(self, proposal: Proposal) -> Check | None:
+        inputs = self._cube.values(proposal.ranks)
+        if any(record.inputs == inputs for record in self._table.records.values()):
+            return None
+        return Check(proposal.kind, inputs, dict(proposal.memo or {}) or None)
+
+    def _records(self, kind: Kind) -> Iterator[Record]:
+        records = (self._table.records[point_id] for point_id in self._ids)
+        return (record for record in records if record.kind == kind)
+
+    def _open(self, kind: Kind) -> bool:
+        return any(record.state in OPEN for record in self._records(kind))
+
+
+def _tails(record: Record) -> list[scouts.Tail]:
+    return [(axis, side) for axis, side in (record.memo or {}).get("tails", ())]

@@ -1,0 +1,23 @@
+"""Refusing a strategy or a stop rule that needs bounds, for a problem that has none."""
+
+from mrm_dist.errors import InputError
+from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.model import Problem
+from mrm_dist.study.rules import StopRules
+
+
+def check_strategy(problem: Problem, strategy: str) -> None:
+    if strategy == "uniform" and (reason := Cube(problem).why_no_bounds()):
+        raise InputError(
+            f'study.strategy = "uniform" draws between the bounds, and there are none: {reason}. '
+            'Use "guided"'
+        )
+
+
+def check_rules(problem: Problem, rules: StopRules) -> None:
+    for key in ("decide", "relative_width"):
+        if getattr(rules, key) is not None and (reason := Cube(problem).why_no_bounds()):
+            raise InputError(
+                f"stop.{key} is met by the bounds, and there are none: {reason}. "
+                "Use calls or relative_error"
+            )
