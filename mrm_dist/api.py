@@ -22,6 +22,7 @@ from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
 from mrm_dist.errors import ContradictionError, InputError, listed, nearest
 from mrm_dist.importing.runs import import_csv
+from mrm_dist.problem.description import labels_of
 from mrm_dist.problem.model import Problem
 from mrm_dist.result import Result
 from mrm_dist.simulator import read_values
@@ -164,7 +165,7 @@ class Study:
 
     def result(self) -> Result:
         """The bounds and the estimate from the results so far."""
-        return Result._of(*self._opened.figures())
+        return Result._of(*self._opened.figures(), labels_of(self.problem))
 
     def import_csv(
         self,

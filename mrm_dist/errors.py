@@ -1,12 +1,13 @@
 """The errors that users meet, each with the exit status that the command gives it."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Self
+
+from mrm_dist.text import keyword
 
 _MOST_LISTED = 30
 
@@ -82,7 +83,7 @@ def nearest(word: str, choices: Sequence[str]) -> str | None:
 
 def _parts(word: str) -> list[str]:
     """Its runs of letters, of digits and of signs."""
-    plain = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+    plain = keyword(word)
     return re.findall(r"[^\W\d_]+|\d+|[^\w\s-]+", plain)
 
 

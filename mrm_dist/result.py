@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from html import escape
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mrm_dist.report import figures
+from mrm_dist.report import outputs as by_output
 from mrm_dist.store.records import Step, Summary
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ class Result:
     """The bounds on the probability of failure, and its estimate.
 
     `lower <= p <= upper` is certain while `guaranteed` is true. `estimate`, `std_error` and the
-    95% `interval` are statistical, and None until the draws can support them.
+    95% `interval` are statistical, and None until the draws can support them. A problem that has
+    no bounds gives 0 and 1. `outputs` holds a result for each named output's own failure.
     """
 
     lower: float
@@ -30,16 +32,26 @@ class Result:
     calls: int
     inferred: int  # outcomes that needed no call
     errors: int
-    guaranteed: bool  # false after a contradiction, or if `on_error` assumed an outcome
+    guaranteed: bool  # false after a contradiction, with no bounds, or if an outcome was assumed
+    tolerance: float = 0.0
+    largest_violation: float = 0.0
+    warnings: tuple[str, ...] = ()
+    outputs: Mapping[str, Result] = field(default_factory=dict, hash=False)
 
     # These are no fields, so that `asdict` gives the figures alone.
     _summary: ClassVar[Summary] = Summary()
     _history: ClassVar[Sequence[Step]] = ()
+    _labels: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
-    def _of(cls, summary: Summary, history: Sequence[Step]) -> Self:
-        result = cls(**{field.name: getattr(summary, field.name) for field in fields(cls)})
-        vars(result).update(_summary=summary, _history=history)
+    def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
+        found = {field.name: getattr(summary, field.name) for field in fields(cls)}
+        found["warnings"] = tuple(summary.warnings)
+        found["outputs"] = {
+            name: cls._of(own, (), {}) for name, own in figures.by_output(summary).items()
+        }
+        result = cls(**found)
+        vars(result).update(_summary=summary, _history=history, _labels=labels)
         return result
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -54,12 +66,29 @@ class Result:
         return ax
 
     def __str__(self) -> str:
-        return figures.sentence(self._summary)
+        summary = self._summary
+        table = by_output.aligned(by_output.table(summary, self._labels))
+        warnings = map(": ".join, figures.warnings(summary))
+        return "\n".join([figures.sentence(summary), *table, *by_output.notes(summary), *warnings])
 
     def _repr_html_(self) -> str:
-        left = ' style="text-align: left"'
-        rows = (
-            f"<tr><th{left}>{escape(label)}</th><td{left}>{escape(text)}</td></tr>"
-            for label, text in (*figures.findings(self._summary), figures.calls(self._summary))
-        )
-        return f"<table>{''.join(rows)}</table>"
+        summary = self._summary
+        facts = [*figures.findings(summary), *figures.warnings(summary), figures.calls(summary)]
+        facts += by_output.labels(self._labels)
+        html = _table(_cells([label], "th") + _cells([text], "td") for label, text in facts)
+        if table := by_output.table(summary, self._labels):
+            html += _table([_cells(table[0], "th"), *(_cells(row, "td") for row in table[1:])])
+        return html + "".join(f"<p>{_inert(note)}</p>" for note in by_output.notes(summary))
+
+
+def _table(rows: Iterable[str]) -> str:
+    return "<table>{}</table>".format("".join(f"<tr>{row}</tr>" for row in rows))
+
+
+def _cells(texts: Iterable[str], tag: str) -> str:
+    return "".join(f'<{tag} style="text-align: left">{_inert(text)}</{tag}>' for text in texts)
+
+
+def _inert(text: str) -> str:
+    """A notebook would typeset whatever lies between two dollar signs in one element."""
+    return escape(text).replace("$", "<span>$</span>")

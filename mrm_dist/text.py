@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import unicodedata
 from typing import Any
 
 _MARKS = (
@@ -62,6 +63,11 @@ def _as_unicode(data: bytes) -> str | None:
         return None
 
 
+def keyword(text: str) -> str:
+    """A word from a list of choices, however it was typed."""
+    return unicodedata.normalize("NFKC", text).strip().lower().removesuffix(".")
+
+
 def shown(value: Any) -> str:
     """A value for a message, much as a study file has it, and cut short if it is long."""
     if isinstance(value, float):
@@ -73,3 +79,12 @@ def shown(value: Any) -> str:
 def printable(text: str) -> str:
     """The text with its terminal escape codes spelt out."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def flat(text: str | None) -> str:
+    """Users' text on one line, with no power over the terminal."""
+    return " ".join(printable(text or "").split())
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return flat(f"{name} ({unit})" if unit else name)

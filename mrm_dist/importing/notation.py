@@ -12,7 +12,7 @@ from mrm_dist.simulator import read_number
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋－", "0123456789.+-")
-_OTHER_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # as accountants write it
+_BRACKETED = re.compile(r"\([\d.,]+\)")  # negative to an accountant, doubtful to an engineer
 _OTHER = {".": ",", ",": "."}
 
 
@@ -43,6 +43,8 @@ class Notation:
             raise ValueError("the cell is empty")
         if not cell.isascii():
             cell = cell.translate(_FULL_WIDTH)
+        if cell[0].isdigit() and cell.endswith("-"):
+            cell = f"-{cell[:-1]}"
         if _EITHER_WAY.fullmatch(cell) and cell[-4] != self.decimal and not self.groups:
             raise ValueError(
                 f"{cell!r} is ambiguous, as {cell[-4]!r} may mark decimals or thousands; "
@@ -54,7 +56,7 @@ class Notation:
         try:
             number = read_number(plain.replace(",", "."))
         except ValueError:
-            hint = "; write a negative one as -1.5" * bool(_OTHER_MINUS.fullmatch(cell))
+            hint = "; write a negative one as -1.5" * bool(_BRACKETED.fullmatch(cell))
             raise ValueError(f"{cell[:60]!r} is not a number{hint}") from None
         if _OTHER[decimal] in plain:
             raise ValueError(f"{cell!r} is ambiguous, as other cells mark decimals by {decimal!r}")

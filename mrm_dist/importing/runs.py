@@ -14,7 +14,6 @@ from mrm_dist.importing.sheet import LACKING, MOST_ROWS, Sheet, read_sheet
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Constant, Problem
-from mrm_dist.study.guard import Guard
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.state import StudyState
 
@@ -56,13 +55,15 @@ def import_csv(
         raise InputError(
             f"{path}: the study would hold {total:,} imported rows, over {MOST_ROWS:,}"
         )
-    pairs = _check_order(fresh, state, path)
+    inputs, values = [row.inputs for row in fresh], [row.values for row in fresh]
+    try:
+        tried = state.try_rows([f"row {row.number}" for row in fresh], inputs, values)
+    except ContradictionError as error:
+        raise ContradictionError(f"{path}: {error}\nNothing was imported.") from None
     with opened.changing() as changing:
         if changing is not state:  # Another process has written meanwhile.
             return import_csv(opened, path, skip_outside, headings)
-        state.adopt(
-            [row.inputs for row in fresh], [row.values[LONE_OUTPUT] for row in fresh], pairs
-        )
+        state.adopt(inputs, values, tried)
     skipped = len(inside) - len(fresh), len(sheet.rows) - len(rows), len(rows) - len(inside)
     return Tally(len(fresh), *skipped)
 
@@ -154,16 +155,3 @@ def _not_yet_known(rows: list[Row], state: StudyState) -> list[Row]:
             results.append(row.values)
             fresh.append(row)
     return fresh
-
-
-def _check_order(rows: list[Row], state: StudyState, path: Path) -> int:
-    """Try the rows on a guard of their own; return how many pairs it compared."""
-    guard = Guard(state.cube, state.settings.tolerance, advice="Check that effect, and the file.")
-    for record in state.table.records.values():
-        if record.value is not None:
-            guard.add(f"point {record.id}", record.inputs, record.value, check=False)
-    for row in rows:
-        guard.add(f"row {row.number}", row.inputs, row.values[LONE_OUTPUT])
-        if guard.contradiction:
-            raise ContradictionError(f"{path}: {guard.contradiction}\nNothing was imported.")
-    return guard.pairs

@@ -1,6 +1,7 @@
 """The cells of named columns, from tables as spreadsheets and programs really write them."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, dropwhile, islice
@@ -26,6 +27,8 @@ MOST_LINE = 1_000_000  # characters
 LACKING = ("", "nan", "-nan", "na", "n/a", "#n/a")  # as pandas, NumPy, R and spreadsheets say it
 
 _POSITION = re.compile(r"#[1-9][0-9]{0,5}")
+_TOTALS = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|somme):?")
+_STATISTICS = re.compile(r"(?i)(mean|average|median|st(d|d?\.? ?dev)\.?|standard deviation):?")
 _NO_UNIT = ("", "-", "–", "1")
 
 
@@ -125,20 +128,35 @@ def _fill(
     layout: Layout, found: dict[str, int], columns: Sequence[Column], body: Iterator[Row]
 ) -> Sheet:
     sheet = Sheet(layout.delimiter, len(layout.headings), [], {name: [] for name in found})
-    aligner = Aligner(layout, found)
+    aligner, last = Aligner(layout, found), deque[Row](maxlen=6)
     for index, row in enumerate(row for row in body if not aligner.is_comment(row)):
         aligner.check(row)
         size = len(row.cells)
         cells = {name: row.cells[place] if place < size else "" for name, place in found.items()}
         if index == 0 and _gives_units(cells, [column for column in columns if column.needed]):
             continue
+        if _label(row, _TOTALS):
+            continue
+        last.append(row)
         if len(sheet.rows) == MOST_ROWS:
             raise InputError(_too_many_rows())
         sheet.rows.append(row.number)
         for name, cell in cells.items():
             sheet.columns[name].append(cell)
     aligner.finish()
+    for row in last:
+        if (label := _label(row, _STATISTICS)) and row.number != sheet.rows[0]:
+            raise InputError(
+                f"row {row.number} is labelled {label!r}, and may only sum up the others; delete "
+                "it, or label it otherwise"
+            )
     return sheet
+
+
+def _label(row: Row, words: re.Pattern[str]) -> str | None:
+    """Its first cell that holds something, if that is one of these words."""
+    first = next(filter(None, row.cells))
+    return first if words.fullmatch(first) else None
 
 
 def _too_many_rows() -> str:
@@ -152,7 +170,8 @@ def _gives_units(cells: dict[str, str], columns: Sequence[Column]) -> bool:
         return False
     if any(key(unit) in (*LACKING, "inf") for unit in units.values()):
         return False
-    if len(units) == 1 and all(u == cells[c.name] != c.unit for c, u in units.items()):
+    bare = [unit for c, unit in units.items() if unit == cells[c.name] != c.unit]
+    if len(units) == 1 and bare and bare[0] not in _NO_UNIT:
         return False
     for column, unit in units.items():
         _check_unit(column, (column.name, unit))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from mrm_dist.errors import InputError
+from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import is_discrete
 from mrm_dist.problem.nataf import Expansion, Floats, Link
@@ -84,13 +85,11 @@ def _check_definite(
 ) -> None:
     """Name a set of inputs from which none can be left out, and the pair most at fault in it."""
     joined = {name for pair in found for name in pair}
-    places = {name: place for place, name in enumerate(filter(joined.__contains__, by_name))}
-    matrix = np.eye(len(places))
-    for (first, second), rho in found.items():
-        matrix[places[first], places[second]] = matrix[places[second], places[first]] = rho
-    if not places or not (group := _culprits(matrix)):
+    involved = [name for name in by_name if name in joined]
+    matrix = correlation_matrix(involved, found)
+    if not involved or not (group := _culprits(matrix)):
         return
-    names, block = [list(places)[index] for index in group], matrix[np.ix_(group, group)]
+    names, block = [involved[index] for index in group], matrix[np.ix_(group, group)]
     ends = np.argsort(np.abs(np.linalg.eigh(block)[1][:, 0]).round(9), kind="stable")[-2:]
     pair = min(names[end] for end in ends), max(names[end] for end in ends)
     kind = next((kind for kind in written if pair in written[kind]), None)

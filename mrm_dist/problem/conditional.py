@@ -10,7 +10,6 @@ from scipy.special import ndtr
 from mrm_dist.errors import InputError
 from mrm_dist.method.order import DOWN, NONE, UNKNOWN, UP
 from mrm_dist.problem.axis import Axis, Columns
-from mrm_dist.problem.dependence import marginals_at as marginals_at
 from mrm_dist.problem.inputs import Input
 
 # The grid on which trends are found, from normal scores. It reaches shares of 1e-15.

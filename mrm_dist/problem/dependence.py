@@ -11,8 +11,7 @@ from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
 
 
-def check_dependence(problem: Any) -> None:
-    inputs, correlation = problem.inputs, problem.correlation
+def check_dependence(inputs: Sequence[Input], correlation: Mapping[tuple[str, str], float]) -> None:
     for item in inputs:
         if item.given and any(item.name in pair for pair in correlation):
             raise InputError(

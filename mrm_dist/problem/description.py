@@ -6,7 +6,7 @@ from typing import Any
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.problem.conditional import marginals_at
+from mrm_dist.problem.dependence import marginals_at
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import parameters, scipy_name
 from mrm_dist.problem.model import Problem
@@ -78,12 +78,21 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
     return {key: (before, after) for key, before, after in _differences(old, new, "")}
 
 
+def labels_of(problem: Problem) -> Description:
+    """That part of its description."""
+    parts: dict[str, Sequence[Input | Output]] = {
+        "inputs": problem.inputs,
+        "outputs": problem.outputs,
+    }
+    return {part: {item.name: _fields(item, LABELS) for item in parts[part]} for part in parts}
+
+
 def relabelled(stored: Description, problem: Problem) -> bool:
     """Whether a unit or a description differs from the stored one, which should then follow."""
     return any(
-        stored.get(part, {}).get(item.name, {}).get(key) != getattr(item, key)
-        for part, items in (("inputs", problem.inputs), ("outputs", problem.outputs))
-        for item in items
+        stored.get(part, {}).get(name, {}).get(key) != labels.get(key)
+        for part, items in labels_of(problem).items()
+        for name, labels in items.items()
         for key in LABELS
     )
 

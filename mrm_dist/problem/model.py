@@ -63,8 +63,8 @@ class Problem:
         self._check_failure()
         self._set("_effects", self._resolved_effects())
         self._convert_coefficients()
-        if self.correlation or any(item.given for item in self.inputs):
-            check_dependence(self)
+        if any(item.given for item in self.inputs):
+            check_dependence(self.inputs, self.correlation)
 
     @property
     def names(self) -> list[str]:

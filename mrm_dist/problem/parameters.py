@@ -12,7 +12,7 @@ from mrm_dist.errors import InputError, nearest, suggest
 from mrm_dist.problem.families import FAMILIES
 from mrm_dist.problem.laws import Frozen, is_valid, shape_names
 from mrm_dist.problem.terms import LABELS, as_number
-from mrm_dist.text import shown
+from mrm_dist.text import keyword, shown
 
 NOT_PARAMETERS = ("distribution", "effect", "truncate", *LABELS)  # in an input's table
 
@@ -35,7 +35,7 @@ _AMBIGUOUS = {"mu": ("mean", "mu_log"), "sigma": ("std", "sigma_log")}  # on a l
 
 def family_of(name: str) -> str:
     """The distribution's name in its usual spelling, if there is one."""
-    family = name.strip().lower()
+    family = keyword(name)
     if family.startswith(_SCIPY):
         if (own := family.removeprefix(_SCIPY).strip()) in _scipy_families():
             return _SCIPY + own

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, Literal, get_args
 
 from mrm_dist.errors import InputError, suggest
+from mrm_dist.text import keyword
 
 Effect = Literal["increases", "decreases", "unknown", "none"]
 
@@ -21,7 +22,7 @@ _COLUMNS = ("id", "outcome")  # beside the inputs and the outputs in an export
 
 
 def checked_effect(given: Any, where: str) -> Effect:
-    if effect := _EFFECTS.get(str(given).strip().lower() if isinstance(given, str) else ""):
+    if isinstance(given, str) and (effect := _EFFECTS.get(keyword(given))):
         return effect
     raise InputError(f"{where} cannot be {given!r}; {suggest(str(given), get_args(Effect))}")
 

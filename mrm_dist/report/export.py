@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TextIO
 
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Step
 from mrm_dist.text import printable
@@ -24,14 +25,25 @@ class Table:
 def points(database: Path) -> Table:
     """A row per point that was simulated, here or before an import."""
     with read(database) as reader:
-        names, records = list(reader.header().problem["inputs"]), reader.points()
-    details = [f"{name}_" if name in names else name for name in _DETAILS]
+        problem, records = reader.header().problem, reader.points()
+    outputs = list(problem.get("outputs") or [LONE_OUTPUT])
+    columns = ["id", *problem["inputs"], *outputs, "outcome"]
+    for name in _DETAILS:
+        while name in columns:
+            name += "_"
+        columns.append(name)
     rows = [
-        [r.id, *r.inputs, r.value, r.outcome or "unknown", *(getattr(r, key) for key in _DETAILS)]
-        for r in records
-        if r.call is not None or r.value is not None
+        [
+            record.id,
+            *record.inputs,
+            *map((record.values or {}).get, outputs),
+            record.outcome or "unknown",
+            *(getattr(record, key) for key in _DETAILS),
+        ]
+        for record in records
+        if record.call is not None or record.values
     ]
-    return Table(["id", *names, "value", "outcome", *details], rows)
+    return Table(columns, rows)
 
 
 def history(database: Path) -> Table:

@@ -1,15 +1,30 @@
 """What a study has found, as labelled facts. Every view takes its wording from here."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mrm_dist.report.rounding import counted, ends, hundredths, outward, percent, roughly, within
+from mrm_dist.report.rounding import (
+    compact,
+    counted,
+    ends,
+    hundredths,
+    outward,
+    percent,
+    roughly,
+    within,
+)
 from mrm_dist.store.records import Step, Summary
 from mrm_dist.study.rules import relative_error
+from mrm_dist.text import flat
 
 _NORMAL = NormalDist()
 _Z95 = _NORMAL.inv_cdf(0.975)
+_MOST_IN_BRIEF = 4  # outputs
+_FIGURES = "calls lower upper guaranteed estimate std_error interval held inferred errors"
+_QUALIFIERS = "tolerance largest_violation no_bounds no_estimate"
+_OF_AN_OUTPUT = f"lower upper guaranteed estimate interval {_QUALIFIERS}"
 
 
 class Fact(NamedTuple):
@@ -35,6 +50,29 @@ def monte_carlo_calls(step: Step) -> float | None:
     return calls if 1 <= calls < math.inf else None
 
 
+def by_output(summary: Summary) -> dict[str, Summary]:
+    """The figures of each named output, as if it were the study's only one."""
+    found = {}
+    for name, figures in summary.outputs.items():
+        own = {key: value for key, value in figures.items() if key != "interval"}
+        own["interval_low"], own["interval_high"] = figures["interval"] or (None, None)
+        found[name] = replace(summary, **own, std_error=None, outputs={}, warnings=[])
+    return found
+
+
+def as_data(summary: Summary) -> dict[str, Any]:
+    """The summary's part of `mrm status --json`."""
+    return {
+        **{key: getattr(summary, key) for key in f"{_FIGURES} {_QUALIFIERS} warnings".split()},
+        "reliability_index": reliability_index(summary.estimate),
+        "monte_carlo_calls": monte_carlo_calls(summary),
+        "outputs": {
+            name: {key: getattr(output, key) for key in _OF_AN_OUTPUT.split()}
+            for name, output in by_output(summary).items()
+        },
+    }
+
+
 def bounds_label(summary: Summary) -> str:
     if summary.contradiction:
         return "Void bounds"
@@ -44,15 +82,30 @@ def bounds_label(summary: Summary) -> str:
 def bounds(summary: Summary) -> Fact:
     if summary.contradiction:
         return Fact("Bounds", "void: the results contradict the declared effects")
+    if summary.no_bounds:
+        return Fact("Bounds", f"none: {flat(summary.no_bounds)}")
     text = "{} <= p <= {}".format(*ends(summary.lower, summary.upper))
     return Fact(bounds_label(summary), text + _proviso(summary))
 
 
+def noise(summary: Summary) -> list[Fact]:
+    """The tolerance and the largest violation, unless both are zero. It goes with the bounds."""
+    return [Fact("Tolerance", text)] if (text := _noise(summary)) else []
+
+
 def estimate(summary: Summary) -> Fact:
+    if summary.contradiction:
+        return Fact("Estimate", "none")
     if summary.estimate is None or summary.interval is None:
-        return Fact("Estimate", "none" if summary.contradiction else "none yet: too few draws")
+        reason = flat(summary.no_estimate)
+        return Fact("Estimate", f"none: {reason}" if reason else "none yet: too few draws")
     text = f"{within(summary.estimate, *summary.interval)}, 95% interval "
-    return Fact("Estimate", text + outward(*summary.interval))
+    proviso = _proviso(summary) if summary.no_bounds else ""
+    return Fact("Estimate", text + outward(*summary.interval) + proviso)
+
+
+def warnings(summary: Summary) -> list[Fact]:
+    return [Fact("Warning", flat(text)) for text in summary.warnings]
 
 
 def calls(summary: Summary, *, live: bool = True) -> Fact:
@@ -72,7 +125,7 @@ def findings(summary: Summary) -> list[Fact]:
     """The bounds and the estimate, and what follows from them."""
     if summary.contradiction:
         return [bounds(summary)]
-    facts = [bounds(summary), estimate(summary)]
+    facts = [bounds(summary), *noise(summary), estimate(summary)]
     if index := _index(summary):
         facts.append(Fact("Reliability index", index))
     if needed := monte_carlo_calls(summary):
@@ -98,28 +151,79 @@ def in_brief(summary: Summary) -> str:
     if summary.contradiction:
         return "the bounds are void"
     text = f"p in {outward(summary.lower, summary.upper)}{_proviso(summary)}"
-    if summary.estimate is None or summary.interval is None:
-        return text
-    return f"{text}, estimate {within(summary.estimate, *summary.interval)}"
+    if summary.no_bounds:
+        text = f"no bounds ({flat(summary.no_bounds)})"
+    if noisy := _noise(summary):
+        text += f" (tolerance {noisy})"
+    if summary.estimate is not None and summary.interval is not None:
+        text += f", estimate {within(summary.estimate, *summary.interval)}"
+    elif summary.no_estimate:
+        text += f", no estimate ({flat(summary.no_estimate)})"
+    return text + (f" ({_outputs_in_brief(summary)})" if summary.outputs else "")
 
 
 def sentence(summary: Summary) -> str:
     """The result, for someone who was not there."""
     if summary.contradiction:
         return "There is no result: the simulator contradicts the declared effects of its inputs."
-    if (summary.lower, summary.upper) == (0, 1):
-        return "There is no result yet: no call has narrowed the bounds on the probability."
+    estimated = summary.estimate is not None or summary.no_estimate
+    if (summary.lower, summary.upper) == (0, 1) and not (summary.no_bounds or estimated):
+        text = "There is no result yet: no call has narrowed the bounds on the probability."
+    else:
+        text = (
+            f"After {counted(summary.calls, 'call')}, the probability of failure "
+            f"{_is_bounded(summary)}; {_is_estimated(summary)}."
+        )
+    return text + (f" The tolerance is {noisy}." if (noisy := _noise(summary)) else "")
+
+
+def _is_bounded(summary: Summary) -> str:
+    if summary.no_bounds:
+        return f"has no bounds, as {flat(summary.no_bounds)}"
     low, high = ends(summary.lower, summary.upper)
     verb = "is guaranteed to lie" if summary.guaranteed else "lies"
-    text = (
-        f"After {counted(summary.calls, 'call')}, the probability of failure {verb} between "
-        f"{low} and {high}{_proviso(summary)}"
-    )
+    return f"{verb} between {low} and {high}{_proviso(summary)}"
+
+
+def _is_estimated(summary: Summary) -> str:
     if summary.estimate is None or summary.interval is None:
-        return f"{text}; there are too few draws for an estimate."
+        reason = flat(summary.no_estimate)
+        return (
+            f"there is no estimate: {reason}"
+            if reason
+            else "there are too few draws for an estimate"
+        )
     low, high = ends(*summary.interval)
     value = within(summary.estimate, *summary.interval)
-    return f"{text}; it is estimated at {value}, with a 95% interval of {low} to {high}."
+    proviso = _proviso(summary) if summary.no_bounds else ""
+    return f"it is estimated at {value}, with a 95% interval of {low} to {high}{proviso}"
+
+
+def _noise(summary: Summary) -> str:
+    """Outputs have units of their own, so each has its own two figures."""
+    parts = [
+        f"{compact(each.tolerance)}{name and f' on {flat(name)}'}, "
+        f"largest violation seen {compact(each.largest_violation, 3)}"
+        for name, each in (by_output(summary) or {"": summary}).items()
+        if each.tolerance or each.largest_violation
+    ]
+    return _some_of(parts, "; ")
+
+
+def _outputs_in_brief(summary: Summary) -> str:
+    def figure(output: Summary) -> str:
+        if output.estimate is not None and output.interval is not None:
+            return within(output.estimate, *output.interval)
+        return "unknown" if output.no_bounds else f"in {outward(output.lower, output.upper)}"
+
+    outputs = sorted(by_output(summary).items(), key=lambda item: -(item[1].estimate or 0))
+    return _some_of([f"{flat(name)} {figure(output)}" for name, output in outputs], ", ")
+
+
+def _some_of(parts: list[str], separator: str) -> str:
+    if (more := len(parts) - _MOST_IN_BRIEF) > 1:
+        parts = [*parts[:_MOST_IN_BRIEF], f"and {more} more"]
+    return separator.join(parts)
 
 
 def _proviso(summary: Summary) -> str:

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mrm_dist.report.figures import bounds_label
 from mrm_dist.report.rounding import compact
-from mrm_dist.report.scale import log_range, log_ticks
+from mrm_dist.report.scale import log_range, log_ticks, shows_something
 from mrm_dist.store.records import Step, Summary
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#666666"
@@ -17,20 +17,22 @@ _MOST_STEPS = 1500
 
 def convergence(axes: Axes, summary: Summary, history: Sequence[Step]) -> None:
     axes.set(xlabel="calls", ylabel="probability of failure", yscale="log")
-    if summary.contradiction or not summary.calls:
-        note = "The bounds are void." if summary.contradiction else "No call has been made."
+    if summary.contradiction or not summary.calls or not shows_something(history):
+        note = "The bounds are void." if summary.contradiction else "There is no result yet."
         axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
         return
     steps = history[::-1][:: len(history) // _MOST_STEPS + 1][::-1]
-    calls, lower, upper, estimate, _, low, high = np.array(
-        [[*vars(step).values()] for step in steps], float
-    ).T
+    calls, lower, upper, estimate, low, high = (
+        np.array([getattr(step, key) for step in steps], float)
+        for key in ("calls", "lower", "upper", "estimate", "interval_low", "interval_high")
+    )
     bottom, top = log_range(steps)
-    lower = np.maximum(lower, bottom / 2)  # Zero has no place on this scale.
-    label = bounds_label(summary).lower()
-    axes.fill_between(calls, lower, upper, step="post", color=BLUE, alpha=0.1, linewidth=0)
-    axes.step(calls, upper, where="post", color=BLUE, linewidth=1.2, label=label)
-    axes.step(calls, lower, where="post", color=BLUE, linewidth=1.2)
+    if not summary.no_bounds:
+        lower = np.maximum(lower, bottom / 2)  # Zero has no place on this scale.
+        label = bounds_label(summary).lower()
+        axes.fill_between(calls, lower, upper, step="post", color=BLUE, alpha=0.1, linewidth=0)
+        axes.step(calls, upper, where="post", color=BLUE, linewidth=1.2, label=label)
+        axes.step(calls, lower, where="post", color=BLUE, linewidth=1.2)
     axes.fill_between(
         calls, low, high, step="post", color=ORANGE, alpha=0.3, linewidth=0, label="95% interval"
     )

@@ -9,13 +9,26 @@ from mrm_dist.store.records import Step
 _OPENING = 0.2  # The bounds start at 0 and 1, so this share of the calls may run off the chart.
 
 
+def is_bounded(step: Step) -> bool:
+    return (step.lower, step.upper) != (0, 1)
+
+
+def shows_something(history: Sequence[Step]) -> bool:
+    """Whether there are bounds or estimates to draw."""
+    return bool(history) and (is_bounded(history[-1]) or any(step.estimate for step in history))
+
+
 def log_range(history: Sequence[Step]) -> tuple[float, float]:
-    """The probabilities worth showing."""
-    start = _OPENING * history[-1].calls
-    later = (step for step in history if step.calls >= start)
-    values = [p for step in later for p in (step.lower, step.upper, step.estimate) if p]
+    """The probabilities worth showing: those of the bounds, or with none, of the intervals."""
+    start, bounded = _OPENING * history[-1].calls, is_bounded(history[-1])
+    later = [step for step in history if step.calls >= start]
+    if bounded:
+        values = [p for step in later for p in (step.lower, step.upper, step.estimate) if p]
+    else:
+        later = [step for step in later if step.estimate] or [s for s in history if s.estimate]
+        values = [p for step in later for p in (step.estimate, *(step.interval or ())) if p]
     low, high = min(values, default=1.0), max(values, default=1.0)
-    if not history[-1].lower:
+    if bounded and not history[-1].lower:
         low /= 10
     margin = max((high / low) ** 0.04, 1.001)
     return low / margin, min(high * margin, 1.0)

@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Iterator
 
-from mrm_dist.report import figures, situation
+from mrm_dist.report import figures, outputs, situation
 from mrm_dist.report.snapshot import Status, read_status
 from mrm_dist.store.records import Record
-from mrm_dist.text import printable
+from mrm_dist.text import flat, printable
 
 __all__ = ["Status", "describe", "read_status"]
 
@@ -16,16 +16,19 @@ _OUTPUT_LINES = 3
 
 
 def describe(status: Status) -> str:
-    summary = status.summary
+    summary, problem = status.summary, status.header.problem
     facts = [
         *figures.findings(summary),
+        *figures.warnings(summary),
         figures.calls(summary, live=not status.died),
         figures.free_outcomes(summary),
         *situation.outlook(status),
     ]
     paragraphs = [
         _wrapped(situation.headline(status), *situation.cautions(status)),
-        [f"{label:{LABEL_WIDTH}}{text}" for label, text in facts],
+        [line for fact in facts for line in fact_lines(fact, _WIDTH)],
+        [*outputs.aligned(outputs.table(summary, problem)), *_wrapped(*outputs.notes(summary))],
+        [line for fact in outputs.labels(problem) for line in fact_lines(fact, _WIDTH, most=4)],
         (summary.contradiction or "").splitlines(),
         list(_errors(status)),
         list(_advice(status)),
@@ -33,9 +36,18 @@ def describe(status: Status) -> str:
     return printable("\n\n".join("\n".join(lines) for lines in paragraphs if lines))
 
 
-def flat(text: str | None) -> str:
-    """Users' text on one line, with no power over the terminal."""
-    return " ".join(printable(text or "").split())
+def fact_lines(fact: figures.Fact, width: int, most: int | None = None) -> list[str]:
+    """Its text, wrapped to the right of its label."""
+    margin = " " * LABEL_WIDTH
+    return textwrap.wrap(
+        fact.text,
+        width,
+        initial_indent=f"{fact.label:{LABEL_WIDTH}}",
+        subsequent_indent=margin,
+        break_on_hyphens=False,
+        max_lines=most,
+        placeholder=" ...",
+    )
 
 
 def _wrapped(*sentences: str) -> list[str]:

@@ -10,7 +10,7 @@ from mrm_dist.importing.header import Column
 from mrm_dist.importing.observations import read_observations
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import read
-from mrm_dist.text import shown
+from mrm_dist.text import keyword, shown
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ def with_values(name: str, table: dict[str, Any], study: Path) -> dict[str, Any]
     """An input's table, with the values of its data file, if it names one, in place of that."""
     where, rest = f"inputs.{name}", dict(table)
     source = {key: rest.pop(key) for key in ("file", "column") if key in rest}
-    if table["distribution"].strip().lower() != "empirical" or not source:
+    if keyword(table["distribution"]) != "empirical" or not source:
         return table
     for key, value in source.items():
         if not isinstance(value, str) or not value.strip() or "\0" in value:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from mrm_dist.problem.terms import as_number
 from mrm_dist.quantities import read_duration
+from mrm_dist.text import keyword
 
 
 def _whole(given: Any) -> int:
@@ -26,7 +27,7 @@ def _coefficients(given: Any) -> Any:
 
 
 def _word(given: Any) -> Any:
-    return given.strip().lower() if isinstance(given, str) else given
+    return keyword(given) if isinstance(given, str) else given
 
 
 def _range(given: Any) -> Any:

@@ -11,7 +11,7 @@ from mrm_dist.errors import InputError
 from mrm_dist.problem.terms import check_counts
 from mrm_dist.text import NOT_UNICODE, decode, in_doubt, is_unicode
 
-MOST_BYTES = 2_000_000
+MOST_BYTES = 1_000_000
 MOST_DEPTH = 16  # of brackets, and of the parts of a dotted key; the deepest in use is 4
 
 # By what the line looks like.

@@ -61,6 +61,8 @@ WRITTEN = {
     "two words, quoted": table('"run no" R S value ok', "{n} {} {} {} 1"),
     "tabs and spaces": table("R S\tvalue", "{}\t{} {}"),
     "markdown": table("| R | S | value |\n|---|---|---|", "| {} | {} | {} |"),
+    "totals": table("no,R,S,value", "{n},{},{},{}") + "Total,7.375,6.875,0.5\n",
+    "a minus behind": table("R,S,value", "{},{},{}").replace("-0.25", "0.25-"),
     "a row commented out": table("R,S,value", "{},{},{}\n# 9,9,9"),
 }
 DOUBTFUL = {

@@ -134,6 +134,7 @@ def test_measured_data_is_read_as_an_import_is(text, column, tmp_path):
         ("R\nrunout\n4\n", "row 2, column R: 'runout' is not a number"),
         ("n,R\n1,\n2,4\n", "row 2, column R: the cell is empty"),
         ("R\n4\ninf\n", "row 3, column R: inf is not finite"),
+        ("n,R\n1,4\n2,6\nMean,5\nMax,6\n", "row 4 is labelled 'Mean'"),
         ("R\n", "has no values"),
         ("1 4\n2 5\n", 'Set column = "HEADING"'),
         ("1,4\n2,5\n", 'Set column = "HEADING"'),

@@ -128,7 +128,7 @@ def test_text_in_an_unknown_code_page_is_refused_but_a_comment_is_not(text, enco
         ("x = " + "{a = " * 5000 + "1" + "}" * 5000, "nested over 16 deep"),
         ("a." * 100_000 + "a = 1", "nested over 16 deep"),
         ("[" + '"a".' * 100_000 + "a]", "nested over 16 deep"),
-        ("#" * 2_000_000, "is over 2 MB"),
+        ("#" * 1_000_000, "is over 1 MB"),
         ("x = " + "9" * 5000, "thousands of digits"),
         ("".join(f"[inputs.x{n}]\n" for n in range(999)), "1,001 inputs, and the limit is 1,000"),
         ("".join(f"[outputs.y{n}]\n" for n in range(201)), "201 outputs, and the limit is 200"),

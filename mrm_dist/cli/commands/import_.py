@@ -7,7 +7,6 @@ import click
 
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
-from mrm_dist.text import printable
 
 if TYPE_CHECKING:
     from mrm_dist.problem.model import Problem
@@ -32,7 +31,7 @@ def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...
     They tighten the bounds and cost no budget. If any row is wrong, none is stored.
     """
     from mrm_dist.importing.runs import import_csv
-    from mrm_dist.report.figures import bounds
+    from mrm_dist.report.figures import bounds, noise, warnings
     from mrm_dist.report.rounding import counted
     from mrm_dist.studyfile.opening import open_study
 
@@ -47,7 +46,9 @@ def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...
     for why, count in skipped.items():
         if count:
             click.echo(f"Left out {counted(count, 'row')} {why}.")
-    click.echo(printable(": ".join(bounds(opened.state.summary()))))
+    summary = opened.state.summary()
+    for fact in bounds(summary), *noise(summary), *warnings(summary):
+        click.echo(": ".join(fact))
 
 
 def _headings(columns: tuple[str, ...], problem: Problem) -> dict[str, str]:

@@ -18,8 +18,9 @@ from matplotlib.ticker import MaxNLocator
 from mrm_dist.method.arrays import Floats
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.plots import BLUE, GREY, ORANGE, convergence
-from mrm_dist.report.status import flat
+from mrm_dist.report.scale import shows_something
 from mrm_dist.store.records import Record
+from mrm_dist.text import with_unit
 
 MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
 _WIDTH = 7.5  # inches
@@ -31,7 +32,10 @@ _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 def draw(dossier: Dossier) -> dict[str, str]:
     """Those that the study has data for, by name."""
     wanted = {
-        "convergence": (_convergence, dossier.status.summary.calls),
+        "convergence": (
+            _convergence,
+            dossier.status.summary.calls and shows_something(dossier.history),
+        ),
         "pairs": (_pairs, dossier.simulated),
         "timeline": (_timeline, any(record.ended for record in dossier.simulated)),
     }
@@ -67,10 +71,13 @@ def _pairs(dossier: Dossier) -> Figure:
     records = records[:: math.ceil(len(records) / MOST_POINTS)]
     ranked = [names.index(item.name) for item in dossier.ranking] or range(len(names))
     shown = sorted(ranked[:MOST_INPUTS])
-    labels = [_short(name) for name in names]
-    if len(names) == 1:  # The output takes the place of a second input.
-        labels, shown = [*labels, "output"], [0, 1]
-    table = np.array([[*record.inputs, record.value] for record in records], float)
+    problem = dossier.outline.problem
+    labels = [_short(item.name, item.unit) for item in problem.inputs]
+    if len(names) == 1:  # The first output takes the place of a second input.
+        own = [_short(output.name, output.unit) for output in problem.outputs]
+        labels, shown = [*labels, *own, "output"], [0, 1]
+    first = problem.output_names[0]
+    table = np.array([[*r.inputs, (r.values or {}).get(first)] for r in records], float)
     side = len(shown) - 1
     figure = Figure((_WIDTH, 4.8 if side == 1 else _WIDTH), layout="constrained")
     grid = figure.subplots(side, side, sharex="col", sharey="row", squeeze=False)
@@ -81,7 +88,7 @@ def _pairs(dossier: Dossier) -> Figure:
         _scatter(axes, table[:, [x, y]], records, size=14 / side**0.8)
         axes.set(xlabel=labels[x] * (row == side), ylabel=labels[y] * (column == 0))
         axes.locator_params(nbins=max(8 // side, 2) + 1)
-    if len(names) == 2 and not dossier.status.summary.contradiction:
+    if dossier.decisive:
         _shade_decided(grid[0, 0], dossier)
     handles, meanings = grid[0, 0].get_legend_handles_labels()
     scale = 1.4 * side**0.4
@@ -103,9 +110,8 @@ def _shade_decided(axes: Axes, dossier: Dossier) -> None:
     """The two dominated sets. What stays white is undecided."""
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     for outcome, side in ("failure", 1), ("safe", -1):
-        flip = side * dossier.signs  # Now each result decides what lies below it.
-        known = [r.inputs for r in dossier.simulated if r.outcome == outcome and r.rank]
-        if not known:
+        flip = side * dossier.outline.signs  # Now each result decides what lies below it.
+        if not (known := dossier.decisive[outcome == "failure"]):
             continue
         x, y = np.array(sorted((flip * known).tolist())).T
         left, floor = (flip[:, None] * limits).min(axis=1)
@@ -162,8 +168,11 @@ def _lanes(spans: Floats) -> Floats:
 
 def _label(record: Record) -> str:
     """A call with no value shows as an error, even if its outcome has since been inferred."""
-    return "error" if record.value is None else str(record.outcome)
+    return str(record.outcome) if record.values and record.outcome in _COLOURS else "error"
 
 
-def _short(name: str) -> str:
-    return flat(name) if len(name) <= 24 else flat(name[:23]) + "…"
+def _short(name: str, unit: str | None) -> str:
+    def cut(text: str, most: int) -> str:
+        return text if len(text) <= most else text[: most - 1] + "…"
+
+    return with_unit(cut(name, 24), unit and cut(unit, 12))

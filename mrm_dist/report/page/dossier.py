@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.space import to_normal
 from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
+from mrm_dist.problem.effects import limits_of
 from mrm_dist.report.snapshot import Status, briefly, take_status, with_queue
 from mrm_dist.store.records import Record, Step
 
@@ -40,34 +42,62 @@ class Dossier:
 
     @cached_property
     def simulated(self) -> list[Record]:
-        return [r for r in self.records if r.call is not None or r.value is not None]
+        return [r for r in self.records if r.call is not None or r.values]
 
     @cached_property
-    def signs(self) -> Floats:
-        """+1 for an input that leads away from failure as it rises."""
-        safer = "increases" if self.problem["failure"]["when"].startswith("<") else "decreases"
-        tables = self.problem["inputs"].values()
-        return np.array([1.0 if table["effect"] == safer else -1.0 for table in tables])
+    def cube(self) -> Cube | None:
+        """None if a distribution was defined in Python, and so is not stored."""
+        try:
+            return Cube(build_problem(self.problem))
+        except InputError:
+            return None
+
+    @cached_property
+    def outline(self) -> Cube:
+        """One that has the study's effects, limits and axes, if not its distributions."""
+        if self.cube is not None:
+            return self.cube
+        normal = {"distribution": "normal", "mean": 0, "std": 1}
+        inputs = {
+            n: normal | {"effect": t.get("effect")} for n, t in self.problem["inputs"].items()
+        }
+        return Cube(build_problem(self.problem | {"inputs": inputs, "correlation": []}))
+
+    @cached_property
+    def decisive(self) -> dict[bool, list[list[float]]]:
+        """For two monotone inputs and one limit: the points that decide a corner, by failure."""
+        problem, header = self.outline.problem, self.status.header
+        limit, *others = limits_of(problem, header.settings.tolerance)
+        effects = [problem.effect(limit.output, name) for name in self.names]
+        monotone = len(effects) == 2 and set(effects) <= {"increases", "decreases"}
+        if others or not monotone or header.summary.contradiction:
+            return {}
+        found: dict[bool, list[list[float]]] = {True: [], False: []}
+        for record in self.simulated:
+            if record.values and abs(limit.margin(record.values[limit.output])) >= limit.tolerance:
+                found[record.outcome == "failure"].append(record.inputs)
+        return found
 
     @cached_property
     def ranking(self) -> list[Sensitivity]:
         header = self.status.header
-        if header.summary.contradiction:
+        if header.summary.contradiction or self.cube is None:
             return []
-        try:
-            cube = Cube(build_problem(header.problem))
-        except InputError:  # A distribution that was defined in Python is not stored.
-            return []
-        return rank(StudyResults(cube, header.settings, header.summary, self.records))
+        return rank(StudyResults(self.cube, header.settings, header.summary, self.records))
 
     @cached_property
-    def likeliest_failure(self) -> tuple[Record, Floats] | None:
-        """The failure nearest the origin of standard normal space, and its scores there."""
-        failures = [r for r in self.simulated if r.outcome == "failure" and r.value is not None]
+    def likeliest_failure(self) -> tuple[Record, Floats, float] | None:
+        """The failure nearest the origin of standard normal space, its scores and its distance."""
+        failures = [r for r in self.simulated if r.outcome == "failure" and r.values]
         if not failures:
             return None
-        scores = to_normal(np.array([r.high or r.low for r in failures])).clip(max=8.0)
-        if failures[0].high:  # A discrete value is a range of scores: take the one nearest zero.
-            scores = np.clip(0.0, to_normal(np.array([r.low for r in failures])), scores)
-        row = int(np.argmin((scores**2).sum(axis=1)))
-        return failures[row], scores[row] * self.signs
+        low, high = np.array([(r.low, r.high or r.low) for r in failures]).transpose(1, 0, 2)
+        if self.cube is not None:
+            cell = self.cube.locate([record.inputs for record in failures])
+            low, high = cell.low, cell.high
+        # A discrete value is a range of scores: take the one nearest zero.
+        scores = np.clip(0.0, ndtri(low), ndtri(high)).clip(-37.0, 8.0) * self.outline.signs
+        matrix = correlation_matrix(self.names, self.outline.problem.correlation)
+        distances = np.sqrt((scores * np.linalg.solve(matrix, scores.T).T).sum(axis=1))
+        row = int(np.argmin(distances))
+        return failures[row], scores[row], float(distances[row])

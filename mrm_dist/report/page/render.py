@@ -11,13 +11,14 @@ import jinja2
 from markupsafe import Markup
 
 from mrm_dist._version import __version__
+from mrm_dist.problem.terms import LABELS
 from mrm_dist.quantities import show_duration
-from mrm_dist.report import figures, situation
-from mrm_dist.report.page import charts
+from mrm_dist.report import figures, outputs, situation
+from mrm_dist.report.page import assumptions, charts
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.rounding import compact, counted
 from mrm_dist.store.paths import database_of
-from mrm_dist.text import printable
+from mrm_dist.text import printable, with_unit
 
 _MOST_ERRORS = 20
 _MOST_LISTED = 12  # values of one parameter
@@ -42,6 +43,11 @@ def render(study: Path) -> str:
             figures.calls(summary, live=not status.died),
             figures.free_outcomes(summary),
         ],
+        output_table=outputs.table(summary, dossier.problem),
+        output_notes=outputs.notes(summary),
+        failure=assumptions.failure(dossier.outline.problem),
+        effects=assumptions.effects(dossier.outline.problem),
+        correlations=assumptions.correlations(dossier),
         charts=charts.draw(dossier),
         most_inputs=charts.MOST_INPUTS,
         most_points=charts.MOST_POINTS,
@@ -68,6 +74,7 @@ def _template() -> jinja2.Template:
         "duration": show_duration,
         "moment": lambda seconds: time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(seconds)),
         "parameters": _parameters,
+        "with_unit": lambda name, tables: with_unit(name, tables.get(name, {}).get("unit")),
         "error_title": situation.error_title,
     }
     return environment.get_template("page.html")
@@ -81,5 +88,10 @@ def _number(value: Any, digits: int = 12) -> str:
 
 
 def _parameters(table: Mapping[str, Any]) -> str:
-    hidden = "distribution", "effect", "quantiles"
-    return ", ".join(f"{key} = {_number(v)}" for key, v in table.items() if key not in hidden)
+    hidden = "distribution", "effect", "quantiles", *LABELS
+    texts = {key: f"{key} = {_number(value)}" for key, value in table.items() if key not in hidden}
+    if table["distribution"] == "empirical":
+        values = table["values"]
+        span = f"from {_number(min(values))} to {_number(max(values))}"
+        texts["values"] = f"{counted(len(values), 'observed value')}, {span}"
+    return ", ".join(texts.values())

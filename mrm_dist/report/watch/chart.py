@@ -9,7 +9,7 @@ from itertools import groupby
 from rich.text import Text
 
 from mrm_dist.report.rounding import compact
-from mrm_dist.report.scale import log_range, log_ticks
+from mrm_dist.report.scale import is_bounded, log_range, log_ticks
 from mrm_dist.store.records import Step
 
 BOUNDS_STYLE, INTERVAL_STYLE = "cyan", "yellow"
@@ -87,8 +87,9 @@ def _evenly(history: Sequence[Step], count: int) -> list[Step]:
 
 def _draw(canvas: _Canvas, steps: Sequence[Step]) -> None:
     for x, (before, step) in enumerate(zip([steps[0], *steps], steps, strict=False)):
-        canvas.stroke(x, before.lower, step.lower, BOUNDS_STYLE)
-        canvas.stroke(x, before.upper, step.upper, BOUNDS_STYLE)
+        if is_bounded(steps[-1]):
+            canvas.stroke(x, before.lower, step.lower, BOUNDS_STYLE)
+            canvas.stroke(x, before.upper, step.upper, BOUNDS_STYLE)
     for x, step in enumerate(steps):
         if step.interval:
             canvas.stroke(x, *step.interval, INTERVAL_STYLE)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import click
 
 from mrm_dist.report import situation
-from mrm_dist.report.figures import one_line
-from mrm_dist.report.status import flat
+from mrm_dist.report.figures import one_line, warnings
 from mrm_dist.report.watch.feed import Feed
+from mrm_dist.text import flat
 
 
 def print_lines(feed: Feed, every: float) -> None:
@@ -32,6 +32,7 @@ def _lines(feed: Feed) -> Iterator[str]:
         return
     for record in status.errors:
         yield f"{situation.error_title(record)}: {record.error}"
+    yield from (": ".join(fact) for fact in warnings(status.summary))
     if not status.alive:
         yield situation.headline(status)
     budget = int(status.run.rules.get("calls", 0)) if status.run else None

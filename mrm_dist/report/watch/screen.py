@@ -5,12 +5,14 @@ import textwrap
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from mrm_dist.report import figures, situation
+from mrm_dist.report import figures, outputs, situation
+from mrm_dist.report.scale import shows_something
 from mrm_dist.report.snapshot import Status
-from mrm_dist.report.status import LABEL_WIDTH, flat
+from mrm_dist.report.status import LABEL_WIDTH, fact_lines
 from mrm_dist.report.watch import chart
 from mrm_dist.report.watch.feed import Feed
 from mrm_dist.store.records import Record
+from mrm_dist.text import flat
 
 _SMALLEST_CHART = 6  # lines, with its legend and axis
 _NARROW = 60  # columns; below this the labels give way to the figures
@@ -30,12 +32,13 @@ def frame(feed: Feed, width: int, height: int, glyphs: chart.Glyphs) -> Text:
 
 def _body(feed: Feed, status: Status, width: int, height: int, glyphs: chart.Glyphs) -> list[Text]:
     top = [Text(flat(situation.headline(status)), "bold"), *_facts(status, width)]
+    top += _outputs(status, width, max(height - len(top) - 2, 0) * 2 // 3)
     rows = max((height - len(top)) // 6, 1)
     bottom = _running(feed.running, status, width, rows) + _errors(status, rows)
     room = height - len(top) - len(bottom)
     if status.summary.contradiction:
         middle = [Text(flat(line)) for line in status.summary.contradiction.splitlines()]
-    elif feed.history and room >= _SMALLEST_CHART and width >= 30:
+    elif shows_something(feed.history) and room >= _SMALLEST_CHART and width >= 30:
         middle = [_legend(status, glyphs), *chart.chart(feed.history, width, room - 1, glyphs)]
     else:
         middle = []
@@ -47,25 +50,47 @@ def _facts(status: Status, width: int) -> list[Text]:
     calls = figures.calls(summary, live=not status.died)
     if summary.inferred:
         calls = calls._replace(text=f"{calls.text}; {summary.inferred:,} inferred")
-    facts = [figures.bounds(summary), figures.estimate(summary), calls, *situation.outlook(status)]
-    styles = {0: chart.BOUNDS_STYLE if summary.guaranteed else "red", 1: chart.INTERVAL_STYLE}
-    return [
-        Text.assemble(_label(label, width), (text, styles.get(row, "")))
-        for row, (label, text) in enumerate(facts)
+    sure = chart.BOUNDS_STYLE if summary.guaranteed else "red"
+    styled = [
+        (figures.bounds(summary), "" if summary.no_bounds else sure),
+        *((fact, "") for fact in figures.noise(summary)),
+        (figures.estimate(summary), chart.INTERVAL_STYLE),
+        *((fact, "bold") for fact in figures.warnings(summary)),
+        *((fact, "") for fact in (calls, *situation.outlook(status))),
     ]
+    lines = [line for fact, style in styled for line in _fact(fact, style, width, most=3)]
+    labels = outputs.labels(status.header.problem)
+    return lines + [line for fact in labels for line in _fact(fact, "dim", width, most=1)]
 
 
-def _label(label: str, width: int) -> str:
-    if width >= _NARROW:
-        return f"{label:{LABEL_WIDTH}}"
-    return f"{label.removesuffix(' bounds')}: " if label else "  "
+def _fact(fact: figures.Fact, style: str, width: int, most: int) -> list[Text]:
+    if width < _NARROW:
+        label = f"{fact.label.removesuffix(' bounds')}: " if fact.label else "  "
+        return [Text.assemble(label, (fact.text, style))]
+    lines = fact_lines(fact, width, most)
+    return [Text.assemble(line[:LABEL_WIDTH], (line[LABEL_WIDTH:], style)) for line in lines]
+
+
+def _outputs(status: Status, width: int, height: int) -> list[Text]:
+    if not (table := outputs.table(status.summary, status.header.problem)):
+        return []
+    headings, *lines = outputs.aligned(table)
+    lines += [
+        line
+        for note in outputs.notes(status.summary)
+        for line in textwrap.wrap(note, max(width, 1))
+    ]
+    if len(lines) > max(height, 2):
+        lines[max(height, 2) - 1 :] = ["... `mrm status` has the rest"]
+    return [Text(headings, "bold"), *map(Text, lines)]
 
 
 def _legend(status: Status, glyphs: chart.Glyphs) -> Text:
+    label = figures.bounds_label(status.summary).lower()
+    bounds = (glyphs.bounds, chart.BOUNDS_STYLE), (f" {label}   ", "dim")
     return Text.assemble(
         ("p, log scale   ", "dim"),
-        (glyphs.bounds, chart.BOUNDS_STYLE),
-        (f" {figures.bounds_label(status.summary).lower()}   ", "dim"),
+        *(() if status.summary.no_bounds else bounds),
         (glyphs.interval, chart.INTERVAL_STYLE),
         (" 95% interval", "dim"),
     )

@@ -1,0 +1,119 @@
+"""What users' files cost at the limits and below: python -m benchmarks.limits [PART ...]"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.parts import run_parts
+from benchmarks.tables import header, row
+from mrm_dist import Study
+from mrm_dist.report import export
+from mrm_dist.report.status import describe, read_status
+from mrm_dist.studyfile.file import read_study_file
+
+_CAP = 2 * 10**9  # bytes of address space
+_SCRATCH = tempfile.TemporaryDirectory()
+_FOLDER = Path(_SCRATCH.name)
+
+
+def _study(inputs: int, outputs: int = 0) -> str:
+    """Lognormal inputs in correlated pairs, and outputs that rise with them all."""
+    law = 'distribution = "lognormal"\nmean = 1\ncov = 0.1\neffect = "increases"\nunit = "kN"'
+    tables = [f"[inputs.x{n}]\n{law}" for n in range(inputs)]
+    tables += [f"[outputs.y{n}]\nfails_above = {1.2 * inputs}" for n in range(outputs)]
+    tables += [
+        f'[[correlation]]\nbetween = ["x{n - 1}", "x{n}"]\npearson = 0.3'
+        for n in range(1, inputs, 2)
+    ]
+    return "\n".join([*tables, ""])
+
+
+def refusals() -> None:
+    """`mrm import` past each limit, under a cap of 2 GB. A valid file's time is the floor."""
+    small, table = _study(2), "x0,x1,value\n"
+    group = [f"x{n}" for n in range(1000)]
+    cases = {
+        "nothing (a valid study and one row)": (small, table + "1,1,2\n"),
+        "a study file of 500 MB": (small + "#" * 500_000_000, table),
+        "brackets 500,000 deep": (small + "x = " + "[" * 500_000, table),
+        "a key of 450,000 parts": (small + "a." * 450_000 + "a = 1", table),
+        "50,000 inputs": ("".join(f"[inputs.x{n}]\n" for n in range(50_000)), table),
+        "1,001 whole inputs": (_study(1001), table),
+        "25,000 outputs": (_study(2, 25_000), table),
+        "150,000 cut sets": (
+            _study(2, 1) + "[failure]\ncut_sets = [" + '[""],' * 150_000 + "]",
+            "",
+        ),
+        "500,000 pairs": (_study(1000) + f"[[correlation]]\nrho = 0.1\nbetween = {group}", table),
+        "a table of 120 MB": (small, table + "1,1,2\n" * 20_000_000),
+        "16 million rows": (small, table + "1,1,2\n" * 16_000_000),
+        "200,001 rows": (small, table + "1,1,2\n" * 200_001),
+        "a line of 99 MB": (small, table + "1," * 49_500_000),
+    }
+    study, runs = _FOLDER / "refused.toml", _FOLDER / "refused.csv"
+    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (_CAP, _CAP))
+    header("past the limit", "exit status", "CPU seconds", "message")
+    for name, texts in cases.items():
+        for path, text in zip((study, runs), texts, strict=True):
+            path.write_text(text)
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        command = [sys.executable, "-m", "mrm_dist", "import", study, runs]
+        done = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap)
+        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        row(name, done.returncode, f"{seconds:.1f}", done.stderr.split(": ", 2)[-1].strip()[:70])
+        study.with_suffix(".db").unlink(missing_ok=True)
+
+
+def growth() -> None:
+    """100 inputs and 20 outputs, as a multiple of 10 and 2. The import has 500 rows."""
+    _costs("warm", 10, 2)
+    small, large = _costs("small", 10, 2), _costs("large", 100, 20)
+    header("step", "CPU seconds", "times the small", "peak MB", "times the small")
+    for step, (seconds, peak) in large.items():
+        ratios = np.divide(large[step], small[step])
+        row(step, f"{seconds:.2f}", f"{ratios[0]:.1f}", f"{peak / 1e6:.1f}", f"{ratios[1]:.1f}")
+
+
+def _costs(name: str, inputs: int, outputs: int) -> dict[str, tuple[float, int]]:
+    (study := _FOLDER / f"{name}.toml").write_text(_study(inputs, outputs))
+    points = np.random.default_rng(1).lognormal(0, 0.1, (500, inputs))
+    table = np.column_stack([points, *[points.sum(axis=1)] * outputs])
+    names = [*(f"x{n}" for n in range(inputs)), *(f"y{n}" for n in range(outputs))]
+    np.savetxt(runs := _FOLDER / f"{name}.txt", table, header=" ".join(names))
+    database = study.with_suffix(".db")
+
+    def fresh_import() -> None:
+        database.unlink(missing_ok=True)
+        Study.load(study).import_csv(runs)
+
+    steps = {
+        "read the study file": lambda: read_study_file(study),
+        "import": fresh_import,
+        "status": lambda: describe(read_status(study)),
+        "export": lambda: export.points(database),
+    }
+    return {step: _cost(action) for step, action in steps.items()}
+
+
+def _cost(action: Callable[[], object]) -> tuple[float, int]:
+    """Tracing memory is slow, so it has a turn of its own."""
+    start = time.process_time()
+    action()
+    seconds = time.process_time() - start
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, refusals, growth)

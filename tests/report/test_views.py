@@ -1,0 +1,115 @@
+"""Every view says the same things: tolerances, warnings, reasons, outputs and labels."""
+
+import html
+import re
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from scipy import stats
+
+from mrm_dist import Input, Output, Problem, Study
+from mrm_dist.problem.description import labels_of
+from mrm_dist.report import figures
+from mrm_dist.report.page import charts, render
+from mrm_dist.report.snapshot import read_status
+from mrm_dist.report.watch import chart, lines, screen
+from mrm_dist.result import Result
+from mrm_dist.store.reader import Reader
+from tests.support import mrm, status
+
+HOSTILE = "=1+$a$ <b>[red]\x1b[2J\n$(x)"
+PROBLEM = Problem(
+    [
+        Input("R", stats.norm(5), "increases", unit="MPa", description="yield stress"),
+        Input("S", stats.norm(2), "decreases", unit=HOSTILE, description=HOSTILE),
+    ],
+    outputs=[Output("margin", fails_below=0, unit="kN"), Output(HOSTILE, fails_below=1)],
+)
+OUTPUT = {"lower": 0.011, "upper": 0.034, "estimate": 0.0212, "interval": [0.0201, 0.0223]}
+QUIET = {"no_bounds": None, "no_estimate": None, "tolerance": 0.0, "largest_violation": 0.0}
+FIGURES = {"calls": 9, "lower": 0.04, "upper": 0.06, "outputs": {}}
+ESTIMATE = {"estimate": 0.05, "interval_low": 0.045, "interval_high": 0.055}
+
+
+@pytest.fixture
+def views(tmp_path, monkeypatch):
+    """The text of each view of a study whose summary has these fields."""
+    database, stored = tmp_path / "study.db", Reader.header
+    Study(PROBLEM, database)
+    monkeypatch.setattr(charts, "draw", lambda dossier: {})
+
+    def show(**fields):
+        def header(reader):
+            found = stored(reader)
+            return replace(found, summary=replace(found.summary, **FIGURES | fields))
+
+        monkeypatch.setattr(Reader, "header", header)
+        now = read_status(database)
+        feed = SimpleNamespace(study=database, status=now, notice="", history=[], running=[])
+        result = Result._of(now.summary, [], labels_of(PROBLEM))
+        pages = {"report": render(database), "notebook": result._repr_html_()}
+        assert not any("<b>[red]" in page for page in pages.values())
+        texts = {
+            **{
+                name: html.unescape(re.sub("<.*?>", " ", re.sub("</?span>", "", page)))
+                for name, page in pages.items()
+            },
+            "status": mrm("status", database).stdout,
+            "watch": screen.frame(feed, 120, 30, chart.UNICODE).plain,
+            "piped": " ".join(lines._lines(feed)),
+            "str": str(result),
+            "progress": figures.one_line(now.summary, 20),
+        }
+        assert not any("\x1b" in text for text in texts.values())
+        return {name: " ".join(text.split()) for name, text in texts.items()}, status(database)
+
+    return show
+
+
+def lacking(texts, pattern):
+    return {name for name, text in texts.items() if not re.search(pattern, text)}
+
+
+def test_the_tolerance_stands_beside_the_bounds(views):
+    texts, data = views(tolerance=0.25, largest_violation=0.12345)
+    assert not lacking(
+        texts, r"(?i)0\.06.{0,60}tolerance (is )?0\.25, largest violation seen 0\.123"
+    )
+    assert (data["tolerance"], data["largest_violation"]) == (0.25, 0.12345)
+    assert lacking(views()[0], r"(?i)\btolerance") == texts.keys()
+
+
+def test_warnings_and_the_reason_for_no_estimate_are_shown(views):
+    warnings = ["Far out, S is not monotone.", "A scout crashed."]
+    texts, data = views(warnings=warnings, no_estimate="the fits disagree")
+    assert not lacking(texts, "the fits disagree")
+    assert lacking(texts, "too few") == texts.keys()
+    # A run prints each warning once, above its progress line.
+    assert lacking(texts, ".*".join(warnings)) == {"progress"}
+    assert (data["warnings"], data["no_estimate"]) == (warnings, "the fits disagree")
+
+
+def test_with_no_bounds_the_reason_takes_their_place(views):
+    texts, data = views(lower=0.0, upper=1.0, no_bounds="the effect of S is unknown", **ESTIMATE)
+    assert not lacking(texts, r"the effect of S is unknown.*0\.05")
+    assert lacking(texts, r"(?i)guaranteed|<= p|\[0, 1\]|0 and 1") == texts.keys()
+    assert (data["lower"], data["upper"], data["guaranteed"]) == (0, 1, False)
+
+
+def test_each_output_is_shown(views):
+    unbounded = {"lower": 0.0, "upper": 1.0, "no_bounds": "S has no known effect on it"}
+    outputs = {"margin": OUTPUT | QUIET | {"tolerance": 0.5}, HOSTILE: OUTPUT | QUIET | unbounded}
+    texts, data = views(outputs=outputs, **ESTIMATE)
+    assert not lacking(texts, r"margin.{0,30}0\.0212")
+    assert not lacking(texts, r"0\.5 on margin")
+    for pattern in r"margin \(kN\) \[0\.011, 0\.034\]", "No bounds for =1.*: S has no known effect":
+        assert lacking(texts, pattern) == {"piped", "progress"}
+    assert data["outputs"]["margin"].items() >= (OUTPUT | {"guaranteed": True}).items()
+    assert not data["outputs"][HOSTILE]["guaranteed"]
+
+
+def test_units_and_descriptions_are_shown_and_stay_text(views):
+    texts, _ = views()
+    for pattern in r"R \(MPa\):? yield stress", re.escape(r"<b>[red]\x1b[2J $(x)"):
+        assert lacking(texts, pattern) == {"piped", "progress", "str"}
