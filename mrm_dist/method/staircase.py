@@ -57,12 +57,13 @@ def _largest_inside(piece: Floats, scores: Floats, factor: Floats) -> Floats:
     for reach in _REACHES:
         core = piece.copy()
         for axis in range(len(factor)):
-            if factor[axis + 1 :, axis].any():
+            if np.abs(factor[axis + 1 :, axis]).sum() > 0:
                 likeliest = min(max(0.0, piece[0, axis]), piece[1, axis])
                 core[0, axis] = max(piece[0, axis], likeliest - reach)
                 core[1, axis] = min(piece[1, axis], likeliest + reach)
         cube = _to_cube(_fit(core, scores, factor, True), _INWARD)
-        if (volume := np.maximum(cube[1] - cube[0], 0.0).prod()) > largest:
+        volume = np.prod(np.maximum(cube[1] - cube[0], 0.0))
+        if volume > largest:
             best, largest = cube, volume
     return best
 

@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.method import scouts
+from mrm_dist.method.arrays import Floats
 from mrm_dist.method.audit import audit, audits_due
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.measure import to_ranks
 from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.suspicion import ROUNDS, suspicious_pair
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Kind, Record, Settings
 from mrm_dist.study import advice
@@ -24,6 +27,7 @@ from mrm_dist.study.table import PointTable
 
 CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace")
 _SCOUTS_SHARE = 4  # One call in so many may be a scout.
+_PATIENCE = 3  # rounds of suspicion
 _KEPT = "Then run again; the calls made are kept."
 
 
@@ -45,6 +49,7 @@ class Checks:
         self._evidence = evidence
         self._ids = [record.id for record in table.records.values() if record.kind in CHECKS]
         self._scouted: set[int | None] = set()  # budgets under which no scout is left to send
+        self._suspected: dict[int, list[Floats]] = {}  # the ranks still to try, by round
 
     def entered(self, record: Record) -> None:
         self._ids.append(record.id)
@@ -84,9 +89,8 @@ class Checks:
         """`hurry` says that the study would end, but for the scouts that it has yet to send."""
         if hurry:
             return self._scout(budget)
-        if budget not in self._scouted and not scouts.scouts_due(self._evidence):
-            return self._audit(index)
-        return self._scout(budget) or self._audit(index)
+        due = budget in self._scouted or scouts.scouts_due(self._evidence)
+        return (due and self._scout(budget)) or self._suspicion() or self._audit(index)
 
     def scouting(self, budget: int | None) -> bool:
         """Whether a scout, or what follows one up, is under way or still to come."""
@@ -133,6 +137,29 @@ class Checks:
         kept = ranks == self._evidence.positions[row]
         moved = self._cube.values(ranks)
         return [old if same else new for old, new, same in zip(base, moved, kept, strict=True)]
+
+    def _suspicion(self) -> Check | None:
+        """One of the two calls that test a suspicion. Rounds in vain end the early ones."""
+        evidence = self._evidence
+        count = max((n for n in ROUNDS if n <= len(evidence)), default=None)
+        if count is None or not self._settings.scouts:
+            return None
+        if count not in self._suspected:
+            tested = {(r.memo or {}).get("round") for r in self._records("trace")} - {None, count}
+            patient = len(tested) < _PATIENCE or count >= ROUNDS[-2]
+            self._suspected = {count: list(self._suspicious(count)) if patient else []}
+        waiting = self._suspected[count]
+        while waiting:
+            if check := self._unless_known(Proposal(waiting.pop(), "trace", memo={"round": count})):
+                return check
+        return None
+
+    def _suspicious(self, count: int) -> Iterator[Floats]:
+        medians = np.zeros(self._evidence.dimension)
+        for limit in self._evidence.limits:
+            if (pair := suspicious_pair(limit, count)) is not None:
+                yield from (to_ranks(limit.own.placed(point, medians)) for point in pair)
+                return
 
     def _audit(self, index: int) -> Check | None:
         count, evidence = self._table.count, self._evidence

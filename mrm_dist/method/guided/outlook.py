@@ -46,7 +46,10 @@ class Recipes:
 
     def surfaces(self, results: Sequence[Results]) -> list[Surface]:
         pairs = zip(self.limits, results, strict=True)
-        return [Surface(own.own, recipe.surrogate(own), Cells(own.cells)) for recipe, own in pairs]
+        return [
+            Surface(given.own, recipe.surrogate(given), Cells(given.cells), given.noisy)
+            for recipe, given in pairs
+        ]
 
 
 @dataclass(frozen=True)

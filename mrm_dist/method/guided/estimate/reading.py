@@ -25,7 +25,7 @@ _SAME = 1e-11  # A point's ranks come back from its physical values to within th
 class Reading:
     chances: Floats  # [target, point], of failure
     wariness: Floats  # [target, point]: how near the limit, for how sure the surrogates are
-    verdicts: Floats  # [scenario, target, point]: 1 where those fits put a failure
+    verdicts: Floats  # [scenario, target, point]: whether those fits put a failure there
 
     @classmethod
     def at(cls, scores: Floats, event: Event, surfaces: Sequence[Surface]) -> "Reading":
@@ -35,10 +35,11 @@ class Reading:
         for index, surface in enumerate(surfaces):
             points, weights = surface.own.scores(scores), surface.surrogate.weights
             means, deviations = surface.surrogate.each(surface.cells.centres(points))
-            chances.append(weights @ ndtr(-means / deviations))
+            each = ndtr(-means / deviations)
+            chances.append(weights @ each)
             nearness.append(weights @ (-means / deviations))
             picks = np.searchsorted(np.cumsum(weights), np.roll(quantiles, 5 * index))
-            verdicts.append((means < 0)[picks])
+            verdicts.append((each if surface.noisy else means < 0)[picks])
         return cls(
             by_target(event, chances),
             (1 + (by_target(event, nearness) / 2) ** 2) ** _TAIL_POWER,

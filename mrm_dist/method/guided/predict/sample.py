@@ -24,6 +24,7 @@ class Results:
     """A limit's first results. Rows never change, so another thread may read these views."""
 
     own: OwnAxes
+    noisy: bool
     cells: Floats
     margins: Floats
     fails: Bools
@@ -35,7 +36,7 @@ class Results:
         """Those among the study's first `count`."""
         rows = slice(int(np.searchsorted(limit.arrivals, count)))
         arrays = limit.cells[rows], limit.margins[rows], limit.fails[rows], limit.proves[rows]
-        return cls(limit.own, *arrays, imported)
+        return cls(limit.own, limit.limit.tolerance > 0, *arrays, imported)
 
     @cached_property
     def positions(self) -> Floats:

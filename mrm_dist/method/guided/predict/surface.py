@@ -37,6 +37,7 @@ class Surface:
     own: OwnAxes
     surrogate: Surrogate
     cells: Cells
+    noisy: bool  # A tolerance says that what the fits leave unexplained is real, and fails too.
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
         return self.surrogate.mean(self.cells.centres(points), level)
