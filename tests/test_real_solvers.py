@@ -16,7 +16,7 @@ from mrm_dist.studyfile.file import read_study_file
 from tests.support import mrm, require, status, unavailable
 
 WORKERS = Path(__file__).parents[1] / "workers"
-CALLS = 60
+CALLS = 40
 
 
 def reset_delay(R, C, Vdd, Vth):
@@ -204,7 +204,7 @@ def test_ngspice_needs_no_wrapper_where_it_exits_with_1_after_a_good_run(tmp_pat
     assert (execution.values, execution.exit_status) == ({"value": -0.5}, 1)
 
 
-@pytest.mark.parametrize("example", ["ngspice", "calculix"])
+@pytest.mark.parametrize("example", PROBABILITY)
 def test_the_bounds_of_a_run_contain_the_known_probability(example, tmp_path):
     require_solver(example)
     folder = tmp_path / example

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.check.calls import Call, Scores
-from mrm_dist.check.limits import Limit
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.event import Limit
 
 STEPS = 4  # calls for one limit
 FARTHEST = 6.0  # A limit beyond this radius is not looked for: p would be below 1e-9.

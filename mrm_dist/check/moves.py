@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Literal
 
 from mrm_dist.check.calls import Call, Point
-from mrm_dist.check.limits import Limit
+from mrm_dist.method.event import Limit
 from mrm_dist.study.guard import ROUNDING
 
 Direction = Literal["increases", "decreases"]

@@ -14,11 +14,14 @@ from scipy.special import ndtri
 
 from mrm_dist.check.approach import STEPS, Approach
 from mrm_dist.check.calls import Call, Calls, Place, Scores, moved
-from mrm_dist.check.limits import Limit, limits_of
 from mrm_dist.check.moves import Observation, fails, lines_along, moves_on
 from mrm_dist.coordinator.workers import Workers
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.event import Limit
+from mrm_dist.method.order import DOWN
 from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.dependence import correlation_matrix
+from mrm_dist.problem.effects import limits_of
 from mrm_dist.problem.model import Problem
 
 _SWEEP = float(ndtri(0.95))  # far enough to rise above solver noise, and not so far that it crashes
@@ -29,7 +32,7 @@ _STRAIGHT = 0.001  # A piece whose slope is this close to its line's hides no tu
 
 
 def most_calls(problem: Problem, *, quick: bool) -> int:
-    inputs, limits = len(problem.inputs), min(len(limits_of(problem, 0.0)), _LIMITS)
+    inputs, limits = len(problem.inputs), min(len(limits_of(problem)), _LIMITS)
     return 2 * inputs + 2 + (0 if quick else 3 * inputs + (STEPS + 2) * limits + _SPARE)
 
 
@@ -75,17 +78,13 @@ class Trial:
         return [limit for limit in self.limits if limit.output == output]
 
     def _approach(self) -> None:
-        correlation, index = np.eye(len(self._axes)), self.problem.names.index
-        for (first, second), rho in self.problem.correlation.items():
-            correlation[index(first), index(second)] = correlation[index(second), index(first)] = (
-                rho
-            )
+        correlation = correlation_matrix(self.problem.names, self.problem.correlation)
         approaches = [
             Approach.toward(
                 limit,
                 limit.margin(self.repeats[0].execution.values[limit.output]),
                 self._slopes(limit),
-                self._declared(limit),
+                _declared(limit),
                 correlation,
             )
             for limit in self.limits
@@ -103,11 +102,6 @@ class Trial:
         rises = np.where(np.abs(high - low) > 3 * self.noise(limit.output), high - low, 0.0)
         return np.asarray(limit.side * rises / (2 * _SWEEP))
 
-    def _declared(self, limit: Limit) -> Floats:
-        """The sign of each input's effect on the margin, or any sign where it has none."""
-        effects = [self.problem.effect(limit.output, name) for name in self.problem.names]
-        return np.array([limit.side * (-1 if effect == "decreases" else 1) for effect in effects])
-
     def _sweep_near_limits(self) -> list[Call]:
         """Each input to both sides at the limit that rests on it most, and far out the other way.
 
@@ -123,7 +117,7 @@ class Trial:
             for step in (-_STEP, _STEP):
                 score = float(np.clip(anchor[axis] + step, -reach, reach))
                 wanted.append((moved(anchor, axis, score), "near the limit"))
-            away = -approach.direction[axis] or self._declared(approach.limit)[axis]
+            away = -approach.direction[axis] or _declared(approach.limit)[axis]
             wanted.append((moved(self._origin, axis, math.copysign(depth, away)), "far out"))
         done, count = self.calls.at(wanted), len(self.approaches)
         self.anchors = done[count : 2 * count]
@@ -178,6 +172,11 @@ class Trial:
             if seen.output in approached and seen.seen in ("increases", "decreases"):
                 for line in lines_along(near, seen.axis):
                     yield from _bends_of(line, seen.axis, seen.output)
+
+
+def _declared(limit: Limit) -> Floats:
+    """The sign of each input's effect on the margin, or any sign where it has none."""
+    return np.where(limit.order.directions == DOWN, -1.0, 1.0)
 
 
 def _bends_of(line: Sequence[Call], axis: int, output: str) -> Iterator[tuple[float, Scores]]:

@@ -2,7 +2,7 @@
 
 from mrm_dist.simulator.child import read_values
 from mrm_dist.simulator.command import command_program
-from mrm_dist.simulator.execution import Execution, explain_doubt
+from mrm_dist.simulator.execution import Execution
 from mrm_dist.simulator.fingerprints import differ
 from mrm_dist.simulator.function import call_here, check_signature, function_program
 from mrm_dist.simulator.numbers import read_number
@@ -23,7 +23,6 @@ __all__ = [
     "check_signature",
     "command_program",
     "differ",
-    "explain_doubt",
     "function_program",
     "python_program",
     "read_number",

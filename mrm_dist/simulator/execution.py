@@ -52,7 +52,11 @@ class Execution:
         """By kind, so that each kind can be said once."""
         found = {}
         if self.doubt:
-            found["doubt"] = explain_doubt(self.doubt)
+            found["doubt"] = (
+                f"A call gave a value, but its output says {self.doubt!r}. If such a value cannot "
+                "be trusted, set simulator.error_pattern to match that line. If it can, set "
+                "simulator.success_pattern to match what every good run prints."
+            )
         if self.replaced:
             found["replaced"] = (
                 f"The simulator has changed during this run: on a worker, {self.replaced} is not "
@@ -60,14 +64,6 @@ class Execution:
                 "values."
             )
         return found
-
-
-def explain_doubt(line: str) -> str:
-    return (
-        f"A call gave a value, but its output says {line!r}. If such a value cannot be trusted, "
-        "set simulator.error_pattern to match that line. If it can, set simulator.success_pattern "
-        "to match what every good run prints."
-    )
 
 
 class RunError(Exception):
