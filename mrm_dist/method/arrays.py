@@ -1,10 +1,12 @@
 """Array types, a growing array, and the compiler settings that every kernel shares."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -15,13 +17,30 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
+_FunctionCache: Any = caching.FunctionCache
+
+
+class _Cache(_FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, full or another user's costs a compilation, and not the run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling may raise anything.
+            with contextlib.suppress(Exception):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, code)
+
+
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Compile with Numba on first use, and keep the machine code on disk."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        kernel = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        kernel = numba.njit(**options)(function)
+    """Compile with Numba on first use, and keep the machine code on disk if that can be done."""
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):  # There is no folder to write in.
+        kernel._cache = _Cache(function)  # as `cache=True` does, with Numba's own class
     return cast(Callable[_P, _R], kernel)
 
 
