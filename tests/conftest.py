@@ -1,27 +1,31 @@
 import contextlib
 import os
-import signal
 
+import psutil
 import pytest
 
+from benchmarks.rigs.forking import Forked, run_mrm
 from mrm_dist.coordinator.local import local_client
-from tests.support import start_mrm
 
 
 @pytest.fixture
-def coordinator():
-    """Starts `mrm run`, and ends whatever is left of it after the test."""
-    started = []
+def coordinator(tmp_path):
+    """Starts `mrm run`, and after the test ends it and the calls that have outlived it."""
+    started, mark = [], {"MRM_TEST": str(tmp_path)}
 
-    def start(study, *flags, **options):
-        started.append(start_mrm("run", study, "--workers", 2, *flags, **options))
+    def start(study, *flags, **variables):
+        environment = os.environ | mark | variables
+        started.append(Forked(run_mrm, "run", study, "--workers", 2, *flags, env=environment))
         return started[-1]
 
     yield start
     for process in started:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+        process.kill()
+        process.stderr.close()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if mark.items() <= process.environ().items():
+                process.terminate()
 
 
 @pytest.fixture(scope="module")

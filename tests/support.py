@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 from click.testing import CliRunner
 
@@ -52,6 +53,44 @@ def write_study(folder, body="return R - S", text=MARGIN):
     )
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
+
+
+# From the tenth call on, a call leaves its process id in `pids` and waits for the file `go`.
+GATED = """
+if len((HERE / 'calls.log').read_text().splitlines()) >= 10 and not (HERE / 'go').exists():
+    (HERE / 'pids').mkdir(exist_ok=True)
+    (HERE / 'pids' / str(os.getpid())).touch()
+    while not (HERE / 'go').exists():
+        time.sleep(0.02)
+return R - S
+"""
+
+
+def waiting_simulators(folder):
+    return wait_for(lambda: [psutil.Process(int(file.name)) for file in folder.glob("pids/*")])
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def wait_for_line(process, text):
+    said = []
+    for line in process.stderr:
+        if text in line:
+            return line
+        said.append(line)
+    pytest.fail(f"it ended without saying {text!r}:\n{''.join(said)}")
+
+
+def assert_each_call_was_made_once(study, budget=30):
+    final, log = status(study), logged_calls(study.parent)
+    assert (final["state"], final["calls"], final["errors"]) == ("finished", budget, 0)
+    assert sorted(log) == sorted(f"{row['R']} {row['S']}" for row in exported(study))
+    assert final["lower"] <= MARGIN_P <= final["upper"]
 
 
 def logged_calls(folder):

@@ -1,5 +1,6 @@
-"""Where a study's files are: `NAME.toml`, and beside it `NAME.db` and `NAME.jobs`."""
+"""Where a study's files are: `NAME.toml`, and beside it `NAME.db` and what goes with that."""
 
+import os
 from pathlib import Path
 
 
@@ -26,3 +27,25 @@ def jobs_folder_of(database: Path) -> Path:
 def stop_file_of(database: Path) -> Path:
     """A request to stop is a file, so that it reaches other hosts and needs no second writer."""
     return database.with_name(f"{database.name}.stop")
+
+
+def spool_of(database: Path) -> Path:
+    """Where workers leave their results."""
+    return database.resolve().with_suffix(".spool")
+
+
+def lease_file_of(database: Path) -> Path:
+    return _beside(database, ".lease")
+
+
+def view_of(database: Path) -> Path:
+    return _beside(database, ".view")
+
+
+def journal_of(database: Path) -> Path:
+    return _beside(database, "-journal")
+
+
+def _beside(database: Path, ending: str) -> Path:
+    """Beside the file itself, by whichever link it was named."""
+    return Path(f"{os.path.realpath(database)}{ending}")

@@ -1,4 +1,4 @@
-"""Reading a study. A reader never creates a database or changes its data."""
+"""Reading a study. A reader takes no lock, and changes no file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,10 +17,15 @@ class NotBegunError(InputError):
 
 
 class Reader:
-    """Queries inside one transaction. It blocks the writer, so fetch and then leave."""
+    """Queries on the study as it was at one moment."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+
+    @property
+    def stored_format(self) -> str:
+        """That of the file, whose copy may have been migrated."""
+        return str(self._connection.info.get("stored format", schema.FORMAT))
 
     def header(self) -> Header:
         row = self._connection.execute(select(schema.study)).first()

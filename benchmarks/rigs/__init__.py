@@ -1,0 +1,1 @@
+"""What the fault benchmark and the tests put a run through."""
