@@ -1,22 +1,20 @@
 """A study in memory, kept in step with its database."""
 
-import csv
-import io
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
-from mrm_dist.problem.description import changes, describe
+from mrm_dist.problem.description import describe, relabelled
 from mrm_dist.problem.model import Problem
-from mrm_dist.store.reader import NotBegunError, read
+from mrm_dist.store.reader import NotBegunError
 from mrm_dist.store.records import Header, Record, Run, Settings, Step, Summary
 from mrm_dist.store.writer import Writer
-from mrm_dist.study.corrections import carry_over
+from mrm_dist.study.corrections import Changes, allowed_changes, bring_up_to_date
+from mrm_dist.study.needs import check_strategy
 from mrm_dist.study.state import StudyState
 from mrm_dist.study.table import PointTable
 
@@ -40,6 +38,7 @@ class OpenStudy:
         self.settings = Settings(**{"seed": secrets.randbits(31), **given})
         if header := self._stored_header():
             self._reconcile(header)
+        check_strategy(self.problem, self.settings.strategy)
 
     @property
     def state(self) -> StudyState:
@@ -63,10 +62,10 @@ class OpenStudy:
     def figures(self) -> tuple[Summary, list[Step]]:
         """The summary and the history, straight from the database unless they are in memory."""
         self._forget_if_stale()
-        if self._state is None and self.path and (header := self._stored_header()):
+        if self._state is None and self.writer and (header := self._stored_header()):
             self._reconcile(header)
             if self._new_header is None:
-                with read(self.path) as reader:
+                with self.writer.reading() as reader:
                     return reader.header().summary, reader.history()
         summary = self.state.summary()
         return summary, [step for _, step in sorted(self.state.table.history.items())]
@@ -79,14 +78,13 @@ class OpenStudy:
     @contextmanager
     def changing(self) -> Iterator[StudyState]:
         """The latest state, for one change outside a run; it is stored at the end."""
-        if self.writer:
-            self.create()
-            self.writer.refuse_if_running()
-        yield self.latest()
-        self.commit()
+        self.create()
+        with self.writer.holding() if self.writer else nullcontext():
+            yield self.latest()
+            self.commit()
 
     def begin_run(self, simulator: str, fingerprint: str, rules: Mapping[str, float]) -> list[Run]:
-        """Take the lease, and return the earlier runs."""
+        """Take the lease, and return the runs, with this one last."""
         self.handed_out.clear()
         if self.writer is None:
             return []
@@ -94,8 +92,8 @@ class OpenStudy:
         seen = self.writer.revision
         if self.writer.begin_run(simulator, fingerprint, rules).revision != seen:
             self._state = None
-        with read(self.writer.path) as reader:
-            return reader.runs()[:-1]
+        with self.writer.reading() as reader:
+            return reader.runs()
 
     def commit(self) -> None:
         """Store what has changed. If that fails it stays in memory, for the next commit."""
@@ -111,20 +109,11 @@ class OpenStudy:
                 self._new_header = None
         table.mark_saved()
 
-    def unsaved_results(self) -> str:
-        """The results that no commit has stored, as CSV that `mrm import` reads."""
-        records = self._state.table.unsaved.values() if self._state else ()
-        rows = [[*record.inputs, record.value] for record in records if record.value is not None]
-        text = io.StringIO()
-        if rows:
-            csv.writer(text, lineterminator="\n").writerows([[*self.problem.names, "value"], *rows])
-        return text.getvalue()
-
     def _stored_header(self) -> Header | None:
-        if self.path is None:
+        if self.writer is None:
             return None
         try:
-            with read(self.path) as reader:
+            with self.writer.reading() as reader:
                 return reader.header()
         except NotBegunError:
             return None
@@ -138,57 +127,26 @@ class OpenStudy:
     def _load(self) -> StudyState:
         if self.writer is None or self._stored_header() is None:
             return StudyState(Cube(self.problem), self.settings)
-        with read(self.writer.path) as reader:
+        with self.writer.reading() as reader:
             header, records, history = reader.header(), reader.points(), reader.history()
         table = PointTable(records, history)
-        effects_changed = self._reconcile(header)
+        changed = self._reconcile(header)
         cube = Cube(self.problem)
-        if effects_changed:
-            carry_over(cube, self.settings, table)
-        same_guard = not effects_changed and header.settings.tolerance == self.settings.tolerance
-        state = StudyState(cube, self.settings, table, header.summary if same_guard else None)
+        checked = bring_up_to_date(cube, self.settings, table, header, changed)
+        state = StudyState(cube, self.settings, table, checked)
         state.take_back_all(but=self.handed_out)
         if self.writer.run is None:
             self.writer.revision = header.revision
         return state
 
-    def _reconcile(self, header: Header) -> bool:
-        """Refuse what a stored study cannot change; return whether an effect was corrected."""
-        changed = changes(header.problem, self.problem)
-        correcting = header.summary.contradiction is not None
-        refused = {k: v for k, v in changed.items() if not (correcting and _is_effect(k))}
-        for key in ("seed", "strategy"):
-            old = getattr(header.settings, key)
-            if (new := self._given.get(key, old)) != old:
-                refused[f"study.{key}"] = old, new
-        if refused:
-            raise InputError(_refusal(self.path, refused))
+    def _reconcile(self, header: Header) -> Changes:
+        """Take the stored settings and order of the inputs, and return what has been changed."""
+        changed = allowed_changes(self.path, header, self.problem, self._given)
         order = list(header.problem["inputs"])
         inputs = sorted(self.problem.inputs, key=lambda item: order.index(item.name))
         self.problem = replace(self.problem, inputs=inputs)
         self.settings = replace(header.settings, **self._given)
         self._new_header = None
-        if changed or self.settings != header.settings:
+        if changed or relabelled(header.problem, self.problem) or self.settings != header.settings:
             self._new_header = Header(describe(self.problem), self.settings, header.summary)
-        return bool(changed)
-
-
-def _is_effect(key: str) -> bool:
-    return key.startswith("inputs.") and key.endswith(".effect")
-
-
-def _refusal(path: Path | None, changed: Mapping[str, tuple[Any, Any]]) -> str:
-    def shown(value: Any) -> str:
-        return "not set" if value is None else "set" if isinstance(value, dict) else repr(value)
-
-    lines = [
-        f"  {key} was {shown(old)}, and is now {shown(new)}" for key, (old, new) in changed.items()
-    ]
-    return "\n".join(
-        [
-            f"the study stored in {path} has changed:",
-            *lines,
-            "Undo that, or start a new study under another name. `mrm export` and `mrm import` "
-            "carry the calls over to it.",
-        ]
-    )
+        return changed
