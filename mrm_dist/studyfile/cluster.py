@@ -16,6 +16,15 @@ def _walltime(given: Any) -> float:
     return read_duration(given)
 
 
+def _memory(given: Any) -> int | str:
+    if str(given).strip().lower() == "none":
+        return "none"
+    try:
+        return read_memory(given)
+    except ValueError as error:
+        raise ValueError(f'{error}, or be "none"') from None
+
+
 def _word(given: str) -> str:
     if not re.fullmatch(r"[\w.,:@+/=-]+", given):
         raise ValueError("must be one word, with no space or quote")
@@ -38,7 +47,7 @@ class ClusterTable(Table):
     kind: Annotated[Kind, AnyCase] = "local"
     workers: Count | None = None
     walltime: Walltime | None = None
-    memory: Annotated[int, BeforeValidator(read_memory)] | None = None
+    memory: Annotated[int | Literal["none"], BeforeValidator(_memory)] | None = None
     queue: Word | None = None
     account: Word | None = None
     interface: Word | None = None

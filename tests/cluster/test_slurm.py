@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, Security
 
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.batch.network import security_of
+from mrm_dist.coordinator.node import security_of
 from mrm_dist.store.reader import read
 from tests.support import MARGIN, MARGIN_P, logged_calls, mrm, status, wait_for, write_study
 
@@ -83,7 +83,7 @@ def test_every_open_port_asks_for_a_key_that_only_the_owner_can_read(folder, coo
     for attempt, security in (address, Security.temporary()), (f"tcp{address[3:]}", None):
         with pytest.raises(OSError, match=r"(?i)connect|ssl|tls|closed"):
             Client(attempt, security=security, timeout=2, set_as_default=False)
-    with Client(address, security=security_of(run), set_as_default=False) as client:
+    with Client(address, security=security_of(keys.read_text()), set_as_default=False) as client:
         workers = client.run(os.getpid)
     sockets = [
         s for p in (process.pid, *workers.values()) for s in psutil.Process(p).net_connections()

@@ -56,10 +56,11 @@ def command(
     chain.job_files(plan, study, flags, "")  # Only some systems will do.
     with messages_to(lambda text: click.echo(text, err=True)):
         check_plan(plan, opened.settings)
-    opened.create()
-    assert opened.writer is not None
-    opened.writer.refuse_if_running()
-    job, logs = chain.begin(plan, study, flags), jobs_folder_of(opened.writer.path)
+        opened.create()
+        assert opened.writer is not None
+        with opened.writer.holding():  # which a live coordinator refuses
+            pass
+        job, logs = chain.begin(plan, study, flags), jobs_folder_of(opened.writer.path)
     click.echo(printable(f"Submitted job {job}. Its log will be in {logs}."))
     click.echo(printable(f"Next: mrm status {shlex.quote(str(study))}"))
 
@@ -67,7 +68,8 @@ def command(
 def _scripts(plan: Plan, study: Path, flags: list[str]) -> str:
     """For a system that only `mrm run` supports, the workers' scripts alone."""
     from mrm_dist.coordinator.batch import chain, scripts
-    from mrm_dist.coordinator.batch.systems import SYSTEMS, new_tag
+    from mrm_dist.coordinator.batch.job_queue import new_tag
+    from mrm_dist.coordinator.batch.systems import SYSTEMS
     from mrm_dist.simulator import Simulator
 
     assert isinstance(plan.simulator, Simulator)
@@ -77,5 +79,5 @@ def _scripts(plan: Plan, study: Path, flags: list[str]) -> str:
         files = chain.job_files(plan, study, flags, new_tag())
     else:
         click.echo("`mrm submit` needs Slurm or PBS; `mrm run` would submit this:", err=True)
-    files |= scripts.worker_files(plan.cluster, plan.simulator.cores, plan.jobs / new_tag())
+    files |= scripts.worker_files(plan.cluster, plan.simulator, plan.jobs / new_tag())
     return "\n".join(f"# ---- {name}\n{text}" for name, text in files.items())

@@ -10,11 +10,14 @@ from pathlib import Path
 
 from distributed import Client
 
-from mrm_dist.coordinator.batch import systems
+from mrm_dist.coordinator.batch.commands import BatchError, persistently, run
+from mrm_dist.coordinator.batch.environment import environment_for
 from mrm_dist.coordinator.batch.folder import RunFolder
+from mrm_dist.coordinator.batch.job_queue import new_tag
 from mrm_dist.coordinator.batch.network import listening
 from mrm_dist.coordinator.batch.scripts import worker_command
-from mrm_dist.coordinator.dask_workers import DaskWorkers
+from mrm_dist.coordinator.calls import Calls
+from mrm_dist.coordinator.dask_pool import DaskPool
 from mrm_dist.coordinator.plan import Cluster
 from mrm_dist.coordinator.walltime import JOB_END
 from mrm_dist.coordinator.workers import Report
@@ -28,53 +31,81 @@ def note_the_end() -> None:
         raise InputError(
             "--in-allocation works inside a Slurm job; start one with sbatch or salloc"
         )
-    left = systems.run(["squeue", "--noheader", f"--jobs={job}", "--format=%L"]).strip()
-    if clock := re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", left):  # or it is UNLIMITED
+    # One task of an array has the id of the whole, and so gets a line for each.
+    command = ["squeue", "--all", "--noheader", f"--jobs={job}", "--states=R", "--format=%A %L"]
+    listing = persistently(lambda: run(command, environment_for()), tries=7)
+    # Otherwise it is UNLIMITED.
+    if clock := re.search(rf"^{job} (?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)$", listing, re.MULTILINE):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         end = time.time() + ((days * 24 + hours) * 60 + minutes) * 60 + seconds
         os.environ[JOB_END] = str(end)
 
 
 @contextlib.contextmanager
-def allocated_workers(cluster: Cluster, simulator: Simulator, jobs: Path) -> Iterator[DaskWorkers]:
-    """A worker for each of the job's tasks."""
-    folder = RunFolder(jobs / systems.new_tag())
-    options = [
-        "--overlap",
-        "--kill-on-bad-exit=0",
-        "--wait=0",
-        f"--cpus-per-task={simulator.cores}",
-    ]
-    with (
-        listening(cluster, folder) as client,
-        (folder.path / "workers.log").open("w") as output,
-        subprocess.Popen(
+def allocated_pool(
+    cluster: Cluster, simulator: Simulator, calls: Calls, jobs: Path
+) -> Iterator[DaskPool]:
+    """A worker for each of the job's tasks, or for each so many as a call takes."""
+    folder = RunFolder(jobs / new_tag())
+    options = ["--overlap", "--kill-on-bad-exit=0", "--wait=0", "--export=ALL", *_shape(simulator)]
+    with listening(cluster, folder) as client, (folder.path / "workers.log").open("w") as output:
+        step = subprocess.Popen(
             ["srun", *options, *worker_command(folder.path)],
+            env=_step_environment(simulator.tasks),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             start_new_session=True,
-        ) as step,
-    ):
+        )
         try:
-            with contextlib.closing(
-                _StepWorkers(client, simulator, cluster.workers, step, folder)
-            ) as workers:
-                yield workers
+            pool = _StepPool(client, simulator, calls, cluster.workers, step, folder)
+            with contextlib.closing(pool):
+                yield pool
         finally:
-            step.terminate()
+            # Under `salloc` the job goes on, and so can the calls.
+            if not (calls.outlive and calls.under_way):
+                step.terminate()
+                step.wait()
+            folder.forget_jobs()
 
 
-class _StepWorkers(DaskWorkers):
+def _shape(simulator: Simulator) -> list[str]:
+    """A call's ranks share a node with their worker."""
+    options = [f"--cpus-per-task={simulator.cores * simulator.tasks}"]
+    if simulator.tasks == 1:
+        return options
+    listed = os.environ.get("SLURM_TASKS_PER_NODE", "1")  # such as 16(x2),8
+    nodes = [
+        int(tasks) // simulator.tasks
+        for tasks, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", listed)
+        for _ in range(int(times or 1))
+    ]
+    if not any(nodes):
+        raise InputError(
+            f"simulator.tasks is {simulator.tasks}, but no node of this job has so many tasks "
+            f"({listed}); raise --ntasks-per-node"
+        )
+    return [*options, f"--ntasks={sum(nodes)}", f"--nodes={sum(map(bool, nodes))}"]
+
+
+def _step_environment(tasks: int) -> dict[str, str]:
+    """Under `--export=NONE`, Slurm would keep the environment from a simulator's `srun` too."""
+    clashing = () if tasks == 1 else ("SLURM_NTASKS_PER_NODE", "SLURM_CPUS_PER_TASK")
+    kept = {name: value for name, value in os.environ.items() if name not in clashing}
+    return kept | {"SLURM_EXPORT_ENV": "ALL"}
+
+
+class _StepPool(DaskPool):
     def __init__(
         self,
         client: Client,
         simulator: Simulator,
+        calls: Calls,
         limit: int | None,
         step: subprocess.Popen[bytes],
         folder: RunFolder,
     ) -> None:
-        super().__init__(client, simulator, limit)
+        super().__init__(client, simulator, calls, limit)
         self._step = step
         self._folder = folder
 
@@ -83,5 +114,5 @@ class _StepWorkers(DaskWorkers):
         if not reports and self._step.poll() is not None:
             output = (self._folder.path / "workers.log").read_text(errors="replace")
             message = "srun has ended, and all the workers with it"
-            raise systems.BatchError.quoting(message, output, str(self._folder.path))
+            raise BatchError.quoting(message, output, str(self._folder.path))
         return reports

@@ -7,12 +7,15 @@ import contextlib
 import json
 import logging
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mrm_dist.coordinator.batch.job_queue import Queue
 from mrm_dist.coordinator.batch.systems import SYSTEMS
-from mrm_dist.store.paths import jobs_folder_of
+from mrm_dist.store.paths import jobs_folder_of, spool_of
+from mrm_dist.store.spool import Spool
 
 log = logging.getLogger("mrm_dist")
 
@@ -44,19 +47,25 @@ class RunFolder:
     def contact(self) -> dict[str, Any]:
         return dict(json.loads(self._contact.read_text()))
 
-    def close(self) -> None:
-        """Cancel the run's jobs and destroy its keys. The logs stay."""
-        self.keys.unlink(missing_ok=True)
-        with contextlib.suppress(OSError, ValueError):
+    def cancel_jobs(self, spared: Collection[str]) -> None:
+        """All of the run's jobs, but those with these numbers."""
+        with contextlib.suppress(OSError, ValueError, KeyError):
             contact = self.contact()
             # A copy of a study's folder has no claim on the original's jobs.
             if contact["kind"] in SYSTEMS and contact["folder"] == str(self.path):
-                system = SYSTEMS[contact["kind"]]
-                if (jobs := system.jobs(self.path.name)) is None:
+                queue = Queue(contact["kind"], self.path.name, self.path)
+                if (jobs := queue.jobs(tries=3)) is None:
                     log.warning("Cannot list the jobs named %s, to cancel them.", self.path.name)
                     return
-                system.cancel([job for job, state in jobs.items() if state != "over"])
-            self._contact.unlink()
+                live = [job for job in jobs if job.state != "over"]
+                queue.cancel([job.id for job in live if job.number not in spared])
+                if any(job.number in spared for job in live):
+                    return
+            self.forget_jobs()
+
+    def forget_jobs(self) -> None:
+        """No later run need look for them."""
+        self._contact.unlink(missing_ok=True)
 
     def end_of_log(self, job: str) -> str:
         """Every batch system puts the job's id in the names of its output files."""
@@ -65,9 +74,13 @@ class RunFolder:
 
 
 def clear_earlier_runs(database: Path) -> None:
-    """Jobs queued by a coordinator that was killed can never join another."""
+    """Jobs of a coordinator that was killed can never join another, but they finish their calls."""
     folders = sorted(jobs_folder_of(database).glob("mrm*/"), key=lambda path: path.stat().st_mtime)
-    for path in folders:
-        RunFolder(path).close()
+    spared = {
+        owner.details.get("job", "") for owner in Spool(spool_of(database)).running().values()
+    }
+    for folder in map(RunFolder, folders):
+        folder.keys.unlink(missing_ok=True)
+        folder.cancel_jobs(spared)
     for path in folders[:-_LOGS_KEPT]:
         shutil.rmtree(path, ignore_errors=True)

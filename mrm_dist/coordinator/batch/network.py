@@ -1,21 +1,21 @@
 """The scheduler and the workers of a run that spans hosts. Every port they open asks for a key."""
 
-import asyncio
 import contextlib
 import ipaddress
 import logging
 import socket
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-import dask.config
-from distributed import Client, LocalCluster, Security, Worker
+from distributed import Client
 from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip, get_ip_interface
 
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.local import DASK_SETTINGS, NO_DASHBOARD, PRELOAD
+from mrm_dist.coordinator.link import address_of
+from mrm_dist.coordinator.node import serve
 from mrm_dist.coordinator.plan import Cluster
+from mrm_dist.coordinator.scheduler import new_keys, own_scheduler
 from mrm_dist.errors import InputError
 
 log = logging.getLogger("mrm_dist")
@@ -23,61 +23,27 @@ log = logging.getLogger("mrm_dist")
 
 @contextlib.contextmanager
 def listening(cluster: Cluster, folder: RunFolder) -> Iterator[Client]:
-    """Start a scheduler with fresh keys. At the end no job, and no key, is left."""
-    host, keys = _own_address(cluster), Security.temporary()
-    folder.create(keys.tls_client_key + keys.tls_client_cert)
-    with (
-        contextlib.closing(folder),
-        dask.config.set(DASK_SETTINGS),
-        LocalCluster(
-            n_workers=0,
-            host=host,
-            security=security_of(folder),
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": NO_DASHBOARD, "preload": PRELOAD},
-            silence_logs=logging.CRITICAL,
-        ) as scheduler,
-        Client(scheduler, set_as_default=False) as client,
-    ):
-        folder.announce(
-            address=scheduler.scheduler_address,
-            interface=cluster.interface,
-            kind=cluster.kind,
-            folder=str(folder.path),
-        )
-        yield client
+    """Start a scheduler with fresh keys, and destroy them at the end."""
+    with own_scheduler(_own_address(cluster), keys := new_keys()) as client:
+        try:
+            folder.create(keys)
+            folder.announce(
+                address=address_of(client),
+                interface=cluster.interface,
+                kind=cluster.kind,
+                folder=str(folder.path),
+            )
+            yield client
+        finally:
+            folder.keys.unlink(missing_ok=True)
 
 
-def serve(folder: RunFolder) -> None:
-    """Be a worker for one call at a time, until the scheduler goes."""
-    contact = folder.contact()
+def serve_in_job(contact: Mapping[str, Any], keys: str, wanted: Callable[[], bool]) -> None:
+    """Be a worker for one call at a time."""
+    address, interface = contact["address"], contact["interface"]
     # Left to itself, Dask would listen on every interface.
-    host = None if contact["interface"] else get_ip(get_address_host(contact["address"]))
-
-    async def work(scratch: str) -> None:
-        async with Worker(
-            contact["address"],
-            host=host,
-            interface=contact["interface"],
-            security=security_of(folder),
-            nthreads=1,
-            memory_limit=0,
-            death_timeout=60,
-            local_directory=scratch,
-            dashboard=False,
-            dashboard_address=NO_DASHBOARD,
-            preload=PRELOAD,
-        ) as worker:
-            await worker.finished()
-
-    with dask.config.set(DASK_SETTINGS), tempfile.TemporaryDirectory(prefix="mrm-dask-") as scratch:
-        asyncio.run(work(scratch))
-
-
-def security_of(folder: RunFolder) -> Security:
-    keys = str(folder.keys)
-    files = {f"tls_{role}_cert": keys for role in ("client", "scheduler", "worker")}
-    return Security(require_encryption=True, tls_ca_file=keys, **files)
+    host = None if interface else get_ip(get_address_host(address))
+    serve(address, keys, wanted, host=host, interface=interface, nthreads=1)
 
 
 def _own_address(cluster: Cluster) -> str:

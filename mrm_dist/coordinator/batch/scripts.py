@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import re
 import shlex
 import sys
 import warnings
@@ -12,40 +13,48 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
+from mrm_dist.coordinator.batch.environment import slurm_options
 from mrm_dist.coordinator.batch.systems import SYSTEMS
 from mrm_dist.coordinator.plan import Cluster
 from mrm_dist.coordinator.walltime import JOB, JOB_END
 from mrm_dist.errors import InputError
+from mrm_dist.simulator import Simulator
 
 Files = dict[str, str]  # texts by file name; the first is the one to submit
 
-_COORDINATOR_MEMORY = 2 * 10**9
+_USUAL_MEMORY = 2 * 10**9  # bytes a core
+# The keys of dask-jobqueue's configuration that would override the study, or drop a directive.
+_UNSET = (
+    "job-cpu job-mem ncpus mem resource-spec log-directory header-skip job-directives-skip "
+    "job-extra env-extra extra"
+)
+_MEMORY_LINE = r"(?m)^(#SBATCH --mem=|#BSUB -M |RequestMemory = ).*\n|:mem=\w+"
 
 
 def worker_command(folder: Path) -> list[str]:
-    return [sys.executable, "-P", "-m", "mrm_dist.coordinator.batch.worker", str(folder)]
+    return [sys.executable, "-P", "-m", "mrm_dist.coordinator.batch", str(folder)]
 
 
-def worker_files(cluster: Cluster, cores: int, folder: Path) -> Files:
+def worker_files(cluster: Cluster, simulator: Simulator, folder: Path) -> Files:
     """`folder` is the run's, inside the study's jobs folder."""
-    header = _header(cluster, cores, folder.name)
+    header = _header(cluster, folder.name, simulator.tasks, simulator.cores)
     body = _body(cluster, folder.parents[1], worker_command(folder))
     if cluster.kind == "htcondor":
         return {"worker.sub": header, "worker.sh": f"#!/usr/bin/env bash\n{body}"}
-    return {"worker.sh": f"#!/usr/bin/env bash\n{header}\n\n{body}"}
+    return {"worker.sh": f"#!/usr/bin/env bash\n{header}\n{body}"}
 
 
 def coordinator_files(cluster: Cluster, tag: str, study: Path, arguments: Sequence[str]) -> Files:
     own = replace(
         cluster,
-        memory=_COORDINATOR_MEMORY,
+        memory="none" if cluster.memory == "none" else _USUAL_MEMORY,
         walltime=cluster.coordinator_walltime or cluster.walltime,
     )
     if cluster.coordinator_directives is not None:
         own = replace(own, directives=cluster.coordinator_directives)
     command = [sys.executable, "-P", "-m", "mrm_dist", "submit", str(study), *arguments]
     body = _body(own, study.parent, command)
-    return {"coordinator.sh": f"#!/usr/bin/env bash\n{_header(own, 1, tag)}\n\n{body}"}
+    return {"coordinator.sh": f"#!/usr/bin/env bash\n{_header(own, tag)}\n{body}"}
 
 
 def write(files: Files, folder: Path) -> Path:
@@ -77,26 +86,57 @@ def _body(cluster: Cluster, folder: Path, command: Sequence[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _header(cluster: Cluster, cores: int, name: str) -> str:
-    kind, memory = cluster.kind, cluster.memory or cores * 2 * 10**9
-    own = _own_options(cluster, cores, memory)
+def _header(cluster: Cluster, name: str, tasks: int = 1, cores: int = 1) -> str:
+    """For a job of so many MPI ranks, each with so many cores."""
+    kind, total = cluster.kind, tasks * cores
+    memory = cluster.memory if isinstance(cluster.memory, int) else total * _USUAL_MEMORY
+    own = _own_options(cluster, total, memory)
     directives = [*own.pop("directives", ()), *cluster.directives]
     if kind == "htcondor":
         directives = dict(map(_setting, directives))  # type: ignore[assignment]
-    with warnings.catch_warnings():
+    module = getattr(require_jobqueue(), kind)
+    import dask.config  # Every run imports this module, and Dask is slow to import.
+
+    unset = {f"jobqueue.{kind}.{key}": None for key in _UNSET.split()}
+    with warnings.catch_warnings(), dask.config.set(unset):
         warnings.simplefilter("ignore")  # They are about options that a study file does not have.
-        job = getattr(require_jobqueue(), kind).__dict__[SYSTEMS[kind].job_class](
+        job = getattr(module, SYSTEMS[kind].job_class)(
             name=name,
             job_name=name,
-            cores=cores,
+            cores=total,
             processes=1,
             memory=memory,
             job_extra_directives=directives,
+            job_directives_skip=(),
             **own,
         )
-    if kind != "htcondor":
-        return str(job.job_header)
-    return "".join(f"{key} = {value}\n" for key, value in job.job_header_dict.items()) + "Queue\n"
+    if kind == "htcondor":
+        header = "".join(f"{k} = {v}\n" for k, v in job.job_header_dict.items()) + "Queue\n"
+    else:
+        header = f"{job.job_header}\n"
+    return _amended(header, cluster, tasks, cores, memory).rstrip("\n") + "\n"
+
+
+def _amended(header: str, cluster: Cluster, tasks: int, cores: int, memory: int) -> str:
+    """dask-jobqueue always asks for memory, and for one task."""
+    theirs = slurm_options("".join(f"#SBATCH {line}\n" for line in cluster.directives))
+    asks_memory = cluster.memory != "none" and not (
+        cluster.kind == "slurm" and theirs.keys() & {"mem", "mem-per-cpu", "mem-per-gpu"}
+    )
+    if not asks_memory or (tasks > 1 and cluster.kind == "slurm"):
+        header = re.sub(_MEMORY_LINE, "", header, count=1)
+    if tasks == 1:
+        return header
+    if cluster.kind == "pbs":
+        chunk = f"ncpus={tasks * cores}"
+        return header.replace(chunk, f"{chunk}:mpiprocs={tasks}:ompthreads={cores}", 1)
+    options = [f"--ntasks={tasks}", f"--cpus-per-task={cores}"]
+    if not theirs.keys() & {"N", "nodes", "ntasks-per-node"}:
+        options.append("--nodes=1")
+    if asks_memory:  # `--mem` would be of each node.
+        options.append(f"--mem-per-cpu={math.ceil(memory / (tasks * cores) / 2**20)}M")
+    one_task = f"#SBATCH -n 1\n#SBATCH --cpus-per-task={tasks * cores}\n"
+    return header.replace(one_task, "".join(f"#SBATCH {option}\n" for option in options), 1)
 
 
 def _own_options(cluster: Cluster, cores: int, memory: int) -> dict[str, Any]:
@@ -111,10 +151,10 @@ def _own_options(cluster: Cluster, cores: int, memory: int) -> dict[str, Any]:
             return usual | {"account": cluster.account, "directives": ["-j oe", "-V", "-r n"]}
         case "sge":
             directives = ["-V", "-S /bin/bash", *([f"-pe smp {cores}"] if cores > 1 else [])]
-            limit = f"h_vmem={math.ceil(memory / cores / 2**20)}M" if cluster.memory else None
+            limit = f"h_vmem={math.ceil(memory / cores / 2**20)}M"
             return usual | {
                 "project": cluster.account,
-                "resource_spec": limit,
+                "resource_spec": limit if isinstance(cluster.memory, int) else None,
                 "directives": directives,
             }
         case "lsf":
@@ -125,7 +165,10 @@ def _own_options(cluster: Cluster, cores: int, memory: int) -> dict[str, Any]:
                 "directives": ["-o worker-%J.log"],
             }
         case "oar":
-            return usual | {"project": cluster.account}
+            unasked = {"memory_per_core_property_name": "not_applicable"}
+            return (
+                usual | {"project": cluster.account} | (unasked if cluster.memory == "none" else {})
+            )
     directives = [
         "Executable = worker.sh",
         "Arguments = $(ClusterId)",

@@ -1,30 +1,31 @@
-"""The batch systems' commands: submit a script, list jobs, cancel them.
+"""What each batch system calls its commands, and how it lists its jobs."""
 
-Each job's name starts with a random tag. So a job can be found even if whoever submitted it was
-killed before learning its id, and an id that has since gone to another job is never cancelled.
-"""
-
-import contextlib
-import getpass
-import os
 import re
-import secrets
 import shutil
-import subprocess
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
-from mrm_dist.errors import InputError, MrmError
+from mrm_dist.errors import InputError
 
 JobState = Literal["queued", "running", "over"]
 
-_SLURM_SETTINGS = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT")
+
+@dataclass(frozen=True)
+class Job:
+    id: str  # On Slurm, `123;beta` is job 123 of the cluster beta.
+    state: JobState
+    name: str | None = None  # None where the listing leaves it out
+    reason: str | None = None  # why it waits
+
+    @property
+    def number(self) -> str:
+        """All that the job itself knows of its id."""
+        return number_of(self.id)
 
 
-class BatchError(MrmError):
-    """A command of the batch system failed."""
+def number_of(job_id: str) -> str:
+    return job_id.partition(";")[0]
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,9 @@ class System:
     receipt: str  # finds the job's id in that command's output
     cancel_command: str
     list_command: str  # `{}` is the user
-    running: str  # matches a listed job that has started
-    over: str  # and one that has ended, or is stuck for good
+    lines: tuple[str, ...]  # match a listed job's `id` and `state`, and maybe `name` and `reason`
+    running: str  # matches the states of a job that has started, even if it is suspended
+    over: str  # and of one that has ended, or is stuck for good
     after: str | None = None  # makes a job wait for job `{}` to end; None where that is not built
 
     def require(self) -> None:
@@ -47,35 +49,19 @@ class System:
                     'run this on the cluster\'s login node, or set kind = "local"'
                 )
 
-    def submit(self, script: Path, after: str | None = None) -> str:
-        """Submit from the script's own folder, so that no path has to pass through a directive."""
-        text = "" if "{}" in self.submit_command else script.read_text(errors="surrogateescape")
-        arguments = self.submit_command.format(f"./{script.name}").split()
-        if self.after and after:
-            arguments[1:1] = self.after.format(after).split()
-        output = run(arguments, folder=script.parent, given=text)
-        if found := re.search(self.receipt, output, re.MULTILINE):
-            return found[1]
-        raise BatchError(f"{arguments[0]} gave no job id: {output.strip()}")
+    def read_listing(self, listing: str) -> list[Job]:
+        return [job for line in listing.splitlines() if (job := self._read_line(line.strip()))]
 
-    def cancel(self, ids: Collection[str]) -> None:
-        if ids:
-            with contextlib.suppress(BatchError):  # Some of them may have ended by themselves.
-                run([self.cancel_command, *ids])
-
-    def jobs(self, tag: str, patience: float = 60) -> dict[str, JobState] | None:
-        """This user's jobs with the tag, by id. None if the system does not answer."""
-        try:
-            listing = run(self.list_command.format(getpass.getuser()).split(), patience=patience)
-        except BatchError as error:
-            return {} if "No unfinished job" in str(error) else None  # LSF calls that a failure.
-        lines = (re.match(r"\s*(\d+).*", line) for line in listing.splitlines() if tag in line)
-        return {line[1]: self._state(line[0]) for line in lines if line}
-
-    def _state(self, line: str) -> JobState:
-        if re.search(self.over, line):
-            return "over"
-        return "running" if re.search(self.running, line) else "queued"
+    def _read_line(self, line: str) -> Job | None:
+        found = next(filter(None, (re.match(form, line) for form in self.lines)), None)
+        if found is None:
+            return None
+        parts = found.groupdict()
+        state: JobState = "running" if re.fullmatch(self.running, parts["state"]) else "queued"
+        state = "over" if re.fullmatch(self.over, parts["state"]) else state
+        reason = parts.get("reason") if state != "running" else None
+        reason = None if reason in ("", "None", "undefined") else reason
+        return Job(parts["id"], state, parts.get("name"), reason)
 
 
 SYSTEMS: Mapping[str, System] = {
@@ -83,11 +69,12 @@ SYSTEMS: Mapping[str, System] = {
         job_class="SLURMJob",
         job_variable="SLURM_JOB_ID",
         submit_command="sbatch --parsable {}",
-        receipt=r"^(\d+)(?:;\S+)?$",
+        receipt=r"^(\d+(?:;\S+)?)$",
         cancel_command="scancel",
-        list_command="squeue --all --noheader --user={} --format=%i,%t,%j",
-        running=",R,",
-        over=",(CG|CD|CA|F|TO),",
+        list_command="squeue --all --noheader --user={} --format=%i,%t,%j,%r",
+        lines=(r"(?P<id>\d+),(?P<state>\w+),(?P<name>[^,]*),?(?P<reason>.*)",),
+        running="R|RS|S|SI|ST",
+        over="BF|CA|CD|CG|DL|F|NF|OOM|PR|RV|SE|SO|TO",
         after="--dependency=afterany:{}",
     ),
     "pbs": System(
@@ -97,8 +84,9 @@ SYSTEMS: Mapping[str, System] = {
         receipt=r"^(\d+)(?:\.\S+)?$",
         cancel_command="qdel",
         list_command="qstat -u {}",
-        running=" R ",
-        over=" [CEF] ",
+        lines=(r"(?P<id>\d+)\S* +\S+ +\S+ +(?P<name>\S+) .* (?P<state>[A-Z]) +\S+$",),
+        running="[BRSU]",
+        over="[CEFX]",
         after="-W depend=afterany:{}",
     ),
     "sge": System(
@@ -108,8 +96,9 @@ SYSTEMS: Mapping[str, System] = {
         receipt=r"^(\d+)$",
         cancel_command="qdel",
         list_command="qstat -u {}",
-        running=" R?[rt] ",
-        over=r" (E\w+|d\w) ",
+        lines=(r"(?P<id>\d+) +\S+ +(?P<name>\S+) +\S+ +(?P<state>[A-Za-z]+) ",),
+        running=r"\w*[rtsST]\w*",  # A state is a combination of letters.
+        over=r"\w*[dE]\w*",
     ),
     "lsf": System(
         job_class="LSFJob",
@@ -118,8 +107,10 @@ SYSTEMS: Mapping[str, System] = {
         receipt=r"Job <(\d+)>",
         cancel_command="bkill",
         list_command="bjobs -w -u {}",
-        running=" RUN ",
-        over=" (DONE|EXIT) ",
+        # A job that waits may have nothing under EXEC_HOST, so its name is found from the right.
+        lines=(r"(?P<id>\d+) +\S+ +(?P<state>[A-Z]+) .* (?P<name>\S+) +\w{3} +\d+ +\d\d:\d\d",),
+        running="RUN|USUSP|SSUSP|UNKWN",
+        over="DONE|EXIT|ZOMBI",
     ),
     "htcondor": System(
         job_class="HTCondorJob",
@@ -127,9 +118,10 @@ SYSTEMS: Mapping[str, System] = {
         submit_command="condor_submit {}",
         receipt=r"submitted to cluster (\d+)",
         cancel_command="condor_rm",
-        list_command="condor_q {} -af ClusterId JobStatus JobBatchName",
-        running=r"\d 2 ",
-        over=r"\d [345] ",
+        list_command="condor_q {} -af ClusterId JobStatus JobBatchName HoldReason",
+        lines=(r"(?P<id>\d+) +(?P<state>\d) +(?P<name>\S+) *(?P<reason>.*)",),
+        running="[267]",
+        over="[345]",
     ),
     "oar": System(
         job_class="OARJob",
@@ -138,45 +130,13 @@ SYSTEMS: Mapping[str, System] = {
         receipt=r"OAR_JOB_ID=(\d+)",
         cancel_command="oardel",
         list_command="oarstat -u {}",
-        running=" R ",
-        over=" [EFT] ",
+        # A site chooses between two forms. The second has the name only once a job is scheduled.
+        lines=(
+            r"(?P<id>\d+) +(?P<name>\S+) +\S+ +\d{4}-\d\d-\d\d [\d:]+ (?P<state>[A-Z]) ",
+            r"(?P<id>\d+) +(?P<state>[A-Z]) +\S+ +[\d:]+ *"
+            r"(?:.*\bN=(?P<name>[^, ]+)|R=\d|(?P<reason>.*))",
+        ),
+        running="[LRS]",
+        over="[EFT]",
     ),
 }
-
-
-def new_tag() -> str:
-    """Nine characters, which is all that some listings show of a name."""
-    return f"mrm{secrets.token_hex(3)}"
-
-
-def run(
-    arguments: Sequence[str], folder: Path | None = None, given: str = "", patience: float = 120
-) -> str:
-    """A command's output. `BatchError` quotes its own complaint."""
-    try:
-        done = subprocess.run(
-            arguments,
-            cwd=folder,
-            env=_environment(),
-            input=given,
-            capture_output=True,
-            errors="replace",
-            timeout=patience,
-            start_new_session=True,  # out of reach of the terminal's Ctrl-C
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise BatchError(f"{arguments[0]} did not run: {error}") from None
-    if done.returncode:
-        complaint = done.stderr.strip() or done.stdout.strip() or f"status {done.returncode}"
-        raise BatchError(f"{arguments[0]} refused: {complaint}")
-    return done.stdout
-
-
-def _environment() -> dict[str, str]:
-    """A job submitted from a Slurm job would inherit that one's memory and CPU binding."""
-    inside = "SLURM_JOB_ID" in os.environ
-    return {
-        name: value
-        for name, value in os.environ.items()
-        if not (inside and name.startswith("SLURM_")) or name.startswith(_SLURM_SETTINGS)
-    }

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from mrm_dist.coordinator.batch.systems import SYSTEMS, JobState
+from mrm_dist.coordinator.batch.job_queue import Queue
+from mrm_dist.coordinator.batch.systems import SYSTEMS, Job
 from mrm_dist.store.paths import jobs_folder_of
 
 _FRESH = 10  # seconds for which a live view reuses the batch system's answer
@@ -22,12 +23,8 @@ class Ticket:
     barren: int = 0  # jobs in a row that finished no call
     failure: str | None = None  # that ended the chain
 
-    def jobs(self) -> dict[str, JobState]:
-        return SYSTEMS[self.kind].jobs(self.tag, patience=10) or {}
-
-    def first_job(self) -> str | None:
-        live = [job for job, state in self.jobs().items() if state != "over"]
-        return min(live, key=int, default=None)
+    def queue(self) -> Queue:
+        return Queue(self.kind, self.tag, jobs_folder_of(Path(self.study)))
 
 
 def read_ticket(database: Path) -> Ticket | None:
@@ -49,13 +46,14 @@ def withdraw_ticket(database: Path, ticket: Ticket, *, spare_running: bool) -> l
     if read_ticket(database) == ticket and ticket.failure is None:
         _file(database).unlink(missing_ok=True)
     doomed = ("queued",) if spare_running else ("queued", "running")
-    jobs = [job for job, state in ticket.jobs().items() if state in doomed]
-    SYSTEMS[ticket.kind].cancel(jobs)
+    queue = ticket.queue()
+    jobs = [job.id for job in queue.jobs(tries=3) or () if job.state in doomed]
+    queue.cancel(jobs)
     return jobs
 
 
-def waiting_job(database: Path) -> str | None:
-    """The id of the job that is to coordinate the study, to ask for when no coordinator is alive.
+def waiting_job(database: Path) -> Job | None:
+    """The job that is to coordinate the study, to ask for when no coordinator is alive.
 
     None if `mrm submit` has none in the queue, or this host cannot ask the batch system.
     """
@@ -70,14 +68,15 @@ def submission_failure(database: Path, since: float) -> str | None:
     ticket = read_ticket(database)
     if ticket is None or _file(database).stat().st_mtime < since:
         return None
-    if ticket.failure or SYSTEMS[ticket.kind].jobs(ticket.tag, patience=10) is None:
+    if ticket.failure or ticket.queue().jobs(patience=10) is None:
         return ticket.failure  # A host that cannot ask the batch system knows no more.
     return f"its job has left the queue; see the log in {_file(database).parent}"
 
 
 @lru_cache(maxsize=1)
-def _first_job(ticket: Ticket, period: float) -> str | None:
-    return ticket.first_job()
+def _first_job(ticket: Ticket, period: float) -> Job | None:
+    live = [job for job in ticket.queue().jobs(patience=10) or () if job.state != "over"]
+    return min(live, key=lambda job: int(job.number), default=None)
 
 
 def _file(database: Path) -> Path:
