@@ -47,12 +47,12 @@ def g(x, y, z):
 # The command, but for every report reaching the loop twice: once at once, and once late.
 _ECHOING_MRM = """
 from mrm_dist.cli import main
-from mrm_dist.coordinator.dask_workers import DaskWorkers
-collect, last = DaskWorkers.collect, []
+from mrm_dist.coordinator.dask_pool import DaskPool
+collect, last = DaskPool.collect, []
 def twice(self, timeout):
     echoes, last[:] = last[:], collect(self, timeout)
     return [*last, *last, *(echo for echo in echoes if echo.execution)]
-DaskWorkers.collect = twice
+DaskPool.collect = twice
 main()
 """
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from distributed import Client, Security
 
-from mrm_dist.coordinator.batch.allocation import allocated_workers
-from mrm_dist.coordinator.batch.workers import batch_workers
-from mrm_dist.coordinator.dask_workers import DaskWorkers
+from mrm_dist.coordinator.batch.allocation import allocated_pool
+from mrm_dist.coordinator.batch.pool import batch_pool
+from mrm_dist.coordinator.calls import Calls
+from mrm_dist.coordinator.dask_pool import DaskPool
 from mrm_dist.coordinator.local import default_workers, local_client
 from mrm_dist.coordinator.plan import Plan, Remote
 from mrm_dist.errors import MrmError
@@ -15,21 +16,24 @@ from mrm_dist.simulator import Simulator
 
 
 @contextlib.contextmanager
-def dask_workers(plan: Plan, simulator: Simulator) -> Iterator[DaskWorkers]:
+def dask_workers(
+    plan: Plan, simulator: Simulator, calls: Calls | None = None
+) -> Iterator[DaskPool]:
+    calls = calls or Calls()
     if plan.in_allocation or plan.submits_jobs:
         assert plan.jobs is not None
-        source = allocated_workers if plan.in_allocation else batch_workers
-        with source(plan.cluster, simulator, plan.jobs) as workers:
-            yield workers
+        source = allocated_pool if plan.in_allocation else batch_pool
+        with source(plan.cluster, simulator, calls, plan.jobs) as pool:
+            yield pool
         return
-    limit, threads = plan.cluster.workers, simulator.cores
+    limit, threads = plan.cluster.workers, simulator.cores * simulator.tasks
     if plan.client is None:
-        limit, threads = limit or default_workers(simulator.cores), 1
+        limit, threads = limit or default_workers(threads), 1
     with (
         dask_client(plan.client, limit) as client,
-        contextlib.closing(DaskWorkers(client, simulator, limit, threads)) as workers,
+        contextlib.closing(DaskPool(client, simulator, calls, limit, threads)) as pool,
     ):
-        yield workers
+        yield pool
 
 
 def dask_client(

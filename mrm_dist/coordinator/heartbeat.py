@@ -1,4 +1,4 @@
-"""The thread that keeps the lease alive, however long the loop is held up."""
+"""The thread that tells readers what a run is doing, however long the loop is held up."""
 
 import contextlib
 import threading
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mrm_dist.errors import StoreError
+from mrm_dist.store.lease import HEARTBEAT
 from mrm_dist.store.writer import Writer
 
 
@@ -34,7 +35,7 @@ class Heartbeat:
 
     def _beat(self) -> None:
         while self._writer and (run := self._writer.run):
-            self._wake.wait(min(5, run.lease_seconds / 4))
+            self._wake.wait(min(HEARTBEAT, run.lease_seconds / 4))
             self._wake.clear()
             if self._over:
                 return

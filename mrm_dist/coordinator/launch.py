@@ -4,22 +4,27 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mrm_dist.coordinator.batch.folder import clear_earlier_runs
 from mrm_dist.coordinator.batch.scripts import require_jobqueue
 from mrm_dist.coordinator.batch.systems import SYSTEMS
+from mrm_dist.coordinator.calls import Calls, Origin
 from mrm_dist.coordinator.heartbeat import Heartbeat
 from mrm_dist.coordinator.loop import Loop, Observer
 from mrm_dist.coordinator.plan import Plan
+from mrm_dist.coordinator.rescue import Rescue
 from mrm_dist.coordinator.stopping import StopRequests
-from mrm_dist.coordinator.workers import InProcess, Workers
+from mrm_dist.coordinator.workers import InProcess, Values, Workers
 from mrm_dist.errors import ContradictionError, InputError, MrmError, StoreError
 from mrm_dist.quantities import show_duration
-from mrm_dist.simulator import Simulator
-from mrm_dist.store.records import Ending, Settings, Summary
+from mrm_dist.report.rounding import counted
+from mrm_dist.simulator import Simulator, differ
+from mrm_dist.store.paths import spool_of
+from mrm_dist.store.records import Ending, Run, Settings, Summary
+from mrm_dist.store.spool import Spool
 from mrm_dist.study.opened import OpenStudy
 
 log = logging.getLogger("mrm_dist")
@@ -39,7 +44,8 @@ class RunEnd:
 def coordinate(opened: OpenStudy, plan: Plan, observe: Observer | None = None) -> RunEnd:
     """Start, resume or extend the study. Whatever happens, all that was learnt is stored."""
     check_plan(plan, opened.settings)
-    _take_lease(opened, plan)
+    runs = _take_lease(opened, plan)
+    rescue = Rescue(opened, runs)
     requests, heartbeat = StopRequests(opened.writer), Heartbeat(opened.writer)
 
     def watch(summary: Summary, activity: dict[str, Any]) -> None:
@@ -49,14 +55,14 @@ def coordinate(opened: OpenStudy, plan: Plan, observe: Observer | None = None) -
 
     end = RunEnd("interrupted", "the coordinator failed")
     try:
-        with requests.listening(), heartbeat.beating(), _storing_at_the_end(opened):
-            end = _run(opened, plan, requests, watch)
+        with requests.listening(), heartbeat.beating(), _calls_of(opened, runs, rescue) as calls:
+            end = _run(opened, plan, calls, rescue, requests, watch)
     except MrmError as error:
         end = RunEnd("stopped", str(error))
         raise
     finally:
         if opened.writer:
-            with contextlib.suppress(StoreError):  # A lease that is not ended runs out.
+            with contextlib.suppress(StoreError):  # Then readers see that this process has gone.
                 opened.writer.end_run(end.ending, end.reason, heartbeat.activity)
     return end
 
@@ -77,41 +83,61 @@ def check_plan(plan: Plan, settings: Settings) -> None:
         )
 
 
-def _take_lease(opened: OpenStudy, plan: Plan) -> None:
+def _take_lease(opened: OpenStudy, plan: Plan) -> list[Run]:
+    """Return the study's runs, with this one last."""
     if isinstance(plan.simulator, Simulator):
         name, fingerprint = plan.simulator.program.description, plan.simulator.program.fingerprint
     else:
         name, fingerprint = getattr(plan.simulator, "__qualname__", "a Python function"), ""
-    earlier = opened.begin_run(name, fingerprint, plan.rules.given())
-    if earlier and fingerprint and earlier[-1].fingerprint not in ("", fingerprint):
+    runs = opened.begin_run(name, fingerprint, plan.rules.given())
+    if len(runs) > 1 and differ(runs[-2].fingerprint, fingerprint):
         log.warning(
             "The simulator has changed since the last run. The stored results are kept, so the "
             "bounds hold only if it still gives the same values."
         )
+    return runs
 
 
-def _run(opened: OpenStudy, plan: Plan, requests: StopRequests, observe: Observer) -> RunEnd:
+def _run(
+    opened: OpenStudy,
+    plan: Plan,
+    calls: Calls,
+    rescue: Rescue,
+    requests: StopRequests,
+    observe: Observer,
+) -> RunEnd:
     deadline = time.monotonic() + (plan.rules.time or math.inf)
     if opened.path:
         clear_earlier_runs(opened.path)
     state = opened.state
-    state.take_back_all()
+    state.take_back_all(but=calls.points())
     if not state.table.count["answered"]:
         state.retry()  # The simulator has never worked, so presumably it has just been mended.
-    if state.wants_calls(plan.rules):
-        with _workers(plan) as workers:
-            loop = Loop(opened, plan, workers, requests, observe, deadline)
+    if calls.strays:
+        running = counted(calls.strays, "call")
+        log.warning("Waiting for %s of an earlier run; `mrm stop --now` would end that.", running)
+    if state.wants_calls(plan.rules) or calls.points():
+        with _workers(opened, plan, calls) as workers:
+            loop = Loop(opened, plan, workers, calls, rescue, requests, observe, deadline)
             loop.run()
+            if requests.now:
+                calls.end_all()
             opened.commit()  # before the cluster, which is slow to close
+            calls.acknowledge()
         loop.triage.conclude()
         if loop.triage.verdict and not requests.signal:
             raise loop.triage.verdict
     if state.contradiction:
         raise ContradictionError(state.contradiction)
+    finished = None if calls.outlive and calls.points() else state.finished(plan.rules)
+    return _ending(finished, plan, requests, deadline)
+
+
+def _ending(finished: str | None, plan: Plan, requests: StopRequests, deadline: float) -> RunEnd:
     if requests.signal:
         return RunEnd("interrupted", "it was interrupted by a signal", requests.signal, True)
-    if reason := state.finished(plan.rules):
-        return RunEnd("finished", reason)
+    if finished:
+        return RunEnd("finished", finished)
     if requests.asked:
         return RunEnd("stopped", "`mrm stop` asked for it")
     if time.monotonic() < deadline:
@@ -120,27 +146,59 @@ def _run(opened: OpenStudy, plan: Plan, requests: StopRequests, observe: Observe
 
 
 @contextlib.contextmanager
-def _workers(plan: Plan) -> Iterator[Workers]:
+def _workers(opened: OpenStudy, plan: Plan, calls: Calls) -> Iterator[Workers]:
     if not isinstance(plan.simulator, Simulator):
-        yield InProcess(plan.simulator)
+        yield InProcess(plan.simulator, opened.problem.output_names)
         return
     from mrm_dist.coordinator.connect import dask_workers  # Dask is slow to import.
 
-    with dask_workers(plan, plan.simulator) as workers:
+    with dask_workers(plan, plan.simulator, calls) as workers:
         yield workers
 
 
 @contextlib.contextmanager
-def _storing_at_the_end(opened: OpenStudy) -> Iterator[None]:
+def _calls_of(opened: OpenStudy, runs: Sequence[Run], rescue: Rescue) -> Iterator[Calls]:
+    """Take up the calls of earlier runs. At the end, store all that is known."""
+    calls = _take_up_calls(opened, runs)
     try:
-        yield
+        yield calls
     finally:
         try:
-            if opened.loaded:
-                opened.state.take_back_all()
-            opened.commit()
+            _store_at_the_end(opened, calls)
         except StoreError as error:
-            if results := opened.unsaved_results():
-                advice = "These results are not stored. Save them as CSV, for `mrm import`:"
-                raise type(error)(f"{error}\n{advice}\n{results.rstrip()}") from None
-            raise
+            raise rescue.account_for(error, calls.spooled()) from None
+        finally:
+            calls.withdraw_permit()
+            if calls.outlive and calls.under_way:
+                log.warning(
+                    "Left %s running, for the next run to take up; `mrm stop --now` ends that.",
+                    counted(calls.under_way, "call"),
+                )
+
+
+def _take_up_calls(opened: OpenStudy, runs: Sequence[Run]) -> Calls:
+    if opened.writer is None:
+        return Calls()
+
+    def arguments(point_id: int) -> Values | None:
+        record = opened.state.table.records.get(point_id)
+        return opened.arguments(record) if record else None
+
+    spool = Spool(spool_of(opened.writer.path))
+    calls = Calls(Origin(spool, runs, arguments, opened.writer.confirm))
+    calls.grant_permit()
+    # So that loading the study does not take these points back.
+    opened.handed_out.update(name.point for name in spool.survey().calls)
+    try:
+        opened.latest()
+    finally:
+        opened.handed_out.clear()
+    calls.look()
+    return calls
+
+
+def _store_at_the_end(opened: OpenStudy, calls: Calls) -> None:
+    opened.state.take_back_all(but=calls.points() if calls.outlive else ())
+    if opened.writer:
+        opened.writer.confirm()
+    opened.commit()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from mrm_dist.simulator import Simulator
 from mrm_dist.study.rules import OnError, StopRules
@@ -21,7 +21,7 @@ class Cluster:
     kind: str = "local"
     workers: int | None = None  # simulator runs at once
     walltime: float = 3600.0
-    memory: int | None = None  # bytes a run
+    memory: int | Literal["none"] | None = None  # bytes a job; "none" asks for no amount
     queue: str | None = None
     account: str | None = None
     interface: str | None = None
@@ -47,6 +47,7 @@ class Plan:
     simulator: Simulator | Callable[..., Any]  # A bare function is called in this process.
     rules: StopRules
     retries: int = 0
+    retry_delay: float = 0.0  # seconds before the first; it doubles with each
     on_error: OnError = "unknown"
     cluster: Cluster = field(default_factory=Cluster)
     client: Client | Remote | None = None  # in place of the cluster

@@ -11,12 +11,14 @@ from mrm_dist.errors import InputError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Simulator, check_signature, function_program
 from mrm_dist.store.paths import jobs_folder_of, study_file_of
+from mrm_dist.study.needs import check_rules
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import Table
 from mrm_dist.studyfile.file import StudyFile, naming
-from mrm_dist.studyfile.tables import CallsTable, StopTable
+from mrm_dist.studyfile.simulator import CallsTable
+from mrm_dist.studyfile.tables import StopTable
 from mrm_dist.studyfile.validation import validate
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ def make_plan(
     stop = _merged(StopTable, tables.stop if tables else None, options)
     calls = _merged(CallsTable, tables.simulator if tables else None, options)
     cluster = _merged(ClusterTable, tables.cluster if tables else None, options)
-    policy = {key: calls.pop(key) for key in ("retries", "on_error") if key in calls}
+    policy = {key: calls.pop(key) for key in ("retries", "retry_delay", "on_error") if key in calls}
     names = [*opened.problem.names, *opened.problem.constants]
     runs = opened.path.absolute().with_suffix(".runs") if opened.path else None
     simulator: Simulator | Callable[..., Any]
@@ -47,7 +49,8 @@ def make_plan(
         check_signature(function, names)
         simulator = function
     else:
-        simulator = Simulator(function_program(function, names), runs=runs, **calls)
+        program = function_program(function, names, opened.problem.output_names)
+        simulator = Simulator(program, runs=runs, **calls)
     plan = Plan(
         simulator,
         StopRules(**stop),
@@ -57,6 +60,7 @@ def make_plan(
         jobs=opened.path and jobs_folder_of(opened.path),
         **policy,
     )
+    check_rules(opened.problem, plan.rules)
     if file and plan.submits_jobs:
         with naming(file.path):
             _check_timeout(plan)
@@ -71,13 +75,12 @@ def _merged(kind: type[Table], table: Table | None, options: Mapping[str, Any]) 
 
 
 def _check_timeout(plan: Plan) -> None:
-    for key in ("walltime", "coordinator_walltime"):
-        if plan.timeout and (walltime := getattr(plan.cluster, key)) and plan.timeout > walltime:
-            raise InputError(
-                f"simulator.timeout ({show_duration(plan.timeout)}) is longer than cluster.{key} "
-                f"({show_duration(walltime)}), so a job could end in the middle of a call; "
-                "raise the walltime"
-            )
+    if plan.timeout and plan.timeout > (walltime := plan.cluster.walltime):
+        raise InputError(
+            f"simulator.timeout ({show_duration(plan.timeout)}) is longer than cluster.walltime "
+            f"({show_duration(walltime)}), so a job could end in the middle of a call; "
+            "raise the walltime"
+        )
 
 
 def _no_simulator(database: Path | None) -> str:

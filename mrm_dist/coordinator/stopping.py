@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
+from mrm_dist.store.beacon import refresh
 from mrm_dist.store.lease import is_alive
-from mrm_dist.store.paths import stop_file_of
+from mrm_dist.store.paths import spool_of, stop_file_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Run
+from mrm_dist.store.spool import Spool
 from mrm_dist.store.writer import Writer
 
 
@@ -19,10 +21,19 @@ def request_stop(database: Path, now: bool) -> Run | None:
     """Ask the study's coordinator to stop; return its run, or None if there is no live one."""
     with read(database) as reader:
         run = reader.last_run()
-    if run is None or not is_alive(run):
+    if run is None or not is_alive(database, run):
         return None
     stop_file_of(database).write_text(f"{run.id} {'now' if now else 'soon'}\n")
     return run
+
+
+def end_stray_calls(database: Path) -> int:
+    """Ask the calls that have outlived their coordinator to end, and return how many."""
+    spool = Spool(spool_of(database))
+    running = spool.running()
+    for name in running:
+        spool.cancel(name)
+    return len(running)
 
 
 class LeaveNow(KeyboardInterrupt):
@@ -68,6 +79,7 @@ class StopRequests:
         if self._file is None or time.monotonic() < self._next_look:
             return
         self._next_look = time.monotonic() + 0.1
+        refresh(self._file.parent)
         with contextlib.suppress(OSError, ValueError):
             run, when = self._file.read_text().split()
             if int(run) == self._run:  # A request that an earlier run never saw is void.

@@ -3,10 +3,12 @@
 import logging
 from collections import Counter
 
+from mrm_dist.coordinator.plan import Plan
+from mrm_dist.coordinator.retries import Retries
 from mrm_dist.errors import SimulatorError
+from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Execution
 from mrm_dist.store.records import OPEN, Outcome, Record
-from mrm_dist.study.rules import OnError
 from mrm_dist.study.state import StudyState
 
 log = logging.getLogger("mrm_dist")
@@ -14,14 +16,15 @@ log = logging.getLogger("mrm_dist")
 MOST_LOSSES = 5  # workers that one point may take down with it
 _NEVER_WORKED = 6  # errors in a row: four on the diagonal, and two off it
 _STOPPED_WORKING = 20
+_NEVER_ASSUMED = ("scout", "audit", "trace")  # They test the study's assumptions.
 
 
 class Triage:
-    def __init__(self, state: StudyState, retries: int, on_error: OnError) -> None:
+    def __init__(self, state: StudyState, plan: Plan) -> None:
         self.verdict: SimulatorError | None = None  # Once set, no new call starts.
+        self.retries = Retries(plan.retry_delay)
         self._state = state
-        self._retries = retries
-        self._on_error = on_error
+        self._plan = plan
         self._failures: Counter[int] = Counter()
         self._losses: Counter[int] = Counter()
         self._unjudged: dict[int, None] = {}  # in the order they first started
@@ -29,29 +32,49 @@ class Triage:
         self._last_error: Record | None = None
 
     def started(self, point_id: int) -> None:
-        self._unjudged.setdefault(point_id)
+        self.retries.started(point_id)
+        if not self._is_scout(point_id):
+            self._unjudged.setdefault(point_id)
 
     def settle(self, point_id: int, execution: Execution | None) -> None:
-        """Record a result or an error, or queue the point again."""
+        """Record a result or an error, or have the point tried again."""
         if execution is not None and execution.error is None:
+            self.retries.succeeded(point_id)
             self._state.tell(point_id, execution.values, execution.seconds)
         elif point_id in self._state.needless:
             self._state.take_back(point_id)
         elif execution is None:
             self._lost(point_id)
         else:
-            self._failures[point_id] += 1
-            if self._failures[point_id] <= self._retries:
-                log.warning("point %d: %s; trying again", point_id, execution.error)
-                self._state.take_back(point_id)
-            else:
-                self._give_up(point_id, execution)
+            self._failed(point_id, execution)
+        if point_id not in self.retries.waiting:
+            self.retries.forget(point_id)
         self._judge()
+
+    def excuse(self, point_id: int) -> None:
+        """Give a point back to the study, with nothing held against it."""
+        self.retries.forget(point_id)
+        self._state.take_back(point_id)
 
     def conclude(self) -> None:
         """A run too short for a streak has still failed if every call did."""
         if self._last_error and not self._state.table.count["answered"]:
             self._end_run("no call has given a value")
+
+    def _is_scout(self, point_id: int) -> bool:
+        return self._state.table.records[point_id].kind == "scout"
+
+    def _failed(self, point_id: int, execution: Execution) -> None:
+        self._failures[point_id] += 1
+        if self._failures[point_id] > self._plan.retries or self._is_scout(point_id):
+            self._give_up(point_id, execution)
+        elif self._plan.retry_delay:  # The study sees it as running meanwhile.
+            wait = self.retries.postpone(point_id, self._failures[point_id], execution.seconds)
+            when = show_duration(wait)
+            log.warning("point %d: %s; trying again in %s", point_id, execution.error, when)
+        else:
+            log.warning("point %d: %s; trying again", point_id, execution.error)
+            self._state.take_back(point_id)
 
     def _lost(self, point_id: int) -> None:
         self._losses[point_id] += 1
@@ -63,7 +86,8 @@ class Triage:
             self._give_up(point_id, Execution({}, 0.0, message))
 
     def _give_up(self, point_id: int, execution: Execution) -> None:
-        assume: Outcome = "unknown" if self._on_error == "stop" else self._on_error
+        on_error, kind = self._plan.on_error, self._state.table.records[point_id].kind
+        assume: Outcome = "unknown" if on_error == "stop" or kind in _NEVER_ASSUMED else on_error
         self._state.fail(
             point_id,
             assume,
@@ -74,9 +98,12 @@ class Triage:
             output=execution.output or None,
             folder=execution.folder,
         )
+        if kind == "scout":  # Far from the centre, a solver may well fail.
+            log.warning("point %d, a scout, ended in an error: %s", point_id, execution.error)
+            return
         self._last_error = self._state.table.records[point_id]
-        log.warning("point %d ended in an error: %s", point_id, self._last_error.error)
-        if self._on_error == "stop":
+        log.warning("point %d ended in an error: %s", point_id, execution.error)
+        if on_error == "stop":
             self._end_run('a call ended in an error, and on_error is "stop"')
 
     def _judge(self) -> None:

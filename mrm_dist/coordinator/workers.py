@@ -1,10 +1,12 @@
 """What the coordinator needs from whatever runs the simulator."""
 
 import socket
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.simulator import Execution, call_here
 
 Values = Mapping[str, Any]
@@ -47,8 +49,11 @@ class Workers(Protocol):
 class InProcess:
     """One call at a time, in the coordinator's own process."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], outputs: Sequence[str] = (LONE_OUTPUT,)
+    ) -> None:
         self._function = function
+        self._outputs = outputs
         self._free = [socket.gethostname()]
         self._call: tuple[str, int, Values] | None = None
 
@@ -72,10 +77,11 @@ class InProcess:
 
     def collect(self, timeout: float) -> list[Report]:
         if self._call is None:
+            time.sleep(timeout)
             return []
         (worker, point_id, values), self._call = self._call, None
         self.release(worker)
-        return [Report(point_id, call_here(self._function, values))]
+        return [Report(point_id, call_here(self._function, values, self._outputs))]
 
     def activity(self) -> dict[str, Any]:
         return {"workers": 1}

@@ -11,12 +11,11 @@ from mrm_dist.quantities import show_duration
 from mrm_dist.report.figures import Fact
 from mrm_dist.report.pace import time_left
 from mrm_dist.report.rounding import counted
-from mrm_dist.report.snapshot import Status
+from mrm_dist.report.study_status import Status
+from mrm_dist.store.lease import QUIET
 from mrm_dist.store.paths import study_file_of
 from mrm_dist.store.records import Record, Run
 from mrm_dist.text import decode
-
-_QUIET = 20.0  # seconds, or four missed heartbeats
 
 
 def age(status: Status, moment: float) -> str:
@@ -29,15 +28,16 @@ def headline(status: Status) -> str:
     if status.summary.contradiction:
         return "The study is contradicted, and its bounds are void."
     if status.job:
-        return f"The study is waiting for its coordinator, job {status.job}, to start."
+        why = f" ({status.job_reason})" if status.job_reason else ""
+        return f"The study is waiting for its coordinator, job {status.job}, to start{why}."
     if failure := status.submission_failure:
         return f"The submitted study has stopped: {failure.splitlines()[0].rstrip('.')}."
     if run is None:
         return "No coordinator has run this study yet."
     if status.alive:
         text = f"The study is running: {_process(run)}, for {age(status, run.started)}."
-        quiet = status.time - run.heartbeat > _QUIET
-        return f"{text} It has been silent for {age(status, run.heartbeat)}." if quiet else text
+        silence = f" It has been silent for {show_duration(round(status.silence))}."
+        return text + (silence if status.silence > QUIET else "")
     if status.died:
         return (
             f"The study is interrupted: its coordinator ({_process(run)}) is dead, or has been "
@@ -52,14 +52,21 @@ def workers(status: Status) -> Fact:
     text = f"{activity.get('workers', 0):,} connected"
     if queued := activity.get("queued_workers"):
         text += f", {queued:,} queued"
+    if reason := activity.get("queue_reason"):
+        text += f" ({reason})"
+    if strays := activity.get("strays"):
+        text += f"; {counted(strays, 'call')} running with no connection"
+    if waiting := activity.get("awaiting_retry"):
+        text += f"; {counted(waiting, 'point')} waiting for a retry"
     if not activity.get("workers") and (since := activity.get("no_workers_since")):
         text += f"; there have been none for {age(status, since)}"
     return Fact("Workers", text)
 
 
 def workers_in_brief(activity: Mapping[str, Any]) -> str:
-    queued = activity.get("queued_workers")
-    return f"workers {activity.get('workers', 0)}" + (f" ({queued} queued)" if queued else "")
+    queued, reason = activity.get("queued_workers"), activity.get("queue_reason")
+    notes = ": ".join(filter(None, (queued and f"{queued} queued", reason)))
+    return f"workers {activity.get('workers', 0)}" + (f" ({notes})" if notes else "")
 
 
 def outlook(status: Status) -> list[Fact]:
@@ -82,9 +89,17 @@ def error_title(record: Record) -> str:
 
 
 def cautions(status: Status) -> list[str]:
-    if not status.simulator_changed:
-        return []
-    return ["The simulator changed between runs; the bounds hold only if its values did not."]
+    found = []
+    if status.strays or status.spooled:
+        found.append(
+            f"The next run will take up {counted(status.spooled, 'finished call')}, and "
+            f"{status.strays:,} still running."
+        )
+    if status.simulator_changed:
+        found.append(
+            "The simulator changed between runs; the bounds hold only if its values did not."
+        )
+    return found
 
 
 def next_steps(status: Status) -> list[tuple[str, str]]:
@@ -102,7 +117,8 @@ def next_steps(status: Status) -> list[tuple[str, str]]:
         return [*steps, (_run(status, budget), "resumes" if summary.calls else "starts the calls")]
     steps.append((_mrm("report", status), "writes a page to hand on"))
     if 0 < budget <= summary.calls:
-        steps.append((_run(status, 2 * summary.calls), "narrows the bounds"))
+        narrowed = "interval" if summary.no_bounds else "bounds"
+        steps.append((_run(status, 2 * summary.calls), f"narrows the {narrowed}"))
     return steps
 
 

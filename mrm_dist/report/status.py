@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from mrm_dist.report import figures, outputs, situation
-from mrm_dist.report.snapshot import Status, read_status
+from mrm_dist.report.study_status import Status, read_status
 from mrm_dist.store.records import Record
 from mrm_dist.text import flat, printable
 

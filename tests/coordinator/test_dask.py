@@ -60,7 +60,7 @@ def test_eager_dispatch_ends_a_call_that_a_result_has_made_needless(client, tmp_
     result = Study.load(study).run(client=client)
     assert "5.0 2.0" in logged_calls(tmp_path)
     assert (result.calls, result.errors) == (30, 0)
-    assert not any(float(row["R"]) == 5 and row["value"] for row in exported(study))
+    assert not any(r["value"] for r in exported(study) if (r["R"], r["S"]) == ("5.0", "2.0"))
 
 
 @pytest.mark.parametrize(

@@ -1,77 +1,105 @@
-"""However a coordinator ends, no result is lost and no simulator is left running."""
+"""However a coordinator ends, no result is lost, and no call is destroyed unless that is asked."""
 
+import contextlib
 import ipaddress
 import os
-import random
 import resource
 import signal
-import time
+from pathlib import Path
 
 import psutil
 import pytest
 
 from mrm_dist import Study
-from tests.support import MARGIN_P, exported, logged_calls, mrm, status, wait_for, write_study
-
-# From the tenth call on, a call leaves its process id in `pids` and waits for the file `go`.
-GATED = """
-if len((HERE / 'calls.log').read_text().splitlines()) >= 10 and not (HERE / 'go').exists():
-    (HERE / 'pids').mkdir(exist_ok=True)
-    (HERE / 'pids' / str(os.getpid())).touch()
-    while not (HERE / 'go').exists():
-        time.sleep(0.02)
-return R - S
-"""
-
-
-def waiting_simulators(folder):
-    return wait_for(lambda: [psutil.Process(int(file.name)) for file in folder.glob("pids/*")])
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-def wait_for_line(process, text):
-    assert any(text in line for line in process.stderr), f"it ended without saying {text!r}"
+from tests.support import (
+    GATED,
+    assert_each_call_was_made_once,
+    exported,
+    is_gone,
+    logged_calls,
+    mrm,
+    status,
+    wait_for,
+    wait_for_line,
+    waiting_simulators,
+    write_study,
+)
 
 
 def as_logged(rows):
     return [f"{row['R']} {row['S']}" for row in rows]
 
 
-def test_after_kills_a_study_ends_with_its_budget_and_repeats_only_running_calls(
-    coordinator, tmp_path
-):
-    study, rng = write_study(tmp_path, "time.sleep(0.02)\nreturn R - S"), random.Random(1)
-    for calls in (3, 29, 58):
-        process = coordinator(study, "--calls", 400)
-        wait_for(lambda calls=calls: len(logged_calls(tmp_path)) >= calls)
-        time.sleep(rng.uniform(0, 0.05))
-        family = psutil.Process(process.pid).children(recursive=True)
-        process.kill()
-        wait_for(lambda family=family: all(map(is_gone, family)))
-        after = status(study)
-        assert after["state"] == "interrupted"
-    stored, logged = as_logged(exported(study)), len(logged_calls(tmp_path))
-    budget = after["calls"] + 20
-    assert coordinator(study, "--calls", budget).wait() == 0
-    final, log = status(study), logged_calls(tmp_path)
-    assert (final["state"], final["calls"], final["errors"]) == ("finished", budget, 0)
-    assert final["lower"] <= MARGIN_P <= final["upper"]
-    assert set(log) == set(as_logged(exported(study)))
-    assert len(log) - budget <= 3 * 2  # kills, times workers
-    assert not set(stored) & set(log[logged:])
+def test_calls_outlive_a_killed_coordinator_and_then_their_workers_exit(coordinator, tmp_path):
+    study = write_study(tmp_path, GATED)
+    process = coordinator(study)
+    waiting_simulators(tmp_path)
+    family = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    assert status(study)["state"] == "interrupted"
+    assert status(study)["running"] > 0
+    (tmp_path / "go").touch()
+    wait_for(lambda: all(map(is_gone, family)))
+    assert "The next run will take up" in mrm("status", study).stdout
+    assert status(study)["calls"] < len(logged_calls(tmp_path))
+    assert coordinator(study).wait() == 0
+    assert_each_call_was_made_once(study)
+    assert {path.name for path in tmp_path.glob("study.*")} == {"study.toml", "study.db"}
 
 
-def test_a_killed_coordinator_leaves_no_simulator_running(coordinator, tmp_path):
-    process = coordinator(write_study(tmp_path, GATED))
+def test_the_next_run_waits_for_the_calls_of_a_closed_terminal(coordinator, tmp_path):
+    study = write_study(tmp_path, GATED)
+    process = coordinator(study)
+    waiting_simulators(tmp_path)
+    os.killpg(process.pid, signal.SIGHUP)
+    process.wait()
+    successor = coordinator(study)
+    wait_for_line(successor, "of an earlier run")
+    wait_for(lambda: "running with no connection" in mrm("status", study).stdout)
+    assert status(study)["running"] <= 2
+    (tmp_path / "go").touch()
+    assert successor.wait() == 0
+    assert_each_call_was_made_once(study)
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_stop_now_ends_the_calls_of_a_dead_coordinator(resumed, coordinator, tmp_path):
+    study = write_study(tmp_path, GATED)
+    process = coordinator(study, MRM_LEASE_SECONDS="10")
     simulators = waiting_simulators(tmp_path)
     process.kill()
-    wait_for(lambda: all(map(is_gone, simulators)))
+    if resumed:
+        wait_for_line(coordinator(study), "of an earlier run")
+    assert "Asked" in mrm("stop", study, "--now").stderr
+    wait_for(lambda: all(map(is_gone, simulators)) and status(study)["state"] != "running")
+    assert Study.load(study).run(lambda R, S: R - S).errors == 0
+
+
+@pytest.mark.parametrize("loss", ["deleted", "renamed"])
+def test_a_study_whose_database_vanishes_is_saved_whole(loss, coordinator, tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    (home := tmp_path / "home").mkdir()
+    write_study(tmp_path, GATED)
+    for name in "study.toml", "sim.py":
+        (tmp_path / name).rename(folder / name)
+    with contextlib.chdir(home):
+        process = coordinator(folder / "study.toml", TMPDIR=str(home))
+    waiting_simulators(tmp_path)
+    if loss == "deleted":
+        (folder / "study.db").unlink()
+    else:
+        folder = folder.rename(tmp_path / "moved")
+    wait_for_line(process, "The study so far is saved in")
+    (tmp_path / "go").touch()
+    message = wait_for_line(process, "has been deleted, moved or replaced. The whole study")
+    assert process.wait() == 1
+    copy = Path(message.partition(" is saved in ")[2].strip())
+    assert list(tmp_path.rglob("*-rescued-*.db")) == [copy]
+    assert sorted(as_logged(exported(copy))) == sorted(logged_calls(tmp_path))
+    fresh = Study(Study.load(copy).problem)
+    assert fresh.import_csv(copy.with_suffix(".csv")) == len(logged_calls(tmp_path))
+    copy.replace(folder / "study.db")
+    assert Study.load(folder / "study.toml").run(lambda R, S: R - S).calls == 30
 
 
 def test_a_run_is_private_exclusive_and_survives_the_loss_of_a_worker(coordinator, tmp_path):
@@ -146,8 +174,8 @@ def test_a_full_disk_is_a_clear_error_and_the_study_goes_on_later(coordinator, t
     wait_for(lambda: len(logged_calls(tmp_path)) > 20)
     room = (tmp_path / "study.db").stat().st_size + 20_000
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (room, room))
-    messages = process.communicate()[1]
-    assert process.returncode == 1
+    messages = process.stderr.read()
+    assert process.wait() == 1
     assert "Is the disk full" in messages
     assert "Traceback" not in messages
     stored = exported(study)
@@ -156,3 +184,4 @@ def test_a_full_disk_is_a_clear_error_and_the_study_goes_on_later(coordinator, t
         assert any(line.startswith(call) for line in printed)
     budget = len(stored) + 10
     assert Study.load(study).run(lambda R, S: R - S, calls=budget).calls == budget
+    assert set(logged_calls(tmp_path)) <= set(as_logged(exported(study)))

@@ -12,7 +12,7 @@ from mrm_dist import Input, Output, Problem, Study
 from mrm_dist.problem.description import labels_of
 from mrm_dist.report import figures
 from mrm_dist.report.page import charts, render
-from mrm_dist.report.snapshot import read_status
+from mrm_dist.report.study_status import read_status
 from mrm_dist.report.watch import chart, lines, screen
 from mrm_dist.result import Result
 from mrm_dist.store.reader import Reader

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.problems import PROBLEMS
 from mrm_dist import MrmError, Study
+from mrm_dist.coordinator.plan import Plan
 from mrm_dist.coordinator.triage import MOST_LOSSES, Triage
 from mrm_dist.simulator import Execution
 from mrm_dist.study.opened import OpenStudy
@@ -130,7 +131,7 @@ def eager_state():
 
 def test_crashes_that_return_first_are_not_taken_for_a_streak():
     opened = eager_state()
-    triage = Triage(opened.state, 0, "unknown")
+    triage = Triage(opened.state, Plan(abs, StopRules()))
     records = [opened.state.ask(StopRules()) for _ in range(60)]
     for record in records:
         triage.started(record.id)
@@ -144,7 +145,7 @@ def test_crashes_that_return_first_are_not_taken_for_a_streak():
 
 def test_lost_workers_use_no_retries_but_are_not_endless():
     state = OpenStudy(FLOOD.problem, None, {}).state
-    triage = Triage(state, 0, "unknown")
+    triage = Triage(state, Plan(abs, StopRules()))
     for _ in range(MOST_LOSSES):
         assert state.summary().errors == 0
         assert state.ask(StopRules()).id == 1

@@ -14,7 +14,8 @@ def command(study: Path, now: bool) -> None:
     This works from any host that sees the study's folder.
     """
     from mrm_dist.coordinator.batch.ticket import read_ticket, withdraw_ticket
-    from mrm_dist.coordinator.stopping import request_stop
+    from mrm_dist.coordinator.stopping import end_stray_calls, request_stop
+    from mrm_dist.report.rounding import counted
     from mrm_dist.store.paths import database_of
     from mrm_dist.text import printable
 
@@ -27,5 +28,7 @@ def command(study: Path, now: bool) -> None:
     if run is not None:
         when = "now" if now else "once its running calls have finished"
         click.echo(f"Asked process {run.pid} on {printable(run.host)} to stop {when}.", err=True)
+    elif now and (strays := end_stray_calls(database)):
+        click.echo(f"Asked {counted(strays, 'call')} of an earlier run to end.", err=True)
     elif not cancelled:
         click.echo("No coordinator is running this study.", err=True)

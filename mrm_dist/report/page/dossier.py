@@ -16,7 +16,7 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
 from mrm_dist.problem.effects import limits_of
-from mrm_dist.report.snapshot import Status, briefly, take_status, with_queue
+from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.records import Record, Step
 
 
@@ -28,7 +28,7 @@ class Dossier:
 
     @classmethod
     def of(cls, study: Path) -> Self:
-        with briefly(study) as reader:
+        with reader_of(study) as reader:
             status, records, history = take_status(study, reader), reader.points(), reader.history()
         return cls(with_queue(status), records, history)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from mrm_dist.report.snapshot import Status
+from mrm_dist.report.study_status import Status
 from mrm_dist.report.watch.feed import Feed
 from mrm_dist.report.watch.lines import print_lines
 from mrm_dist.report.watch.terminal import show_live

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.report.snapshot import Status, briefly, take_status, with_queue
+from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.database import LockedError
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import NotBegunError, Reader
@@ -28,7 +28,7 @@ class Feed:
     def refresh(self, *, details: bool = True) -> None:
         """`details` are the history and the running calls."""
         try:
-            with briefly(self.study) as reader:
+            with reader_of(self.study) as reader:
                 status = take_status(self.study, reader)
                 if details:
                     self._fetch_details(reader, status)

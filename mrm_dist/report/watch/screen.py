@@ -7,8 +7,8 @@ from rich.text import Text
 
 from mrm_dist.report import figures, outputs, situation
 from mrm_dist.report.scale import shows_something
-from mrm_dist.report.snapshot import Status
 from mrm_dist.report.status import LABEL_WIDTH, fact_lines
+from mrm_dist.report.study_status import Status
 from mrm_dist.report.watch import chart
 from mrm_dist.report.watch.feed import Feed
 from mrm_dist.store.records import Record

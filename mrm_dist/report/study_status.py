@@ -1,10 +1,11 @@
-"""One reading of a stored study. It is brief, because the coordinator cannot write meanwhile."""
+"""The status of a stored study: its figures, its runs, and whether anything is at work on it."""
 
-import signal
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from mrm_dist.coordinator.batch.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
 from mrm_dist.report import pace
 from mrm_dist.report.figures import monte_carlo_calls, reliability_index
-from mrm_dist.store.lease import is_alive
-from mrm_dist.store.paths import database_of, is_study_file, study_file_of
+from mrm_dist.store.lease import silence_of
+from mrm_dist.store.paths import database_of, is_study_file, spool_of, study_file_of
 from mrm_dist.store.reader import Reader, read
 from mrm_dist.store.records import Header, Record, Run, Step, Summary
+from mrm_dist.store.spool import Spool
 
 _FIGURES = "calls lower upper guaranteed estimate std_error interval held inferred errors"
 _ERROR_FIELDS = ("id", "error", "exit_status", "output", "folder", "host")
@@ -30,8 +32,12 @@ class Status:
     progress: list[pace.Progress]  # towards the last run's stop rules
     alive: bool  # whether a coordinator is at work
     time: float
+    silence: float = 0.0  # seconds since a live coordinator was heard
     job: str | None = None  # in a batch system's queue, and to be the next coordinator
+    job_reason: str | None = None  # why it waits, in that system's words
     submission_failure: str | None = None
+    strays: int = 0  # calls that have outlived their coordinator, and may still be running
+    spooled: int = 0  # results that they have left for the next
 
     @property
     def summary(self) -> Summary:
@@ -62,7 +68,11 @@ class Status:
 
     @property
     def simulator_changed(self) -> bool:
-        return len({run.fingerprint for run in self.runs if run.fingerprint}) > 1
+        if len(prints := {run.fingerprint for run in self.runs}) < 2:
+            return False
+        from mrm_dist.simulator import differ  # It would slow down every `status`.
+
+        return any(differ(*pair) for pair in combinations(prints, 2))
 
     def as_data(self) -> dict[str, Any]:
         summary = self.summary
@@ -70,7 +80,7 @@ class Status:
         return {
             "state": self.state,
             **{name: getattr(summary, name) for name in _FIGURES.split()},
-            "running": 0 if self.died else summary.running,
+            "running": self.strays if self.died else summary.running,
             "reliability_index": reliability_index(summary.estimate),
             "monte_carlo_calls": monte_carlo_calls(summary),
             "workers": self.activity.get("workers", 0),
@@ -78,48 +88,49 @@ class Status:
             "no_workers_since": self.activity.get("no_workers_since"),
             "seconds_left": pace.soonest(self.progress) if self.alive else None,
             "job": self.job,
+            "queue_reason": self.job_reason or self.activity.get("queue_reason"),
             "reason": None if self.job else reason or (self.run and self.run.reason),
             "latest_errors": [{k: getattr(r, k) for k in _ERROR_FIELDS} for r in self.errors],
         }
 
 
 def read_status(study: Path) -> Status:
-    with briefly(study) as reader:
+    with reader_of(study) as reader:
         status = take_status(study, reader)
     return with_queue(status)
 
 
 def with_queue(status: Status) -> Status:
-    """Asking the batch system is slow, so it is done once the database has been let go."""
+    """What goes on while there is no coordinator. Asking the batch system is slow."""
     database, run = database_of(status.study), status.run
     if status.alive:
         return status
+    calls = Spool(spool_of(database)).survey().calls.values()
+    spooled = sum(seen.result is not None for seen in calls)
+    strays = sum(seen.result is None and not seen.dead for seen in calls)
+    status = replace(status, strays=strays, spooled=spooled)
     if job := waiting_job(database):
-        return replace(status, job=job)
+        return replace(status, job=job.id, job_reason=job.reason)
     since = (run.ended or run.heartbeat) if run else 0
     return replace(status, submission_failure=submission_failure(database, since))
 
 
 @contextmanager
-def briefly(study: Path) -> Iterator[Reader]:
-    """A reader that Ctrl-Z cannot suspend while it holds the database's lock."""
+def reader_of(study: Path) -> Iterator[Reader]:
     database, file = database_of(study), study_file_of(study)
     if is_study_file(study) and not file.exists() and not database.exists():
         raise InputError(f"there is no {file}; check the path, or write one with `mrm init`")
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTSTP})
-    try:
-        with read(database) as reader:
-            yield reader
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    with read(database) as reader:
+        yield reader
 
 
 def take_status(study: Path, reader: Reader) -> Status:
     header, runs, now = reader.header(), reader.runs(), time.time()
     errors = reader.points("error", last=3) if header.summary.errors else []
-    alive = bool(runs) and is_alive(runs[-1])
+    silence = silence_of(database_of(study), runs[-1]) if runs else math.inf
+    alive = bool(runs) and silence <= runs[-1].lease_seconds
     progress = _progress(reader, header.summary, runs[-1], now if alive else None) if runs else []
-    return Status(study, header, runs, errors, progress, alive, now)
+    return Status(study, header, runs, errors, progress, alive, now, silence if alive else 0.0)
 
 
 def _progress(reader: Reader, summary: Summary, run: Run, now: float | None) -> list[pace.Progress]:

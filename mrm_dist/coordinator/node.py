@@ -1,0 +1,117 @@
+"""The life of a worker's process that mrm-dist has started, on this machine or in a job."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import dask.config
+from distributed import Security, Worker
+from distributed.comm.addressing import get_address_host_port
+
+from mrm_dist.coordinator import task
+from mrm_dist.coordinator.link import LEASES_OF_PATIENCE
+from mrm_dist.store.beacon import lease_seconds
+
+LOOPBACK = "127.0.0.1"
+NO_DASHBOARD = f"{LOOPBACK}:0"  # Dask binds an HTTP port regardless, until the preload shuts it.
+PRELOAD = ["mrm_dist.coordinator.preload"]
+# What a run depends on, whatever the user's own Dask configuration says.
+DASK_SETTINGS: dict[str, Any] = {
+    "scheduler-address": None,
+    "distributed.comm.tls.ciphers": None,
+    "distributed.scheduler.blocked-handlers": [],
+    "distributed.scheduler.contact-address": None,
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+    "distributed.scheduler.work-stealing": False,  # Every call is pinned.
+    "distributed.scheduler.worker-ttl": None,  # A suspended job is silent, and comes back.
+    "distributed.worker.blocked-handlers": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.lifetime.duration": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",  # An idle worker should leave its core alone.
+}
+_FIRST_PATIENCE = 60.0  # seconds
+
+
+def security_of(keys: str) -> Security:
+    """Dask takes a text of several lines for a file's content."""
+    key, begin, certificate = keys.partition("-----BEGIN CERTIFICATE")
+    parts = {"key": key, "cert": begin + certificate}
+    roles = ("client", "scheduler", "worker")
+    given = {f"tls_{role}_{part}": text for role in roles for part, text in parts.items()}
+    return Security(require_encryption=True, tls_ca_file=parts["cert"], **given)
+
+
+def serve(address: str, keys: str, wanted: Callable[[], bool], **options: Any) -> NoReturn:
+    """Take calls until the scheduler goes, finish those that are running, and exit.
+
+    For as long as `wanted` holds, a scheduler that is only out of reach is joined again.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=_leave_now).start())
+    with dask.config.set(DASK_SETTINGS):
+        if not _answers(address, _FIRST_PATIENCE, lambda: True):
+            sys.exit(f"The coordinator at {address} has gone, or this host cannot reach it.")
+        asyncio.run(_work(address, keys, options))
+        task.wait_for_calls()
+        patience = LEASES_OF_PATIENCE * lease_seconds()
+        while wanted() and _answers(address, patience, wanted):
+            with contextlib.suppress(OSError, RuntimeError):  # It has gone again.
+                asyncio.run(_work(address, keys, options))
+            task.wait_for_calls()
+    task.retire_all(end_calls=False)
+    os._exit(0)
+
+
+def serve_locally() -> NoReturn:
+    """The keys come through standard input, so that they are never in a file."""
+    given = json.load(sys.stdin)
+    serve(given["address"], given["keys"], lambda: False, host=LOOPBACK, nthreads=given["threads"])
+
+
+async def _work(address: str, keys: str, options: dict[str, Any]) -> None:
+    with tempfile.TemporaryDirectory(prefix="mrm-dask-") as scratch:
+        async with Worker(
+            address,
+            security=security_of(keys),
+            memory_limit=0,
+            death_timeout=_FIRST_PATIENCE,
+            local_directory=scratch,
+            dashboard=False,
+            dashboard_address=NO_DASHBOARD,
+            preload=PRELOAD,
+            **options,
+        ) as worker:
+            await worker.finished()
+
+
+def _answers(address: str, seconds: float, wanted: Callable[[], bool]) -> bool:
+    """A refusal comes from the scheduler's own host, and so means that the scheduler has gone."""
+    deadline = time.monotonic() + seconds
+    while wanted() and time.monotonic() < deadline:
+        try:
+            with socket.create_connection(get_address_host_port(address), timeout=2):
+                return True
+        except ConnectionRefusedError:
+            break
+        except OSError:
+            time.sleep(1)
+    return False
+
+
+def _leave_now() -> NoReturn:
+    """Ending the calls removes their beacons, so that nobody waits for them."""
+    task.retire_all(end_calls=True)
+    time.sleep(0.1)
+    os._exit(128 + signal.SIGTERM)
