@@ -30,6 +30,7 @@ class Terms:
     variance: float = 0.0  # that a surrogate foresaw for the term; 0 for a uniform draw
     forecast: float = 0.0  # p by the surrogate alone
     doubt: float = 0.0  # the standard deviation of that, from how much its fits disagree
+    unexplored: float = 0.0  # the share of imaginable further modes that one more call could test
     outputs: OutputTerms | None = None
 
 

@@ -15,12 +15,17 @@ from mrm_dist.method.guided.choose.probes import Bearing
 from mrm_dist.method.guided.estimate.cloud import Cloud, aim_cloud
 from mrm_dist.method.guided.estimate.design_points import design_points
 from mrm_dist.method.guided.estimate.lines import Lines, aim
+from mrm_dist.method.guided.predict.committee import Facets
 from mrm_dist.method.guided.predict.recipe import Recipe
 from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.method.guided.predict.surface import Surface
 from mrm_dist.method.guided.predict.surrogate import normals
 from mrm_dist.method.guided.space import Cells
 from mrm_dist.method.measure import Measure
+
+_OUT_OF_SIGHT = 6.0  # the distance of a limit that its surrogate puts nowhere
+_MINOR = 0.003  # the share of the likeliest mode's probability below which another is left to draws
+_ALIGNED = 0.85  # the cosine above which two modes can share their lines
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Recipes:
     def surfaces(self, results: Sequence[Results]) -> list[Surface]:
         pairs = zip(self.limits, results, strict=True)
         return [
-            Surface(given.own, recipe.surrogate(given), Cells(given.cells), given.noisy)
+            Surface(given.own, recipe.surrogate(given), Cells(given.cells), given.tolerance)
             for recipe, given in pairs
         ]
 
@@ -61,11 +66,8 @@ class Outlook:
     def of(
         cls, event: Event, measure: Measure, recipes: Recipes, results: Sequence[Results], seed: int
     ) -> "Outlook":
-        """Lines integrate far more exactly than a cloud, but only one smooth, monotone limit."""
         surfaces, rng = recipes.surfaces(results), np.random.default_rng([seed, recipes.fitted, 1])
-        own = surfaces[0].own
-        smooth = len(surfaces) == 1 and not recipes.limits[0].facets_share
-        if smooth and own.whole and own.ordered.all() and measure.dimension > 1:
+        if len(surfaces) == 1 and _suits_lines(surfaces[0]):
             return cls(surfaces, aim(surfaces[0], results[0].orthants, rng))
         return cls(surfaces, aim_cloud(event, measure, surfaces, rng))
 
@@ -75,6 +77,11 @@ class Outlook:
         sampler = self.sampler
         p = sampler.probability if isinstance(sampler, Lines) else sampler.probabilities[0]
         return float(np.clip(p, 1e-30, 1 - 1e-15))
+
+    @cached_property
+    def faceted(self) -> list[int]:
+        """The limits whose surrogates hold several modes."""
+        return [index for index, surface in enumerate(self.surfaces) if _is_faceted(surface)]
 
     @cached_property
     def views(self) -> list[tuple[Surface, Bearing]]:
@@ -100,7 +107,21 @@ class Outlook:
         return Bearing(points[0], normal, float(p))
 
 
-_OUT_OF_SIGHT = 6.0  # the distance of a limit that its surrogate puts nowhere
+def _is_faceted(surface: Surface) -> bool:
+    return any(isinstance(fit, Facets) and fit.several for fit in surface.surrogate.fits)
+
+
+def _suits_lines(surface: Surface) -> bool:
+    """They integrate far more exactly than a cloud, but only one mode of a monotone limit."""
+    own = surface.own
+    if not (own.whole and own.ordered.all()) or len(own.axes) == 1 or surface.noisy:
+        return False
+    if not _is_faceted(surface):
+        return True
+    points = design_points(surface.surrogate, own.measure)
+    radii = np.linalg.norm(points, axis=1)
+    matter = ndtr(-radii) > _MINOR * ndtr(-radii[0])
+    return bool((points[matter] @ points[0] > _ALIGNED * radii[matter] * radii[0]).all())
 
 
 @cache

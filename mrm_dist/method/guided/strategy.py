@@ -9,7 +9,7 @@ from mrm_dist.method.diagonal import bisection_is_all, diagonal_done, next_on_di
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.choose.bounding import has_bounds, probe
 from mrm_dist.method.guided.choose.opening import axis_step
-from mrm_dist.method.guided.choose.ventures import Ventures
+from mrm_dist.method.guided.choose.ventures import Venture, Ventures
 from mrm_dist.method.guided.estimate import average
 from mrm_dist.method.guided.estimate.cloud import within_region
 from mrm_dist.method.guided.estimate.line_draws import line_draw
@@ -34,13 +34,15 @@ class Guided:
         self._evidence = evidence
         self._seed = seed
         self._eager = eager
+        self._budget: int | None = None  # at the latest proposal
         self._fit: tuple[Recipes, Outlook | None] = Recipes(), None
 
     def propose(self, index: int, goal: Goal) -> Proposal | None:
         evidence = self._evidence
         if not diagonal_done(evidence, _ODDS_RATIO):
             return next_on_diagonal(evidence, self._eager)
-        if step := axis_step(evidence):
+        self._budget = goal.budget
+        if step := axis_step(evidence, goal.budget):
             return step
         if not len(evidence) and len(evidence.pending):
             return None
@@ -64,7 +66,7 @@ class Guided:
         evidence, stored_at, fitted = self._evidence, self._stored_at, self._fit[0].fitted
         if bisection_is_all(evidence) or not diagonal_done(evidence, _ODDS_RATIO):
             return None
-        if axis_step(evidence) or fitted > stored_at:
+        if axis_step(evidence, self._budget) or fitted > stored_at:
             return None  # A fit is waiting for its first proposal, and results must not outrun it.
         due = evidence.imported + (stored_at - evidence.imported) * _REFIT_GROWTH
         count = len(evidence) if len(evidence) > max(due, stored_at) else stored_at
@@ -111,6 +113,13 @@ class Guided:
             found := probe(evidence, outlook.views, self._best_guess(outlook), goal, rng)
         ):
             return found
+        draw = self._draw(outlook, rng)
+        if draw is None or draw.terms is None:
+            return None
+        return replace(draw, terms=replace(draw.terms, unexplored=self._unexplored(outlook, rng)))
+
+    def _draw(self, outlook: Outlook, rng: np.random.Generator) -> Proposal | None:
+        evidence = self._evidence
         if isinstance(outlook.sampler, Lines):
             known = Results.first(len(evidence), evidence.limits[0]).orthants
             return line_draw(evidence, outlook.surfaces[0], outlook.sampler, known, rng)
@@ -129,23 +138,34 @@ class Guided:
         if goal.narrow or goal.decide is not None:
             return _DRAW_SHARE_FOR_BOUNDS
         recent = self._evidence.draws.column("variance")[-5:]
-        if not len(recent):
-            return 0.5
+        if len(self._evidence.draws) < average.FEWEST_TERMS or not len(recent):
+            return max(_DRAW_SHARES.values())
         noise = np.sqrt(np.median(recent)) / min(p, 1 - p)
         return float(np.interp(np.log(noise), np.log([*_DRAW_SHARES]), [*_DRAW_SHARES.values()]))
 
     def _venture(self, outlook: Outlook, index: int, rng: np.random.Generator) -> Proposal | None:
-        """With no order to say where failure lies, they come first. The limits take turns."""
-        evidence, p = self._evidence, outlook.probability
-        every = 2 if evidence.unordered.any() else _VENTURE_EVERY
-        if index % every or p > 0.5:
-            return None
+        """They come sooner where more modes are likely. The limits take turns."""
+        evidence = self._evidence
+        every = _VENTURE_EVERY // (2 if evidence.unordered.any() or outlook.faceted else 1)
         which = index // every % len(evidence.limits)
+        if index % every or (venture := self._best_venture(outlook, which, rng)) is None:
+            return None
+        scores = evidence.limits[which].own.placed(venture.point, np.zeros(evidence.dimension))
+        ranks = to_ranks(scores)
+        return Proposal(ranks, "probe") if evidence.infer(ranks) is None else None
+
+    def _best_venture(
+        self, outlook: Outlook, which: int, rng: np.random.Generator
+    ) -> Venture | None:
+        evidence, p = self._evidence, outlook.probability
+        if p > 0.5:
+            return None
         limit = evidence.limits[which]
         ventures = Ventures(limit, p if evidence.fails.any() else max(p, _BLIND_P), self._seed)
         others = np.concatenate([evidence.pending.positions, evidence.unknown.positions])
-        point = ventures.best(outlook.surfaces[which], limit.own.scores(to_scores(others)), rng)
-        if point is None:
-            return None
-        ranks = to_ranks(limit.own.placed(point, np.zeros(evidence.dimension)))
-        return Proposal(ranks, "probe") if evidence.infer(ranks) is None else None
+        return ventures.best(outlook.surfaces[which], limit.own.scores(to_scores(others)), rng)
+
+    def _unexplored(self, outlook: Outlook, rng: np.random.Generator) -> float:
+        """What the next venture would gain, for limits that have shown several modes already."""
+        ventures = (self._best_venture(outlook, which, rng) for which in outlook.faceted)
+        return max((venture.gain for venture in ventures if venture), default=0.0)

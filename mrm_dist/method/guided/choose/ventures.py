@@ -1,26 +1,36 @@
 """Ventures: calls that look for a failure mode which no result has hinted at.
 
-Imagine many flat modes, each resting on a few random inputs. A safe result shows that every one of
-them lies further out than itself. A venture is the point, still predicted safe, that would push
-back the most of those which could yet hold as much probability as p.
+Imagine many modes, each resting on a few random inputs: flat ones, and corners where those inputs
+must all be bad at once. A safe result shows that each of them lies further out than itself. A
+venture is the point, still predicted safe, that would push back the most of those which could yet
+hold as much probability as p.
 """
 
-import numpy as np
-from scipy.special import ndtr, ndtri
+import math
+from typing import NamedTuple
 
-from mrm_dist.method.arrays import Floats
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from mrm_dist.method.arrays import Bools, Floats, compiled
 from mrm_dist.method.guided.predict.surface import Surface
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_scores
 
-_IMAGINED = 400
-_CANDIDATES = 96
+_IMAGINED = 256  # of each shape
+_FLAT_INPUTS, _CORNER_INPUTS = 8, 3  # at most
+_CANDIDATES = 64
 _STEPS = np.linspace(0.0, 1.0, 13)  # along a ray, at which the surrogate is read
 _SHARE = 0.02  # of p; as for scouts, no input goes deeper than a tail that holds this
 _RADIUS = 1.6  # times that depth, for all the inputs together
 _SHORT_OF_THE_LIMIT = 0.1  # in scores
-_WORTH = 0.012  # the least share of the imagined modes that a call must rule out
+_WORTH = 0.008  # the least share of the imagined modes that a call must rule out
 _LATEST = 400  # results
+
+
+class Venture(NamedTuple):
+    point: Floats  # in the limit's own scores
+    gain: float  # the share of the imagined modes that it would rule out
 
 
 class Ventures:
@@ -28,39 +38,33 @@ class Ventures:
         self._limit = limit
         self._p = p
         self._depth = float(np.clip(-ndtri(_SHARE * p), 2.5, 8.0))
-        modes = self._directions(_IMAGINED, np.random.default_rng([seed, 2]))
-        self._modes = modes / np.linalg.norm(modes @ limit.own.measure.factor, axis=1)[:, None]
+        rng, own = np.random.default_rng([seed, 2]), limit.own
+        flat = _directions(own.ordered, _FLAT_INPUTS, 0.4, rng)
+        self._flat = flat / np.linalg.norm(flat @ own.measure.factor, axis=1)[:, None]
+        self._corners = _directions(own.ordered, _CORNER_INPUTS, 0.75, rng)
 
-    def best(self, surface: Surface, pending: Floats, rng: np.random.Generator) -> Floats | None:
-        """In the limit's own scores; None if no venture is worth a call."""
+    def best(self, surface: Surface, pending: Floats, rng: np.random.Generator) -> Venture | None:
+        """None if no venture is worth a call."""
         limit = self._limit
         safe = to_scores(limit.cells[~limit.fails][-_LATEST:].mean(axis=1))
-        seen = np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])
-        open_now = self._room((seen @ self._modes.T).max(axis=0))
-        if open_now.mean() < _WORTH:
+        room = self._room(np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])[None])[0]
+        if room.mean() < _WORTH:
             return None
         # A ray toward a few of the modes at once may rule them all out.
-        picks = rng.choice(_IMAGINED, (_CANDIDATES, 3), p=open_now / open_now.sum())
-        rays = (self._modes[picks] * (rng.random(picks.shape) < [1, 0.6, 0.3])[..., None]).sum(
-            axis=1
-        )
-        points = self._furthest_safe(surface, rays + 1e-9)
-        gains = np.maximum(open_now - self._room(points @ self._modes.T), 0.0).mean(axis=1)
-        return np.asarray(points[np.argmax(gains)]) if gains.max() > _WORTH else None
+        picks = rng.choice(len(room), (_CANDIDATES, 3), p=room / room.sum())
+        parts = np.concatenate([self._flat, self._corners])[picks]
+        parts *= (rng.random(picks.shape) < [1, 0.6, 0.3])[..., None]
+        rays = np.take_along_axis(parts, np.abs(parts).argmax(axis=1)[:, None], axis=1)[:, 0]
+        points = self._furthest_safe(surface, rays)
+        gains = np.maximum(room - self._room(points[:, None]), 0.0).mean(axis=1)
+        best = int(np.argmax(gains))
+        return Venture(points[best], float(gains[best])) if gains[best] > _WORTH else None
 
-    def _room(self, cleared: Floats) -> Floats:
-        """From 0 to 1, how much a mode could still matter that is known to lie beyond this."""
-        shares = np.log(np.maximum(ndtr(-cleared), 1e-300) / self._p)
+    def _room(self, groups: Floats) -> Floats:
+        """From 0 to 1, how much each mode could still matter, given each group of safe points."""
+        flat = log_ndtr(-(groups @ self._flat.T).max(axis=1))
+        shares = np.hstack([flat, _corner_masses(groups, self._corners)]) - np.log(self._p)
         return np.clip(1 - shares / np.log(_SHARE), 0.0, 1.0) ** 2
-
-    def _directions(self, count: int, rng: np.random.Generator) -> Floats:
-        """Toward failure along the ordered axes, and either way along the others."""
-        ordered = self._limit.own.ordered
-        dimension = len(ordered)
-        sizes = np.exp(rng.uniform(0.4, np.log(min(dimension, 8) + 1), (count, 1))).astype(int)
-        chosen = rng.random((count, dimension)).argsort(axis=1) < sizes
-        signs = np.where(ordered, -1.0, rng.choice([-1.0, 1.0], (count, dimension)))
-        return np.asarray(chosen * signs * rng.uniform(0.4, 1.0, (count, dimension)))
 
     def _furthest_safe(self, surface: Surface, rays: Floats) -> Floats:
         radii = np.linalg.norm(self._limit.own.measure.normals(rays), axis=1) / _RADIUS
@@ -70,3 +74,30 @@ class Ventures:
         margins = np.minimum.accumulate(margins, axis=1) - _SHORT_OF_THE_LIMIT
         shares = [np.interp(0.0, -along, _STEPS) for along in margins]
         return np.asarray(ends * np.array(shares)[:, None])
+
+
+def _directions(ordered: Bools, most: int, weakest: float, rng: np.random.Generator) -> Floats:
+    """Toward failure along the ordered axes, and either way along the others."""
+    shape = _IMAGINED, len(ordered)
+    sizes = np.exp(rng.uniform(0.5, np.log(min(len(ordered), most) + 1), (_IMAGINED, 1)))
+    chosen = rng.random(shape).argsort(axis=1) < sizes.astype(int)
+    signs = np.where(ordered, -1.0, rng.choice([-1.0, 1.0], shape))
+    return np.asarray(chosen * signs * rng.uniform(weakest, 1.0, shape))
+
+
+@compiled
+def _corner_masses(groups: Floats, corners: Floats) -> Floats:
+    """The log probability left to each corner, once it is moved out past a group of safe points."""
+    masses = np.zeros((len(groups), len(corners)))
+    for column, corner in enumerate(corners):
+        axes = np.flatnonzero(corner)
+        for row, points in enumerate(groups):
+            reach = 0.0
+            for point in points:
+                inside = 20.0
+                for axis in axes:
+                    inside = min(inside, point[axis] / corner[axis])
+                reach = max(reach, inside)
+            for axis in axes:
+                masses[row, column] += math.log(math.erfc(reach * abs(corner[axis]) / 2**0.5) / 2)
+    return masses

@@ -13,7 +13,7 @@ from mrm_dist.method.likelihood import maximum_likelihood
 from mrm_dist.method.strategy import Estimate
 from mrm_dist.method.system import Bounds
 
-_FEWEST_TERMS = 8
+FEWEST_TERMS = 8
 _WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
 _FORECAST_POWER = 3  # of those weights, for the forecasts: the latest know all that the others did
 _UNSEEN = 0.1  # the share of the average's variance that a forecast is allowed for unseen errors
@@ -99,7 +99,7 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
     counts for less the more they disagree, with each other or with the average. The interval
     covers that of each, so that it rests on neither alone.
     """
-    if len(terms) < _FEWEST_TERMS:
+    if len(terms) < FEWEST_TERMS:
         return Estimate()
     mean, variance, reach = weighted_average(terms, series.weights, series.variances)
     ends = [mean - reach, mean + reach]

@@ -38,10 +38,10 @@ class Pieces:
     appeal: Floats  # what the density of the draws is proportional to
 
     @classmethod
-    def of(cls, crossings: Crossings, noisy: bool) -> "Pieces":
+    def of(cls, crossings: Crossings) -> "Pieces":
         spread, ends = crossings.spread[:, None], (crossings.low[:, None], crossings.high[:, None])
-        # Blurring a crossing adds mass, as the normal tail is convex. Only real noise should.
-        middle = np.clip(crossings.middle[:, None] * (1 + (not noisy) * spread**2 / 2), *ends)
+        # Blurring a crossing would add mass, as the normal tail is convex; this takes it back.
+        middle = np.clip(crossings.middle[:, None] * (1 + spread**2 / 2), *ends)
         edges = np.clip(middle + spread * _EDGES, *ends)
         guess = _beyond(ndtr((edges - middle) / spread))
         centres = (edges[:, 1:] + edges[:, :-1]) / 2
@@ -79,7 +79,7 @@ def line_draw(
     region = evidence.region
 
     def pieces(bases: Floats) -> Pieces:
-        return Pieces.of(lines.cross(surface, bases, known), surface.noisy)
+        return Pieces.of(lines.cross(surface, bases, known))
 
     bases, weights = lines.sample(_CONTROL_LINES, rng)
     control = pieces(bases)

@@ -36,6 +36,7 @@ class Facets:
     """One member as a predictor: its margin is about the distance to the limit, in scores."""
 
     def __init__(self, member: Member, features: Features) -> None:
+        self.several = bool(member.modes[-1])  # modes
         self._modes = member.modes
         self._features = features
         gradients = features.gradients(member.planes[:, 1:-1], member.anchors)
@@ -63,9 +64,9 @@ class Facets:
 
 
 class Trainer:
-    def __init__(self, sample: Sample, features: Features) -> None:
+    def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        self._rows = features(sample.points)
+        self._rows = sample.features(sample.points)
         valued = ~np.isnan(sample.values)
         self._margins = margins = np.where(valued, sample.values, 0.0)
         safe = margins[margins > 0]
@@ -94,7 +95,8 @@ class Trainer:
     def merit(self, member: Member) -> float:
         slopes = member.planes[:, 1:-1]
         size = _PLANE_COST * len(slopes) + _SLOPE_COST * np.count_nonzero(slopes)
-        return float(self.likelihoods(member).sum() - _PENALTY * slopes.sum() - size)
+        cost = facets.EASING * np.log1p(_PENALTY * slopes / facets.EASING).sum()
+        return float(self.likelihoods(member).sum() - cost - size)
 
     def _penalties(self, rng: np.random.Generator, size: float = _PENALTY) -> Floats:
         """Random ones make the members differ wherever the results leave a choice."""

@@ -17,6 +17,9 @@ import numpy as np
 from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
 
 LOGISTIC = 1.8  # the standard deviation of logistic noise of unit scale
+# A coefficient's cost grows only as a logarithm once it passes this. So a plane with more results
+# than this for each of its slopes, and no misfit, sharpens until the least share of the cost bites.
+EASING, _LEAST = 3.0, 0.005
 _NEGLIGIBLE = 1e-5  # curvature that a result must give a plane, to enter its Newton step
 _RIDGE = 1e-7
 
@@ -119,10 +122,11 @@ def settle(data: Data, planes: Floats, modes: Ints, penalties: Floats, sweeps: i
     roles = roles_of(data, planes, modes)
     for _ in range(sweeps):
         for plane in range(len(planes)):
-            count = roles.through[plane].sum()
-            improve(
-                data.design, roles.above[plane], roles.below[plane], count, penalties, planes[plane]
+            above, below, count = roles.above[plane], roles.below[plane], roles.through[plane].sum()
+            eased = (
+                penalties / (1 + np.abs(planes[plane]) * penalties / EASING) + _LEAST * penalties
             )
+            improve(data.design, above, below, count, eased, planes[plane])
         before, roles = roles.likelihoods.sum(), roles_of(data, planes, modes)
         if abs(roles.likelihoods.sum() - before) < 0.05:
             break

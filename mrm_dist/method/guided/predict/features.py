@@ -1,4 +1,4 @@
-"""What a mode's plane is linear in: each input's score, and its physical value."""
+"""What a margin tends to be simple in: each input's score, or its physical value."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
 from mrm_dist.method.measure import GRID, Measure
 
 _STRAIGHT = 0.01  # A value this close to its score throughout adds nothing to it.
+_TAME = 12.0  # the factor by which a value's slope may differ from its score's
 _FARTHEST = 30.0  # standard deviations; heavy tails are cut off there
 
 
@@ -27,10 +28,21 @@ class Features:
         tables = np.concatenate([np.tile(GRID, (measure.dimension, 1)), shapes[bent]])
         self.axes = np.append(axes, axes[~ordered[axes]])  # that each feature belongs to
         self._tables = np.concatenate([tables, -tables[~ordered[axes]]])
+        self._shapes = shapes
+        # Bounded values level off and heavy tails run away, and then the scores serve better.
+        steps = np.diff(shapes[:, np.abs(GRID) <= 4], axis=1) / (GRID[1] - GRID[0])
+        self._tame = np.flatnonzero((steps.min(axis=1) > _TAME**-1) & (steps.max(axis=1) < _TAME))
+        self.has_values = bool(np.isin(self._tame, bent).any())
+
+    def values(self, scores: Floats) -> Floats:
+        """Rows of scores, with physical values in place of those that are tame."""
+        values = scores.copy()
+        values[:, self._tame] = _interpolated(scores, self._tame, self._shapes[self._tame])
+        return values
 
     def __call__(self, scores: Floats) -> Floats:
         """A row of features for each row of scores."""
-        return _interpolated(np.ascontiguousarray(scores), self.axes, self._tables)
+        return _interpolated(scores, self.axes, self._tables)
 
     def gradients(self, slopes: Floats, scores: Floats) -> Floats:
         """In the scores, of rows of slopes in the features, each at its own row of scores."""
@@ -40,12 +52,16 @@ class Features:
 
 @compiled
 def _interpolated(scores: Floats, axes: Ints, tables: Floats) -> Floats:
-    """Beyond the grid, each table goes on in a straight line."""
+    """By the cubic through four knots. Beyond the grid, a table goes on in a straight line."""
     features, first, step = np.empty((len(scores), len(axes))), GRID[0], GRID[1] - GRID[0]
     for row in range(len(scores)):
         for column, axis in enumerate(axes):
             place = (scores[row, axis] - first) / step
-            knot = min(max(int(place), 0), len(GRID) - 2)
-            low, high = tables[column, knot], tables[column, knot + 1]
-            features[row, column] = low + (place - knot) * (high - low)
+            knot = min(max(int(place), 1), len(GRID) - 3)
+            before, low = tables[column, knot - 1], tables[column, knot]
+            high, after = tables[column, knot + 1], tables[column, knot + 2]
+            share = place - knot
+            bend = (2 - share) * (before - 2 * low + high) + (1 + share) * (low - 2 * high + after)
+            sag = max(share * (1 - share), 0.0) * bend / 6
+            features[row, column] = low + share * (high - low) - sag
     return features

@@ -1,7 +1,8 @@
 """A Gaussian process for the margin, which learns from values and from bare outcomes alike."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -11,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.guided.predict.features import Features
 from mrm_dist.method.guided.predict.kernel import Kernel
 from mrm_dist.method.guided.predict.warp import Warp
 
@@ -26,20 +28,30 @@ class Sample:
     points: Floats
     values: Floats
     fails: Bools
+    features: Features
 
     def __len__(self) -> int:
         return len(self.fails)
 
     def where(self, chosen: Bools) -> "Sample":
-        return Sample(self.points[chosen], self.values[chosen], self.fails[chosen])
+        return Sample(self.points[chosen], self.values[chosen], self.fails[chosen], self.features)
 
     def valued(self) -> "Sample":
         return self.where(~np.isnan(self.values))
 
 
 class Process:
-    def __init__(self, kernel: Kernel, sample: Sample, warp: Warp | None = None) -> None:
-        """The sample's values have been through the warp."""
+    def __init__(
+        self, kernel: Kernel, sample: Sample, warp: Warp | None = None, physical: bool = False
+    ) -> None:
+        """The sample's values have been through the warp.
+
+        A `physical` process works on the inputs' values, though it is given and asked in scores.
+        """
+        self._placed: Callable[[Floats], Floats] = (
+            sample.features.values if physical else np.asarray
+        )
+        sample = replace(sample, points=self._placed(sample.points))
         self.kernel = kernel
         self._warp = warp
         self.sample = sample
@@ -60,10 +72,12 @@ class Process:
             raise np.linalg.LinAlgError("the process's weights are not finite")
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        points = self._placed(points)
         remainder = self.kernel.remainder(points, self.sample.points)
         return self._mean(self.kernel.features(points), remainder, level)
 
     def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+        points = self._placed(points)
         features = self.kernel.features(points)
         remainder = self.kernel.remainder(points, self.sample.points)
         shared = remainder + self._features @ features.T

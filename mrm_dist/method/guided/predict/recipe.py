@@ -9,7 +9,6 @@ from scipy.special import expit, logsumexp, ndtr
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.predict.committee import Facets, Member, Trainer
-from mrm_dist.method.guided.predict.features import Features
 from mrm_dist.method.guided.predict.process import Sample
 from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.method.guided.predict.surrogate import Fit, Surrogate
@@ -24,6 +23,7 @@ _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
 _LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
 _MEMBERS = 4
 _SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
+_HANDICAP = 8.0
 _HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
 _LEAST_WEIGHT = 0.05  # A fit with less is not worth evaluating.
 _MERIT_SCALE = 8.0  # Members' merits are in-sample, and so are trusted only to this much.
@@ -62,7 +62,7 @@ class Recipe:
         if lead < -_HOPELESS and not retune:
             return replace(revised, members=self.members, lead=lead)
         size = 1 if lead < -_HOPELESS else _MEMBERS
-        members = Trainer(sample, _features(results)).revised(self.members, size, rng)
+        members = Trainer(sample).revised(self.members, size, rng)
         return replace(revised, members=members, lead=lead)
 
     def surrogate(self, results: Results) -> Surrogate:
@@ -73,19 +73,19 @@ class Recipe:
         if share < 1:
             fits, weights = [self.tuning.process(sample)], [1 - share]
         if share > 0:
-            features = _features(results)
-            merits = np.array([*map(Trainer(sample, features).merit, self.members)])
+            merits = np.array([*map(Trainer(sample).merit, self.members)])
             own = np.maximum(np.exp((merits - merits.max()) / _MERIT_SCALE), 2 * _LEAST_WEIGHT)
-            fits += [Facets(member, features) for member in self.members]
+            fits += [Facets(member, sample.features) for member in self.members]
             weights += list(share * own / own.sum())
         return Surrogate(fits, np.array(weights), sample.points)
 
     @property
     def facets_share(self) -> float:
-        """The members' weight. A single plane has none: the process can be that, and bend too."""
-        if all(len(member.planes) == 1 for member in self.members):
+        """The members' weight. A single plane starts behind: the process can be that, and bend."""
+        if not self.members:
             return 0.0
-        share = float(expit(self.lead / _LEAD_SCALE))
+        single = all(len(member.planes) == 1 for member in self.members)
+        share = float(expit((self.lead - single * _HANDICAP) / _LEAD_SCALE))
         return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
 
     def _lead_after(self, results: Results) -> float:
@@ -94,21 +94,17 @@ class Recipe:
             return self.lead
         rows, sample = results.telling_rows(), results.sample()
         old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted)
-        process, features = self.tuning.process(old), _features(results)
+        process = self.tuning.process(old)
         smooth = _outcome_scores(process, new)
-        faceted = [_outcome_scores(Facets(member, features), new) for member in self.members]
+        faceted = [_outcome_scores(Facets(member, sample.features), new) for member in self.members]
         if self.tuning.warp is not None:
-            trainer, valued = Trainer(sample, features), ~np.isnan(new.values)
+            trainer, valued = Trainer(sample), ~np.isnan(new.values)
             smooth[valued] = self.tuning.log_densities(process, new.valued())
             for scores, member in zip(faceted, self.members, strict=True):
                 scores[valued] = trainer.likelihoods(member)[rows >= self.fitted][valued]
         says = np.nan_to_num(logsumexp(faceted, axis=0) - np.log(len(faceted)) - smooth)
         lead = float(self.lead * _MEMORY ** len(new) + np.clip(says, -_MOST_SAY, _MOST_SAY).sum())
         return max(lead, -_HOPELESS / 2) if _is_shocked(self.tuning, process, new) else lead
-
-
-def _features(results: Results) -> Features:
-    return Features(results.own.measure, results.own.ordered)
 
 
 def _is_shocked(tuning: Tuning, process: Fit, new: Sample) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints
+from mrm_dist.method.guided.predict.features import Features
 from mrm_dist.method.guided.predict.process import Sample
 from mrm_dist.method.guided.space import Orthants
 from mrm_dist.method.limit_evidence import LimitEvidence
@@ -24,7 +25,7 @@ class Results:
     """A limit's first results. Rows never change, so another thread may read these views."""
 
     own: OwnAxes
-    noisy: bool
+    tolerance: float
     cells: Floats
     margins: Floats
     fails: Bools
@@ -36,11 +37,15 @@ class Results:
         """Those among the study's first `count`."""
         rows = slice(int(np.searchsorted(limit.arrivals, count)))
         arrays = limit.cells[rows], limit.margins[rows], limit.fails[rows], limit.proves[rows]
-        return cls(limit.own, limit.limit.tolerance > 0, *arrays, imported)
+        return cls(limit.own, limit.limit.tolerance, *arrays, imported)
 
     @cached_property
     def positions(self) -> Floats:
         return np.asarray(self.cells.mean(axis=1))
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(self.own.measure, self.own.ordered)
 
     @property
     def orthants(self) -> Orthants:
@@ -60,7 +65,7 @@ class Results:
         # A value that keeps coming back is a plateau or a code, and says nothing of the distance.
         plateau = sizes[group] > self.positions.shape[1] + 2
         values = np.where(np.isfinite(margins) & ~plateau, margins - _tie(margins, fails), np.nan)
-        return Sample(to_scores(self.positions[rows]), values, fails)
+        return Sample(to_scores(self.positions[rows]), values, fails, self.features)
 
     def telling_rows(self) -> Ints:
         dimension = len(self.own.axes)

@@ -5,6 +5,7 @@ A line that rises along every axis crosses the surface of a monotone simulator e
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
 _BISECTIONS = 18
 _WIDEST = 1.2  # spread, in the lengths over which the normal tail falls by a factor e
+_BLUR = 0.02  # in scores
 _NUDGE = 0.05  # the step of a finite difference
 
 
@@ -37,7 +39,13 @@ class Surface:
     own: OwnAxes
     surrogate: Surrogate
     cells: Cells
-    noisy: bool  # A tolerance says that what the fits leave unexplained is real, and fails too.
+    tolerance: float
+
+    @cached_property
+    def noisy(self) -> bool:
+        """Whether declared noise blurs the limit visibly. A line may then cross it many times."""
+        points = self.surrogate.points
+        return bool((self.mean(points) - self.mean(points, self.tolerance)).mean() > _BLUR)
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
         return self.surrogate.mean(self.cells.centres(points), level)

@@ -25,16 +25,18 @@ _HEAD_START, _HEAD_START_EACH = 3.0, 0.05
 class Tuning:
     kernel: Kernel
     warp: Warp | None  # None: learn from the outcomes alone
+    physical: bool = False  # Learn on the inputs' values, and not on their scores.
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Tuning":
         kernel = Kernel(np.array(memo["kernel"]), np.array(memo["frame"]))
-        return cls(kernel, memo["warp"] and Warp(*memo["warp"]))
+        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), memo["physical"])
 
     def to_memo(self) -> dict[str, Any]:
         return {
             "kernel": self.kernel.parameters.tolist(),
             "frame": self.kernel.frame.tolist(),
+            "physical": self.physical,
             "warp": self.warp and list(astuple(self.warp)),
         }
 
@@ -43,7 +45,7 @@ class Tuning:
         return replace(sample, values=np.clip(values, -100, 100))
 
     def process(self, sample: Sample) -> Process:
-        return Process(self.kernel, self.warped(sample), self.warp)
+        return Process(self.kernel, self.warped(sample), self.warp, self.physical)
 
     def log_densities(self, process: Process, unseen: Sample) -> Floats:
         """Of values that it was not fitted to, with tails as heavy as the facets' own."""
@@ -91,7 +93,8 @@ def _frame(sample: Sample, last: Tuning | None) -> Floats:
     dimension = sample.points.shape[1]
     if last is None:
         return np.full((1, dimension), dimension**-0.5)
-    rows = normals(last.process(sample), sample.points)
+    placed = replace(sample, points=last.process(sample).sample.points)
+    rows = normals(replace(last, physical=False).process(placed), placed.points)
     frame = np.linalg.svd(rows, full_matrices=False)[2][: np.clip(dimension // 2, 1, _FRAME_AXES)]
     return np.asarray((frame * np.where(frame.sum(axis=1) < 0, -1, 1)[:, None]).round(5))
 
@@ -99,9 +102,17 @@ def _frame(sample: Sample, last: Tuning | None) -> Floats:
 def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
     """A kernel adapts to its warp, so the plain margins get a tuning of their own."""
     valued = sample.valued()
-    whiten = Process(kernel, replace(valued, values=np.zeros(len(valued)))).whiten
-    starts = (
-        Tuning(Kernel.additive(kernel.frame), linear_warp(valued.points, valued.values)),
-        Tuning(kernel, best_warp(valued.points, valued.values, whiten)),
+    zeros = replace(valued, values=np.zeros(len(valued)))
+    plain, additive = linear_warp(valued.points, valued.values), Kernel.additive(kernel.frame)
+
+    def bent(physical: bool) -> Tuning:
+        whiten = Process(kernel, zeros, physical=physical).whiten
+        return Tuning(kernel, best_warp(valued.points, valued.values, whiten), physical)
+
+    spaces = (False, True) if sample.features.has_values else (False,)
+    kinds = (
+        [Tuning(additive, plain, space) for space in spaces],
+        [bent(space) for space in spaces],
     )
+    starts = (max(kind, key=lambda start: start.evidence(sample)) for kind in kinds)
     return max((start.improved(sample) for start in starts), key=lambda t: t.evidence(sample))
