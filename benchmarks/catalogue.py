@@ -153,6 +153,33 @@ SYSTEMS = {name: _as_one_output(*system) for name, system in _SERIES.items()} | 
         _over(_LOAD, lambda load: 1 - _CAPACITY.sf(load) ** 3),
     ),
 }
+_BAR, _PIPES = stats.weibull_min(8, scale=100), (2, 3, 4)
+_DEMANDS = [stats.gamma(6 * count).ppf(4e-4) for count in _PIPES]
+_CHECKS = (N(420, 40), 2.2), (lognormal(0.05, 0.005), 2.7e-4), (stats.uniform(9e5, 3e5), 4800)
+
+# These took no part in tuning.
+HELD_OUT = {
+    "three_of_seven": case(
+        [_BAR] * 7, "+" * 7, lambda x: np.sort(x)[2] - 66, stats.binom.sf(2, 7, _BAR.cdf(66))
+    ),
+    "pipeline9": case(
+        [stats.gamma(6)] * 9,
+        "+" * 9,
+        lambda x: (np.add.reduceat(x, [0, 2, 5]) - _DEMANDS).min(),
+        _any(*[4e-4] * 3),
+    ),
+    "cliff10": normals(
+        "-" * 10,
+        lambda x: 3.1 - _index(x, *range(8)) - 30 * max(_index(x, 8, 9) - 3, 0),
+        _over(N(), lambda z: ndtr(30 * max(z - 3, 0) - 3.1)),
+    ),
+    "checks4": case(
+        [_LOAD, *(law for law, _ in _CHECKS)],
+        "-+++",
+        lambda x: (x[1:] - x[0] * np.array([unit for _, unit in _CHECKS])).min(),
+        _over(_LOAD, lambda load: 1 - np.prod([law.sf(load * unit) for law, unit in _CHECKS])),
+    ),
+}
 OUTPUTS = {f"{name}+": _as_outputs(*system) for name, system in _SERIES.items()}
 
 
@@ -277,6 +304,7 @@ CORRELATED = {
 
 GROUPS = {
     "systems": SYSTEMS,
+    "held-out": HELD_OUT,
     "outputs": OUTPUTS,
     "smooth": SMOOTH,
     "partly": PARTLY_MONOTONE,

@@ -36,7 +36,7 @@ class Reading:
             points, weights = surface.own.scores(scores), surface.surrogate.weights
             means, deviations = surface.surrogate.each(surface.cells.centres(points))
             each = ndtr(-means / deviations)
-            chances.append(weights @ each)
+            chances.append(np.minimum(weights @ each, 1.0))
             nearness.append(weights @ (-means / deviations))
             picks = np.searchsorted(np.cumsum(weights), np.roll(quantiles, 5 * index))
             verdicts.append((each if surface.noisy else means < 0)[picks])

@@ -16,14 +16,12 @@ from mrm_dist.method.guided.predict.tuning import Tuning, tune
 
 _RETUNE_GROWTH = 1.3  # of the number of results. Tuning is slow, so most revisions keep the last.
 _SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
-_MEMORY = (
-    0.97  # Each result's say in which family predicts better fades by this for each later one.
-)
+_MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
 _LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
 _MEMBERS = 4
 _SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
-_HANDICAP = 8.0
+_HANDICAP = 8.0  # of a single plane, in log-likelihood
 _HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
 _LEAST_WEIGHT = 0.05  # A fit with less is not worth evaluating.
 _MERIT_SCALE = 8.0  # Members' merits are in-sample, and so are trusted only to this much.
@@ -53,8 +51,11 @@ class Recipe:
         sample, count = results.sample(), len(results)
         lead = self._lead_after(results)
         growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
-        retune = self.tuning is None or count >= results.due(self.tuned, growth)
-        tuning = tune(sample, self.tuning) if retune or self.tuning is None else self.tuning
+        tuning, retune = self.tuning, count >= results.due(self.tuned, growth)
+        if tuning is None or retune:
+            tuning = tune(sample, self.tuning, self._members_score(sample) if lead > 0 else None)
+            if tuning.warp is None and self.tuning and self.tuning.warp:
+                lead = min(lead, -_LEAD_SCALE)  # It was won on the values, which have misled.
         revised = Recipe(count, count if retune else self.tuned, tuning)
         misfits = tuning.process(sample).misfits()[~np.isnan(sample.values)]
         if len(misfits) > len(sample) / 2 and np.sqrt(np.mean(misfits**2)) < _SMOOTH:
@@ -87,6 +88,10 @@ class Recipe:
         single = all(len(member.planes) == 1 for member in self.members)
         share = float(expit((self.lead - single * _HANDICAP) / _LEAD_SCALE))
         return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
+
+    def _members_score(self, sample: Sample) -> float:
+        fits = (Facets(member, sample.features) for member in self.members)
+        return max(float(_outcome_scores(fit, sample).sum()) for fit in fits)
 
     def _lead_after(self, results: Results) -> float:
         """Score both families on the results that have come since they were fitted."""

@@ -69,8 +69,11 @@ class Tuning:
         )
 
 
-def tune(sample: Sample, last: Tuning | None) -> Tuning:
-    """Learn from the values, unless they mislead, as a jump or a plateau does."""
+def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tuning:
+    """Learn from the values, unless they mislead, as a jump or a plateau does.
+
+    `rival` is the score on the outcomes of another fit to the values, if that one is in use.
+    """
     default = Kernel.default(_frame(sample, last))
     warm = replace(default, parameters=last.kernel.parameters) if last else default
     if warm.parameters.shape != default.parameters.shape:
@@ -84,8 +87,9 @@ def tune(sample: Sample, last: Tuning | None) -> Tuning:
     if np.mean(process.misfits() < _CLOSE) > 0.6:
         return by_values
     by_outcomes = by_outcomes.improved(sample)
-    lead = by_outcomes.process(sample).score() - process.score()
-    return by_outcomes if lead > _HEAD_START + _HEAD_START_EACH * len(sample) else by_values
+    if rival is None:
+        rival = process.score() + _HEAD_START_EACH * len(sample)
+    return by_outcomes if by_outcomes.process(sample).score() > rival + _HEAD_START else by_values
 
 
 def _frame(sample: Sample, last: Tuning | None) -> Floats:
