@@ -15,6 +15,7 @@ _PENALTY = 0.15  # A plane through n results is blurred by about this over n, in
 _COLD = 2.0, 0.6  # penalties that blur a fresh start, so that its planes can trade results
 _PLANE_COST, _SLOPE_COST = 3.0, 1.0  # in log-likelihood, against planes fitted to chance
 _BIRTHS = 3  # further planes tried in a row
+_BLURRED, _FEWEST_GATED = 0.1, 2.5  # in scores, and in results: such a plane may hide a jump
 _SPARE_PLANES = 24  # beyond one for each input
 
 
@@ -42,7 +43,7 @@ class Facets:
         gradients = features.gradients(member.planes[:, 1:-1], member.anchors)
         sizes = np.maximum(np.linalg.norm(gradients, axis=1), 1e-3)
         self._planes = member.planes / sizes[:, None]
-        self._blurs = facets.LOGISTIC / sizes
+        self.blurs = facets.LOGISTIC / sizes
         self._members = np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(member.modes)) + 1)
         self._anchors, self._normals = member.anchors, gradients / sizes[:, None]
 
@@ -50,7 +51,7 @@ class Facets:
         return self.predict(points, level)[0]
 
     def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        return facets.ruling(self._heights(points, level), self._modes, self._blurs)
+        return facets.ruling(self._heights(points, level), self._modes, self.blurs)
 
     def half_spaces(self) -> list[tuple[Floats, Floats]]:
         """For each mode, normals and offsets: it fails about where `normals @ x + offsets <= 0`."""
@@ -132,7 +133,28 @@ class Trainer:
             elif member is best[0]:
                 break
             member, roles = best
+        if gated := self._with_gate(*best, penalties):
+            return max(best[0], self._settled(gated, penalties, 8)[0], key=self.merit)
         return best[0]
+
+    def _with_gate(self, member: Member, roles: facets.Roles, penalties: Floats) -> Member | None:
+        """Where the output jumps, one plane is blurred by doing two jobs: give it a second.
+
+        The new one only says on which side of the jump a point is, and leaves the values to it.
+        """
+        blurs = Facets(member, self._sample.features).blurs
+        plane = int(np.argmax(blurs * (roles.through.sum(axis=1) > _FEWEST_GATED)))
+        own, design = roles.through[plane], self._data.design
+        if blurs[plane] < _BLURRED or own.sum() <= _FEWEST_GATED:
+            return None
+        values, gate = member.planes[plane].copy(), member.planes[plane].copy()
+        gate[-1] *= 1e-3
+        for _ in range(6):
+            facets.improve(design, own, own, float(own.sum()), penalties, values)
+            facets.improve(design, roles.above[plane] - own, own, 0.0, penalties, gate)
+        planes = np.insert(member.planes, plane, gate, axis=0)
+        planes[plane + 1] = values
+        return Member(planes, np.insert(member.modes, plane, member.modes[plane]), np.empty(0))
 
     def _with_birth(
         self, member: Member, roles: facets.Roles, penalties: Floats, rng: np.random.Generator
@@ -176,11 +198,20 @@ class Trainer:
         bare = np.where(
             alone, roles.below * data.fails, roles.above * (roles.below.max(axis=0) > 0.5)
         )
-        shares = np.where(data.valued, roles.through, bare) + 1e-12
-        support = shares.sum(axis=1)
+        shares = np.where(data.valued, roles.through, bare)
+        gating = _gating(data.design @ planes.T, modes) * ~alone
+        support = np.maximum(shares.sum(axis=1), gating.max(axis=1))
+        shares += 0.01 * gating + 1e-12
         if not (kept := support >= min(0.5, support.max())).all():
             planes, modes = planes[kept], np.unique(modes[kept], return_inverse=True)[1]
             roles = facets.settle(data, planes, modes, penalties, 2)
         shares = shares[kept] * self._closeness**2
         anchors = shares @ self._sample.points / shares.sum(axis=1, keepdims=True)
         return Member(planes, modes, anchors.round(3)), roles
+
+
+def _gating(odds: Floats, modes: Ints) -> Floats:
+    """[plane, result]: near 1 if that plane alone keeps its mode above the result, and only just."""
+    above = odds.T > 0
+    others = (modes[:, None] == modes) @ above.astype(float) - above
+    return np.asarray(above * (others == 0) / np.hypot(1, odds.T / 20))
