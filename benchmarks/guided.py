@@ -1,7 +1,7 @@
-"""The guided strategy over many seeds: python -m benchmarks.guided [PROBLEM ...]
+"""The guided strategy over many seeds: python -m benchmarks.guided [PROBLEM or GROUP ...]
 
 Error is the root mean square of estimate / p - 1, and width the mean of (upper - lower) / p.
-A run is read at every budget in `--calls`. With `--cache`, no run is ever made twice.
+With `--cache`, no run is ever made twice.
 """
 
 import argparse
@@ -109,10 +109,11 @@ class Reading:
 def run_in_turn(
     reference: Reference, budgets: Sequence[int], seed: int, strategy: str, **rules: float
 ) -> list[Reading]:
-    """One call at a time. The budget does not steer a study, so one run serves them all."""
-    opened = OpenStudy(reference.problem, None, {"seed": seed, "strategy": strategy})
-    state, readings, start = opened.state, [], time.process_time()
+    """One call at a time. The budget steers the scouts, so each gets a run of its own."""
+    readings = []
     for calls in budgets:
+        opened = OpenStudy(reference.problem, None, {"seed": seed, "strategy": strategy})
+        state, start = opened.state, time.process_time()
         while record := state.ask(StopRules(calls, **rules)):
             state.tell(record.id, reference.values(opened.arguments(record)))
         assert state.contradiction is None, "a correct study has raised the alarm"
@@ -122,6 +123,7 @@ def run_in_turn(
 
 def run_together(reference: Reference, calls: int, seed: int, workers: int) -> Reading:
     run = run_virtually(reference, calls, workers, seed, strategy="guided")
+    assert run.summary.contradiction is None, "a correct study has raised the alarm"
     step = Step(*(getattr(run.summary, name) for name in vars(Step())))
     return Reading(step, run.cpu_seconds, run.busy_after_diagonal)
 
@@ -183,15 +185,15 @@ def _rule(text: str) -> tuple[str, float]:
 
 def main() -> None:
     parser = seed_options(__doc__, calls=[200])
-    parser.add_argument("--further", action="store_true", help=f"run {', '.join(FURTHER)}")
+    parser.epilog = f"The groups are {', '.join(GROUPS)}."
     parser.add_argument("--workers", type=int, default=1, help="in virtual time")
     parser.add_argument("--stop", type=_rule, action="append", default=[], metavar="RULE=VALUE")
     options = parser.parse_args()
     cache = Cache(options.cache)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     run_in_turn(PROBLEMS["toy8"], [30], 0, "guided")  # Loading compiled code is not a call's cost.
-    header("problem", "calls", *SCORE_COLUMNS, "busy", "ms a call")
-    for name in FURTHER if options.further else options.problems:
+    header("problem", "calls", *SCORE_COLUMNS, "shown", "held", "busy", "ms a call")
+    for name in (one for given in options.problems for one in GROUPS.get(given, [given])):
         runs = [_readings(name, seed, options, cache) for seed in seeds]
         for readings in zip(*runs, strict=True):
             score = Score.of([reading.step for reading in readings], EVERY_PROBLEM[name].p)
@@ -200,6 +202,8 @@ def main() -> None:
                 name,
                 f"{calls:.0f}",
                 *score.cells(),
+                score.shown,
+                round(score.coverage * len(readings)),
                 f"{np.mean([reading.busy for reading in readings]):.0%}",
                 f"{1000 * np.mean([reading.cpu_seconds for reading in readings]) / calls:.1f}",
             )

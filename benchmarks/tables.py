@@ -19,6 +19,7 @@ class Score:
     coverage: float
     width: float  # the mean of (upper - lower) / p
     broken: int  # runs whose bounds leave out p
+    shown: int  # runs with an interval
 
     @classmethod
     def of(cls, steps: Sequence[Step], p: float) -> "Score":
@@ -30,6 +31,7 @@ class Score:
             coverage=np.mean([bool(s.interval and _holds(*s.interval, p)) for s in steps]),
             width=np.mean([step.upper - step.lower for step in steps]) / p,
             broken=sum(not _holds(step.lower, step.upper, p) for step in steps),
+            shown=sum(step.interval is not None for step in steps),
         )
 
     def cells(self) -> list[object]:

@@ -17,6 +17,7 @@ FEWEST_TERMS = 8
 _WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
 _FORECAST_POWER = 3  # of those weights, for the forecasts: the latest know all that the others did
 _UNSEEN = 0.1  # the share of the average's variance that a forecast is allowed for unseen errors
+_UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 _TIGHT = 0.05  # Bounds this close, and closer than the interval, are the better answer.
 _WIDEST = 1.0  # An interval that reaches further than this, over its estimate, supports none.
 
@@ -35,6 +36,7 @@ class Series:
     variances: Floats
     forecasts: Floats
     doubts: Floats
+    unexplored: Floats
 
     def estimate(self, outcomes: Ints, bounds: Bounds) -> Estimate:
         def given(fails: Bools) -> Estimate:
@@ -57,7 +59,7 @@ def estimate(evidence: Evidence) -> Estimate:
     found = []
     if guided.any():
         names = "weight", "density", "prediction", "control", "variance", "forecast", "doubt"
-        columns = [draws.column(name)[guided] for name in names]
+        columns = [draws.column(name)[guided] for name in (*names, "unexplored")]
         columns[3] += draws.column("lower")[guided]
         found.append(Series(*columns).estimate(draws.outcomes[guided], bounds))
     if not guided.all():
@@ -82,8 +84,8 @@ def estimate_of(evidence: Evidence, output: str) -> Estimate:
     terms = {row: own[output] for row, own in enumerate(draws.outputs[: draws.resolved]) if own}
     if not terms:
         return Estimate()
-    shared = (draws.column(name)[[*terms]] for name in ("weight", "density"))
-    series = Series(*shared, *np.transpose([*terms.values()]))
+    *shared, unexplored = (draws.column(x)[[*terms]] for x in ("weight", "density", "unexplored"))
+    series = Series(*shared, *np.transpose([*terms.values()]), unexplored)
     outcomes = np.array([evidence.outcome_of(output, row) for row in terms])
     return series.estimate(outcomes, evidence.bounds_of(output))
 
@@ -97,7 +99,8 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
 
     The average is unbiased but noisy, and the forecast is quiet but only as good as the fits. It
     counts for less the more they disagree, with each other or with the average. The interval
-    covers that of each, so that it rests on neither alone.
+    covers that of each, so that it rests on neither alone, and reaches higher while a system may
+    have modes that no call has met.
     """
     if len(terms) < FEWEST_TERMS:
         return Estimate()
@@ -109,7 +112,8 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
         own = max(doubt + _UNSEEN * variance, (mean - forecast) ** 2 - variance)
         value += (forecast - mean) * variance / (variance + own)
         ends += [forecast - 2 * doubt**0.5, forecast + 2 * doubt**0.5]
-    return Estimate(value, variance**0.5, (min(ends), max(ends)))
+    unmet = _UNMET * series.unexplored[-1] * min(value, 1 - value)
+    return Estimate(value, variance**0.5, (min(ends), max(ends) + unmet))
 
 
 def weighted_average(

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.method.arrays import Floats, Ints
-from mrm_dist.method.guided.predict import facets
+from mrm_dist.method.guided.predict import cut_sets, facets
 from mrm_dist.method.guided.predict.features import Features
 from mrm_dist.method.guided.predict.process import Sample
 
 _PENALTY = 0.15  # A plane through n results is blurred by about this over n, in scores.
 _COLD = 2.0, 0.6  # penalties that blur a fresh start, so that its planes can trade results
-_PLANE_COST, _SLOPE_COST = 3.0, 1.0  # in log-likelihood, against planes fitted to chance
+# In log-likelihood, against planes fitted to chance.
+_PLANE_COST, _SLOPE_COST, _COPY_COST = 3.0, 1.0, 1.0
 _BIRTHS = 3  # further planes tried in a row
 _BLURRED, _FEWEST_GATED = 0.1, 2.5  # in scores, and in results: such a plane may hide a jump
 _SPARE_PLANES = 24  # beyond one for each input
@@ -86,6 +87,8 @@ class Trainer:
         fits = [
             self._grown(member, self._penalties(rng), rng) for member in (*members[:size], *fresh)
         ]
+        if shared := self._of_shared_parts(max(fits, key=self.merit), rng):
+            fits.append(shared)
         return sorted(fits, key=self.merit, reverse=True)[:size]
 
     def likelihoods(self, member: Member) -> Floats:
@@ -94,8 +97,9 @@ class Trainer:
         return np.asarray(roles.likelihoods + np.log(self._closeness))
 
     def merit(self, member: Member) -> float:
-        slopes = member.planes[:, 1:-1]
+        slopes = member.planes[np.unique(facets.originals(member.planes)), 1:-1]
         size = _PLANE_COST * len(slopes) + _SLOPE_COST * np.count_nonzero(slopes)
+        size += _COPY_COST * (len(member.planes) - len(slopes))
         cost = facets.EASING * np.log1p(_PENALTY * slopes / facets.EASING).sum()
         return float(self.likelihoods(member).sum() - cost - size)
 
@@ -120,12 +124,25 @@ class Trainer:
             member = self._settled(member, self._penalties(rng, size), 8)[0]
         return member
 
+    def _of_shared_parts(self, best: Member, rng: np.random.Generator) -> Member | None:
+        valued = self._data.valued
+        exact = cut_sets.exact_planes(
+            self._rows[valued], self._margins[valued] / self._typical, rng
+        )
+        exact[:, -1] /= self._typical
+        if found := cut_sets.arranged(self._data, np.concatenate([exact, best.planes])):
+            return self._settled(Member(*found, np.empty(0)), self._penalties(rng), 4)[0]
+        return None
+
     def _grown(self, member: Member, penalties: Floats, rng: np.random.Generator) -> Member:
         """Try further planes where it fits worst: first at new results, before it bends to them."""
         best = self._settled(member, penalties, 6)
         roles, merit = facets.roles_of(self._data, member.planes, member.modes), self.merit(best[0])
         for _ in range(_BIRTHS):
-            if len(member.planes) >= self._sample.points.shape[1] + _SPARE_PLANES:
+            if (
+                len(np.unique(facets.originals(member.planes)))
+                >= self._sample.points.shape[1] + _SPARE_PLANES
+            ):
                 break
             rival = self._settled(self._with_birth(member, roles, penalties, rng), penalties, 8)
             if (rival_merit := self.merit(rival[0])) > merit:

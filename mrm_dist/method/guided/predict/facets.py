@@ -117,16 +117,27 @@ def roles_of(data: Data, planes: Floats, modes: Ints) -> Roles:
 
 
 @compiled
+def originals(planes: Floats) -> Ints:
+    """For each plane, the first that equals it. Copies are one part that serves several modes."""
+    firsts = np.zeros(len(planes), np.int64)
+    for plane in range(len(planes)):
+        while (planes[firsts[plane]] != planes[plane]).any() and firsts[plane] < plane:
+            firsts[plane] += 1
+    return firsts
+
+
+@compiled
 def settle(data: Data, planes: Floats, modes: Ints, penalties: Floats, sweeps: int) -> Roles:
     """Improve the planes in place. `penalties` has the cost of a unit of each coefficient."""
-    roles = roles_of(data, planes, modes)
+    roles, firsts = roles_of(data, planes, modes), originals(planes)
     for _ in range(sweeps):
-        for plane in range(len(planes)):
-            above, below, count = roles.above[plane], roles.below[plane], roles.through[plane].sum()
-            eased = (
-                penalties / (1 + np.abs(planes[plane]) * penalties / EASING) + _LEAST * penalties
-            )
-            improve(data.design, above, below, count, eased, planes[plane])
+        for first in np.unique(firsts):
+            copies, plane = np.flatnonzero(firsts == first), planes[first].copy()
+            above, below = roles.above[copies].sum(axis=0), roles.below[copies].sum(axis=0)
+            eased = penalties / (1 + np.abs(plane) * penalties / EASING) + _LEAST * penalties
+            improve(data.design, above, below, roles.through[copies].sum(), eased, plane)
+            for copy in copies:
+                planes[copy] = plane
         before, roles = roles.likelihoods.sum(), roles_of(data, planes, modes)
         if abs(roles.likelihoods.sum() - before) < 0.05:
             break

@@ -1,0 +1,109 @@
+"""Modes that share their parts, as in a network or where any k of n parts must fail.
+
+There, each value is that of one part, so a few results give each part's plane exactly. What is left
+to learn is which sets of them make a mode, and each result shows one such set.
+"""
+
+import numpy as np
+
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
+from mrm_dist.method.guided.predict import facets
+
+_EXACT = 1e-4  # for margins of about one
+_BEYOND_CHANCE = 2  # results met, besides those that define the plane
+_TRIES = 20_000
+_SHARPNESS = 3000.0
+_THROUGH = 4.0  # log-odds within which a plane passes through a result
+_EXPLAINED = 0.8  # the share of the values that the planes must pass through, to be parts
+_MOST_COPIES = 150
+
+
+def exact_planes(features: Floats, margins: Floats, rng: np.random.Generator) -> Floats:
+    """Planes in one or two features that pass through more results than chance would allow."""
+    rows = np.unique(margins, return_index=True)[1]
+    size, found = features.shape[1], [np.empty((0, features.shape[1] + 2))]
+    for pairs in np.diag_indices(size), np.triu_indices(size, 1):
+        while len(rows) > _BEYOND_CHANCE + 3 and len(pairs[0]):
+            tries = min(_TRIES // len(pairs[0]) + 1, 300)
+            picks = rng.integers(len(rows), size=(tries, 3))
+            columns = np.ascontiguousarray(features[rows].T)
+            plane, count = _most_met(columns, margins[rows], *pairs, picks)
+            if count < _BEYOND_CHANCE + np.count_nonzero(plane[1:]) + 1:
+                break
+            found.append(_SHARPNESS * np.append(plane, 1.0)[None])
+            rows = rows[np.abs(plane[0] + features[rows] @ plane[1:] - margins[rows]) >= _EXACT]
+    return np.concatenate(found)
+
+
+@compiled
+def _most_met(
+    columns: Floats, margins: Floats, firsts: Ints, seconds: Ints, picks: Ints
+) -> tuple[Floats, int]:
+    """Of the rising planes through each three picks, in each pair of features, that which meets
+    the most results (RANSAC). A feature that is paired with itself gives a line through two.
+    """
+    best, most = np.zeros(len(columns) + 1), 0
+    for a, b, c in picks:
+        to_b, to_c = margins[b] - margins[a], margins[c] - margins[a]
+        for first, second in zip(firsts, seconds):  # noqa: B905 - Numba takes no `strict`.
+            x, y = columns[first], columns[second]
+            if first == second:
+                scale, x_slope, y_slope = x[b] - x[a], to_b, 0.0
+            else:
+                scale = (x[b] - x[a]) * (y[c] - y[a]) - (x[c] - x[a]) * (y[b] - y[a])
+                x_slope = to_b * (y[c] - y[a]) - to_c * (y[b] - y[a])
+                y_slope = to_c * (x[b] - x[a]) - to_b * (x[c] - x[a])
+            if x_slope * scale <= 0 or y_slope * scale < 0:
+                continue
+            x_slope, y_slope = x_slope / scale, y_slope / scale
+            offset, count = margins[a] - x_slope * x[a] - y_slope * y[a], 0
+            for row in range(len(margins)):
+                count += abs(offset + x_slope * x[row] + y_slope * y[row] - margins[row]) < _EXACT
+            if count > most:
+                best[:], most = 0.0, count
+                best[0], best[1 + second] = offset, y_slope
+                best[1 + first] = x_slope
+    return best, most
+
+
+def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
+    """Copies of the planes, and the mode of each. None if they are not the parts of such a system."""
+    planes = planes[np.unique(facets.originals(planes))]
+    odds = (data.design @ planes.T)[data.valued]
+    parts = _parts(np.abs(odds) < _THROUGH, planes[:, -1])
+    if len(parts) < 3:
+        return None
+    odds = odds[:, parts]
+    through = np.abs(odds) < _THROUGH
+    if through.any(axis=1).mean() < _EXPLAINED:
+        return None
+    modes: list[list[int]] = []
+    for row in np.flatnonzero(through.any(axis=1)):
+        if not any(odds[row, mode].max() < _THROUGH for mode in modes):
+            modes.append(_mode_at(odds, row, int(np.abs(odds[row]).argmin())))
+    copies = np.concatenate(modes)
+    if not len(modes) < len(copies) <= _MOST_COPIES:
+        return None
+    return planes[parts][copies], np.repeat(np.arange(len(modes)), [*map(len, modes)])
+
+
+def _parts(through: Bools, sharpness: Floats) -> list[int]:
+    """The planes, sharpest first, that pass through results which no sharper one does."""
+    parts, left = [], np.ones(len(through), bool)
+    for plane in np.argsort(-sharpness, kind="stable").tolist():
+        if (through[:, plane] & left).any():
+            parts.append(plane)
+            left &= ~through[:, plane]
+    return parts
+
+
+def _mode_at(odds: Floats, row: int, part: int) -> list[int]:
+    """The part through a result, with enough of those below it for no result to lie above them all."""
+    mode, wrong = [part], odds[:, part] < -_THROUGH
+    while wrong.any():
+        mended = (odds[wrong] > -_THROUGH).sum(axis=0) * (odds[row] < 0)
+        if not mended.any():
+            break
+        mode.append(int(mended.argmax()))
+        wrong &= odds[:, mode[-1]] < -_THROUGH
+    return mode
