@@ -100,12 +100,13 @@ def noise(seeds: range) -> None:
     for strategy in STRATEGIES:
         studies = (Study(wavy.problem, None, seed, strategy, tolerance=1) for seed in seeds)
         runs = [study.run(wavy.simulator, 200) for study in studies]
+        held = [bool(run.interval and run.interval[0] <= p <= run.interval[1]) for run in runs]
         row(
             strategy,
             f"{sum(run.lower <= p <= run.upper for run in runs)} of {len(runs)}",
             f"{np.mean([run.upper - run.lower for run in runs]) / p:.2g}",
             f"{np.sqrt(np.mean([((run.estimate or 0) / p - 1) ** 2 for run in runs])):.1%}",
-            f"{np.mean([bool(r.interval and r.interval[0] <= p <= r.interval[1]) for r in runs]):.0%}",
+            f"{np.mean(held):.0%}",
         )
 
 

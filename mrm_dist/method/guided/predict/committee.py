@@ -228,7 +228,7 @@ class Trainer:
 
 
 def _gating(odds: Floats, modes: Ints) -> Floats:
-    """[plane, result]: near 1 if that plane alone keeps its mode above the result, and only just."""
+    """[plane, result]: near 1 if that plane alone keeps its mode above the result, and barely."""
     above = odds.T > 0
     others = (modes[:, None] == modes) @ above.astype(float) - above
     return np.asarray(above * (others == 0) / np.hypot(1, odds.T / 20))

@@ -67,7 +67,7 @@ def _most_met(
 
 
 def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
-    """Copies of the planes, and the mode of each. None if they are not the parts of such a system."""
+    """Copies of the planes, and the mode of each. None unless they are such a system's parts."""
     planes = planes[np.unique(facets.originals(planes))]
     odds = (data.design @ planes.T)[data.valued]
     parts = _parts(np.abs(odds) < _THROUGH, planes[:, -1])
@@ -98,7 +98,7 @@ def _parts(through: Bools, sharpness: Floats) -> list[int]:
 
 
 def _mode_at(odds: Floats, row: int, part: int) -> list[int]:
-    """The part through a result, with enough of those below it for no result to lie above them all."""
+    """The part through a result, and enough of those below it that no result is above them all."""
     mode, wrong = [part], odds[:, part] < -_THROUGH
     while wrong.any():
         mended = (odds[wrong] > -_THROUGH).sum(axis=0) * (odds[row] < 0)
