@@ -1,6 +1,7 @@
 """The environment of a call, from which libraries, `mpirun` and `srun` learn its shape."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -36,21 +37,35 @@ _OPEN_MPI = {
 }
 
 
-def environment_of_call(inherited: Mapping[str, str], tasks: int, cores: int) -> dict[str, str]:
+def environment_of_call(
+    inherited: Mapping[str, str], tasks: int, cores: int, scratch: Path
+) -> dict[str, str]:
     """The worker's variables, for a call of `tasks` ranks that have `cores` cores each."""
     shape = dict.fromkeys([*THREAD_VARIABLES, "MRM_CORES"], str(cores)) | {"MRM_TASKS": str(tasks)}
-    if "SLURM_JOB_ID" in inherited:
+    in_job, in_step = "SLURM_JOB_ID" in inherited, "SLURM_STEP_ID" in inherited
+    if in_job:
         shape["SLURM_EXPORT_ENV"] = "ALL"  # A job under --export=NONE hands that down to `srun`.
-    if tasks == 1:
+    if tasks == 1 and not in_step:
         return {**inherited, **shape}
-    if "SLURM_JOB_ID" in inherited:
+    if in_job:
         shape |= dict.fromkeys(["SLURM_NTASKS", "SLURM_NPROCS"], str(tasks))
         shape |= dict.fromkeys(["SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK"], str(cores))
-    if "SLURM_STEP_ID" in inherited:
-        shape["SLURM_OVERLAP"] = "1"  # The worker's step holds the very cores that the call needs.
-    kept = {
-        name: value
-        for name, value in inherited.items()
-        if not ("SLURM_STEP_ID" in inherited and name.startswith(_OF_THE_WORKERS_STEP))
+    if in_step:
+        shape |= _beside_the_worker(inherited.get("SLURMD_NODENAME"), tasks, scratch / ".hosts")
+        inherited = {k: v for k, v in inherited.items() if not k.startswith(_OF_THE_WORKERS_STEP)}
+    return {**_OPEN_MPI, **inherited, **shape}
+
+
+def _beside_the_worker(node: str | None, tasks: int, hosts: Path) -> dict[str, str]:
+    """The worker's step holds the very cores that the call needs; other nodes' are not its own."""
+    if node is None:
+        return {"SLURM_OVERLAP": "1"}
+    hosts.write_text(f"{node}\n" * tasks)
+    return {
+        "SLURM_OVERLAP": "1",
+        "SLURM_HOSTFILE": str(hosts),  # No other variable tells `srun` which node to use.
+        "SLURM_NODELIST": node,
+        "SLURM_NNODES": "1",
+        "SLURM_JOB_NUM_NODES": "1",
+        "SLURM_TASKS_PER_NODE": str(tasks),
     }
-    return _OPEN_MPI | kept | shape

@@ -34,7 +34,7 @@ class Sandbox:
                 [*script_command("keeper.py"), self.scratch],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
-                env=environment_of_call(os.environ, tasks, cores),
+                env=environment_of_call(os.environ, tasks, cores, self.scratch),
                 start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
             )
         try:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,20 @@ import pytest
 from tests.support import require, unavailable
 
 SCRIPT = Path(__file__).parents[2] / "deploy" / "local-slurm.sh"
+
+
+def queue():
+    time.sleep(0.1)  # Tests ask again and again.
+    listing = ["squeue", "--noheader", "--format=%i", "--states=PD,R,S,CG,CF"]
+    return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
+
+
+def stand_in(folder, monkeypatch, **commands):
+    """Shell scripts that answer for a batch system's commands."""
+    for name, body in commands.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o700)
+    monkeypatch.setenv("PATH", str(folder), prepend=":")
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from mrm_dist.errors import InputError, suggest
     "--example",
     default="flood",
     metavar="NAME",
-    help="flood (the default), flood2, toy, ngspice or calculix; or with several outputs, "
+    help="flood (the default), flood2, toy, ngspice, calculix or mpi; or with several outputs, "
     "system (on ngspice) or epanet.",
 )
 def command(folder: Path, example: str) -> None:
