@@ -1,10 +1,12 @@
 """Job scripts and refusals, for which no batch system is needed."""
 
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import dask.config
 import pytest
 
 from mrm_dist import MrmError
@@ -13,6 +15,7 @@ from mrm_dist.coordinator.batch.systems import SYSTEMS
 from mrm_dist.coordinator.batch.ticket import Ticket, read_ticket, write_ticket
 from mrm_dist.coordinator.launch import RunEnd
 from mrm_dist.quantities import read_memory
+from tests.cluster.conftest import stand_in
 from tests.support import MARGIN, mrm, status, write_study
 
 FULL = """
@@ -44,14 +47,6 @@ def scripts_of(study):
     return dict(part.split("\n", 1) for part in done.stdout.split("# ---- ")[1:])
 
 
-def stand_in(folder, monkeypatch, **commands):
-    """Shell scripts that answer for a batch system's commands."""
-    for name, body in commands.items():
-        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
-        (folder / name).chmod(0o700)
-    monkeypatch.setenv("PATH", str(folder), prepend=":")
-
-
 @pytest.mark.parametrize("kind", SYSTEMS)
 def test_each_system_gets_its_directives_and_paths_stay_text(kind, folder):
     scripts = scripts_of(study_with(folder, f'{FULL}kind = "{kind}"'))
@@ -63,6 +58,43 @@ def test_each_system_gets_its_directives_and_paths_stay_text(kind, folder):
     assert done.stdout == f"load solver in {folder}\n"
     assert f"There are no keys in {folder}/study.jobs/" in done.stderr
     assert sorted(path.name for path in folder.iterdir()) == ["sim.py", "study.toml"]
+
+
+@pytest.mark.parametrize("kind", SYSTEMS)
+def test_the_users_dask_configuration_changes_no_script(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("secrets.token_hex", lambda _: "123456")
+    study = study_with(tmp_path, f'{FULL}kind = "{kind}"')
+    theirs = {"job-cpu": 64, "job-mem": "1T", "ncpus": 64, "mem": 10**12, "resource-spec": "all"}
+    theirs |= {"log-directory": str(tmp_path / "logs"), "job-directives-skip": ["-"]}
+    theirs |= {"walltime": "00:01:00", "queue": "short", "job-extra-directives": ["--exclusive"]}
+    usual = scripts_of(study)
+    with dask.config.set({f"jobqueue.{kind}.{key}": value for key, value in theirs.items()}):
+        assert scripts_of(study) == usual
+
+
+@pytest.mark.parametrize("kind", SYSTEMS)
+def test_memory_can_be_left_out(kind, tmp_path):
+    scripts = scripts_of(study_with(tmp_path, f'[cluster]\nkind = "{kind}"\nmemory = "none"'))
+    directives = re.findall(r"(?m)^(?:#[A-Z$]|\w+ = ).*", "".join(scripts.values()))
+    assert directives
+    assert not [line for line in directives if re.search(r"(?i)mem|-M ", line)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape"),
+    [
+        ("slurm", ["--ntasks=4", "--cpus-per-task=3", "--nodes=1", "--mem-per-cpu=342M"]),
+        ("pbs", ["ncpus=12:mpiprocs=4:ompthreads=3"]),
+        ("sge", ["-pe smp 12"]),
+        ("lsf", ["-n 12", "span[hosts=1]"]),
+        ("htcondor", ["Cores = 12"]),
+        ("oar", ["core=12"]),
+    ],
+)
+def test_a_workers_job_has_room_for_every_rank(kind, shape, tmp_path):
+    scripts = scripts_of(study_with(tmp_path, f'tasks = 4{FULL}kind = "{kind}"'))
+    for directive in shape:
+        assert directive in scripts.get("worker.sub", scripts["worker.sh"])
 
 
 @pytest.mark.parametrize("study", sorted(Path(__file__).parents[2].glob("deploy/*/study.toml")))

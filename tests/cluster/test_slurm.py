@@ -6,6 +6,7 @@ import signal
 import stat
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -15,11 +16,30 @@ from distributed import Client, Security
 from mrm_dist.coordinator.batch.folder import RunFolder
 from mrm_dist.coordinator.node import security_of
 from mrm_dist.store.reader import read
-from tests.support import MARGIN, MARGIN_P, logged_calls, mrm, status, wait_for, write_study
+from tests.cluster.conftest import queue
+from tests.support import (
+    MARGIN,
+    MARGIN_P,
+    assert_each_call_was_made_once,
+    logged_calls,
+    mrm,
+    status,
+    wait_for,
+    write_study,
+)
 
 pytestmark = pytest.mark.usefixtures("slurm")
 
 CLUSTER = '[cluster]\nkind = "slurm"\nworkers = 2\nhost = "127.0.0.1"\nmemory = "500MB"\n'
+
+PROFILE = {
+    "SBATCH_JOB_NAME": "mine",
+    "SBATCH_PARTITION": "nowhere",
+    "SBATCH_ARRAY_INX": "1-3",
+    "SBATCH_EXPORT": "NONE",
+    "SQUEUE_STATES": "R",
+    "SCANCEL_STATE": "RUNNING",
+}
 
 # Calls wait while there have been as many as the file `gate` says.
 GATED = """
@@ -33,11 +53,6 @@ def study_on_slurm(folder, body="return R - S", more="", gate=None):
     if gate is not None:
         (folder / "gate").write_text(str(gate))
     return write_study(folder, body, MARGIN + CLUSTER + more)
-
-
-def queue(*options):
-    listing = ["squeue", "--noheader", "--format=%i", *options]
-    return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
 
 
 def runs(study):
@@ -99,17 +114,43 @@ def test_every_open_port_asks_for_a_key_that_only_the_owner_can_read(folder, coo
     assert not keys.exists()
 
 
-def test_a_resume_cancels_the_jobs_of_a_killed_coordinator(folder, coordinator):
-    study = study_on_slurm(folder, more="directives = ['--hold']")
+def test_a_resume_cancels_the_jobs_of_a_killed_coordinator_whatever_the_profile_sets(
+    folder, coordinator, monkeypatch
+):
+    study = study_on_slurm(folder, more="directives = ['--hold']\nqueue = 'main'")
+    for name, value in PROFILE.items():
+        monkeypatch.setenv(name, value)
     process = coordinator(study)
-    wait_for(lambda: queue() and status(study)["queued_workers"] == 2)
+    wait_for(lambda: queue() and status(study)["queue_reason"])
     assert status(study)["no_workers_since"] is not None
-    assert "0 connected, 2 queued; there have been none for" in mrm("status", study).stdout
+    assert "0 connected, 2 queued (JobHeldUser); there have been" in mrm("status", study).stdout
     process.kill()
     process.wait()
     assert len(queue()) == 2
-    assert mrm("run", study_on_slurm(folder)).exit_code == 0
+    assert mrm("run", study_on_slurm(folder, more="queue = 'main'")).exit_code == 0
     assert_done(study)
+
+
+def test_time_spent_suspended_is_not_run_time(folder, coordinator):
+    (folder / "gate").write_text("1")
+    study = write_study(folder, GATED, f'{MARGIN}timeout = "5s"\nretries = 0\n{CLUSTER}')
+    process = coordinator(study, "--workers", 1)
+    wait_for(lambda: logged_calls(folder))
+    (job,) = queue()
+    subprocess.run(["scontrol", "suspend", job], check=True)
+    time.sleep(8)  # Slurm takes two seconds to stop a job.
+    (folder / "gate").write_text("1000")
+    subprocess.run(["scontrol", "resume", job], check=True)
+    assert process.wait() == 0
+    assert_each_call_was_made_once(study)
+
+
+def test_a_coordinators_job_that_cannot_start_says_why(folder):
+    study = study_on_slurm(folder, more="coordinator_directives = ['--hold']")
+    assert mrm("submit", study).exit_code == 0
+    assert "to start (JobHeldUser)" in mrm("status", study).stdout
+    assert "Cancelled job" in mrm("stop", study).stderr
+    wait_for(lambda: not queue())
 
 
 def test_no_call_starts_in_a_job_that_would_end_first(folder):
@@ -156,9 +197,10 @@ def test_a_submitted_study_finishes(folder):
     assert len(runs(study)) == 1
 
 
-def test_a_coordinator_hands_over_before_its_walltime_ends(folder):
-    body = "time.sleep(0 if len(list(HERE.glob('*.jobs/mrm*/'))) > 1 else 2)\nreturn R - S"
-    study = study_on_slurm(folder, body, 'coordinator_walltime = "40s"')
+def test_a_coordinator_hands_over_its_running_calls_before_its_walltime_ends(folder):
+    body = "while len(list(HERE.glob('*.jobs/mrm*/'))) < 2 and (R, S) != (5, 2):\n"
+    body += "    time.sleep(0.1)\nreturn R - S"
+    study = study_on_slurm(folder, body, 'coordinator_walltime = "30s"')
     assert mrm("submit", study, "--calls", 40).exit_code == 0
     assert_done(study, 40)
     first, *_, last = runs(study)
@@ -187,12 +229,21 @@ def test_a_broken_study_is_not_submitted_for_ever(folder):
     assert "no mesh" in status(study)["reason"]
 
 
-def test_one_allocation_holds_the_coordinator_and_the_workers(folder, monkeypatch):
-    body = "time.sleep(0.2)\n(HERE / os.environ['SLURMD_NODENAME']).touch()\nreturn R - S"
+def test_one_allocation_holds_the_coordinator_and_the_workers(folder):
+    body = "assert os.environ['MARK'] and os.environ['MRM_JOB_END']\n"
+    body += "time.sleep(0.2)\n(HERE / os.environ['SLURMD_NODENAME']).touch()\nreturn R - S"
     study = study_on_slurm(folder, body)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    passed_on = f"PATH={Path(sys.executable).parent}:$PATH SLURM_CONF={os.environ['SLURM_CONF']}"
     script = Path(__file__).parents[2] / "deploy" / "slurm" / "allocation.sbatch"
     size = ["--nodes=2", "--ntasks=2", "--ntasks-per-node=1", "--mem-per-cpu=500M"]
-    subprocess.run(["sbatch", *size, script, study], cwd=folder, check=True)
+    # The last task of an array has the id of the whole, and the other here waits for ever.
+    array = ["--array=1-2", "--hold", "--parsable", "--export=NONE"]
+    (copy := folder / script.name).write_text(
+        script.read_text().replace("exec mrm", f"export MARK=1 {passed_on}\nexec mrm")
+    )
+    job = subprocess.check_output(["sbatch", *size, *array, copy, study], cwd=folder, text=True)
+    subprocess.run(["scontrol", "release", f"{job.strip()}_2"], check=True)
+    wait_for(lambda: len(queue()) == 1)
+    subprocess.run(["scancel", job.strip()], check=True)
     assert_done(study)
     assert {path.name for path in folder.glob("node*")} == {"node1", "node2"}
