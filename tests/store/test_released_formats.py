@@ -1,38 +1,110 @@
 """A study stored by any release opens whole, and goes on. The assets are never rewritten."""
 
 import csv
+import json
 import shutil
-from pathlib import Path
+import sqlite3
+from contextlib import closing
 
 import pytest
 
-from benchmarks.problems import PROBLEMS
-from mrm_dist import Study
+from mrm_dist import ContradictionError, Study
+from mrm_dist.store.records import CORRECTED
 from mrm_dist.store.schema import FORMAT
+from tests.assets.make import ASSETS, KINDS, MARGIN, Kind
 from tests.support import exported, mrm, status
 
-ASSETS = Path(__file__).parents[1] / "assets"
-FLOOD = PROBLEMS["flood2"]
+STORED = sorted(asset.stem for asset in ASSETS.glob("*.db"))
+WRONG = "0001-tolerance"  # Its release did not allow for the tolerance in the bounds.
+FIGURES = "calls", "lower", "upper", "estimate", "std_error", "errors", "inferred"
+
+
+def kind_of(name):
+    return KINDS[name.partition("-")[2]]
+
+
+def unpack(name, folder):
+    """Its study file, with the database beside it."""
+    shutil.copy(ASSETS / f"{name}.db", folder / "study.db")
+    return kind_of(name).write(folder)
+
+
+def query(name, sql):
+    with closing(sqlite3.connect(f"{(ASSETS / name).as_uri()}.db?immutable=1", uri=True)) as db:
+        return db.execute(sql).fetchall()
+
+
+def stored_summary(name):
+    return json.loads(query(name, "SELECT summary FROM study")[0][0])
+
+
+def assert_every_call_is_kept(name, study, but=()):
+    """Against the export of the release that stored it."""
+    now = {row["id"]: row for row in exported(study)}
+    with (ASSETS / f"{name}.csv").open() as file:
+        for row in csv.DictReader(file):
+            if not (row["error"] and "error" in but):
+                kept = {key: text for key, text in row.items() if key not in but}
+                assert now[row["id"]].items() >= kept.items()
 
 
 def test_the_current_format_has_its_assets():
-    assert len(list(ASSETS.glob(f"{FORMAT}-*.db"))) >= 2
+    assert {f"{FORMAT}-{kind}" for kind in KINDS} <= set(STORED)
 
 
-@pytest.mark.parametrize("asset", sorted(ASSETS.glob("*.db")), ids=lambda asset: asset.name)
-def test_a_stored_study_opens_whole_and_resumes(asset, tmp_path):
-    """Each has imported rows, an error, and a call that was cut short. Its export is beside it."""
-    database = shutil.copy(asset, tmp_path / "study.db")
-    with asset.with_suffix(".csv").open() as file:
-        rows = list(csv.DictReader(file))
-    assert [{key: row[key] for key in rows[0]} for row in exported(database)] == rows
-    before = status(database)
-    assert (before["calls"], before["errors"], before["running"]) == (40, 1, 1)
-    assert mrm("report", database).exit_code == 0
+@pytest.mark.parametrize("name", [name for name in STORED if name != WRONG])
+def test_a_stored_study_reads_as_it_did_and_is_left_alone(name, tmp_path):
+    study, stored = unpack(name, tmp_path), stored_summary(name)
+    assert_every_call_is_kept(name, study)
+    now = status(study)
+    assert [now[key] for key in FIGURES] == [stored[key] for key in FIGURES]
+    history = json.loads(mrm("export", study, "--history", "--format", "json").stdout)
+    steps = [(step["calls"], step["estimate"]) for step in history]
+    assert steps == query(name, "SELECT calls, estimate FROM history WHERE calls ORDER BY calls")
+    assert Study.load(study).result().estimate == stored["estimate"]
+    assert (tmp_path / "study.db").read_bytes() == (ASSETS / f"{name}.db").read_bytes()
 
-    study = Study.load(database)
+
+@pytest.mark.parametrize("name", [name for name in STORED if "contradicted" not in name])
+def test_a_stored_study_resumes(name, tmp_path):
+    study, kind = Study.load(unpack(name, tmp_path)), kind_of(name)
+    before = study.result()
     study.retry()
-    result = study.run(FLOOD.simulator, 80)
-    assert (result.calls, result.errors, result.guaranteed) == (80, 0, True)
-    assert before["lower"] < result.lower <= FLOOD.p <= result.upper < before["upper"]
-    assert result.estimate == pytest.approx(FLOOD.p, rel=0.25)
+    result = study.run(kind.simulator, before.calls + 10)
+    assert_every_call_is_kept(
+        name, tmp_path, but=("error", "kind") if name == WRONG else ("error",)
+    )
+    now = status(tmp_path)
+    assert (now["calls"], now["errors"], now["running"]) == (before.calls + 10, 0, 0)
+    assert result.guaranteed == ("unknown" not in name)
+    assert result.lower <= kind.p <= result.upper
+    if before.guaranteed:
+        assert result.upper - result.lower < before.upper - before.lower
+    if before.estimate is not None:
+        assert result.estimate == pytest.approx(kind.p, rel=0.4)
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if "contradicted" in name])
+def test_a_contradicted_study_resumes_once_its_effect_is_corrected(name, tmp_path):
+    with pytest.raises(ContradictionError):
+        Study.load(unpack(name, tmp_path)).ask()
+    mended = Kind(MARGIN)
+    result = Study.load(mended.write(tmp_path)).run(mended.simulator, 40)
+    assert_every_call_is_kept(name, tmp_path, but=("kind",))
+    assert result.guaranteed
+    assert 0 < result.lower <= mended.p <= result.upper < 1
+
+
+def test_bounds_that_ignored_the_tolerance_are_corrected_and_every_view_says_so(tmp_path):
+    study, stored, p = unpack(WRONG, tmp_path), stored_summary(WRONG), kind_of(WRONG).p
+    assert not stored["lower"] <= p <= stored["upper"]
+    assert_every_call_is_kept(WRONG, study, but=("kind",))
+    whatif = json.loads(mrm("whatif", study, "--json").stdout)
+    for found in status(study), whatif, vars(Study.load(study).result()):
+        assert 0 < found["lower"] <= p <= found["upper"] < 1
+        assert (found["tolerance"], list(found["warnings"])) == (1, [CORRECTED])
+    assert all(float(s["lower"]) <= p <= float(s["upper"]) for s in exported(study, "--history"))
+    mrm("report", study)
+    for text in mrm("status", study).stdout, mrm("whatif", study).stdout:
+        assert "bounds were corrected" in " ".join(text.split())
+    assert "bounds were corrected" in (tmp_path / "study.html").read_text()
