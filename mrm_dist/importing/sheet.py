@@ -67,9 +67,14 @@ def read_sheet(path: Path, columns: Sequence[Column]) -> Sheet:
             raise
         raise InputError(f"{error} The file {NOT_UNICODE}") from None
     present = [column for column in columns if column.name in found]
-    for column in present:
-        _check_unit(column, split_unit(layout.headings[found[column.name]]))
-    return _fill(layout, found, present, body)
+    headings = {column: split_unit(layout.headings[found[column.name]]) for column in present}
+    for column, heading in headings.items():
+        _check_unit(column, heading)
+    sheet = _fill(layout, found, present, body)
+    for column, (_, written) in headings.items():
+        if unit := written or column.unit:
+            sheet.columns[column.name] = _without(unit, sheet.columns[column.name])
+    return sheet
 
 
 def _read(path: Path) -> bytes:
@@ -176,6 +181,14 @@ def _gives_units(cells: dict[str, str], columns: Sequence[Column]) -> bool:
     for column, unit in units.items():
         _check_unit(column, (column.name, unit))
     return True
+
+
+def _without(unit: str, cells: list[str]) -> list[str]:
+    """A cell may repeat its column's unit after the number. Any other would need converting."""
+    if unit in _NO_UNIT or not re.match(r"(?![deq][-+\d])[^\W\d]|[%°]", unit, re.IGNORECASE):
+        return cells
+    suffix = re.compile(rf"(?<=\d)\s?{re.escape(unit)}$")
+    return [suffix.sub("", cell) if cell.endswith(unit) else cell for cell in cells]
 
 
 def _check_unit(column: Column, heading: tuple[str, str | None]) -> None:

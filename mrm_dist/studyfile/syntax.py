@@ -19,7 +19,6 @@ _SLIPS = (
     ("^```", "remove this line"),
     ("[“”‘’]", "use straight quotes"),
     ("[−–]", "use a plain hyphen for the minus sign"),
-    ("\xa0", "replace the no-break space with a plain one"),
     (r"=\s*[-+]?\d+,\d", "write decimals with a point, and no thousands separator"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on each side, as in 0.5"),
     (r'".*\\', "put text that has backslashes in 'single quotes'"),
@@ -35,12 +34,14 @@ _TEXT = re.compile(
     """,
     re.VERBOSE,
 )
+_TEXT_OR_SPACE = re.compile(rf"{_TEXT.pattern} | \xa0", re.VERBOSE)
+_FENCED = re.compile(r"(\s*+)```\w*+(.*)\n```", re.DOTALL)
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     data = _read(path)
-    text = decode(data)
+    text = _as_typed(decode(data))
     _check_depth(text)
     try:
         tables = tomllib.loads(text)
@@ -76,6 +77,13 @@ def _read(path: Path) -> bytes:
     return data
 
 
+def _as_typed(text: str) -> str:
+    """Without what copying from a web page adds: a code fence, and no-break spaces in the code."""
+    if fenced := _FENCED.fullmatch(text.rstrip()):
+        text = fenced[1] + fenced[2]
+    return _TEXT_OR_SPACE.sub(lambda found: " " if found[0] == "\xa0" else found[0], text)
+
+
 def _check_depth(text: str) -> None:
     """Beforehand, as the parser recurses on brackets, and is quadratic in a key's parts."""
     code = _TEXT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
@@ -92,7 +100,7 @@ def _fix(line: str) -> str:
     """A name that TOML takes only in quotes is shown in them."""
     named = re.fullmatch(r"(\[\s*(?:in|out)puts\.)([^\"'“‘][^\"]*?)(\s*\])\s*(?:#.*)?", line)
     named = named or re.fullmatch(r"()([^\"'“‘=\[#.][^\"=#.]*?)(\s*=.*)", line)
-    if named and not all(map(_BARE.fullmatch, named[2].strip(" \xa0").split("."))):
+    if named and not all(map(_BARE.fullmatch, named[2].strip().split("."))):
         return f"put the name in quotes: {named[1]}{_quoted(named[2].strip())}{named[3]}"
     if inner := re.search(r"[{,]\s*([^\s\"'{},=]*[^\x00-\x7f][^\s\"'{},=]*)\s*=", line):
         return f"put the name in quotes: {_quoted(inner[1])}"

@@ -178,3 +178,12 @@ def test_a_heading_in_another_unit_is_refused_until_it_is_named(files):
     others = "--column=R=Resistance", "--column=value=g=R-S"
     assert "S is in kN, but the study has it in N" in mrm("import", *files, *others).stderr
     assert mrm("import", *files, *others, "--column=S=S (kN)").exit_code == 0
+
+
+def test_a_cell_may_repeat_its_columns_unit_and_no_other(tmp_path):
+    text = table("R (kN),S [kN],value", "{} kN,{}kN,{}")
+    assert read(tmp_path, text) == ROWS
+    with pytest.raises(InputError, match=r"row 2, column R: '4\.25 MN' is not a number"):
+        read(tmp_path, text.replace(" kN", " MN"))
+    with pytest.raises(InputError, match=r"'4\.25 kN' is not a number"):
+        read(tmp_path, text.replace("(kN)", "(N)"))

@@ -35,6 +35,13 @@ def test_any_encoding_reads_as_the_clean_file(encoding, ending, tmp_path):
     assert first_points(study) == [values | {"site": "Rhône"} for values in clean]
 
 
+def test_a_file_copied_from_a_web_page_reads_as_the_clean_one(tmp_path):
+    clean = first_points(study := write_study(tmp_path))
+    text = f'{MARGIN}[constants]\nsite = "Le Havre"'.replace(" ", "\xa0")
+    study.write_text(f"\n```toml{text}\n```\n")
+    assert first_points(study) == [values | {"site": "Le\xa0Havre"} for values in clean]
+
+
 def test_a_count_may_have_an_exponent(tmp_path):
     study = write_study(tmp_path, text=MARGIN.replace("calls = 30", "calls = 2e1"))
     assert Study.load(study).run(lambda R, S: R - S).calls == 20
