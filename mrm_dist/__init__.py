@@ -1,4 +1,4 @@
-"""Guaranteed bounds and a fast estimate of the failure probability of a monotone simulator."""
+"""Guaranteed bounds and a fast estimate of the failure probability of a slow simulator."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

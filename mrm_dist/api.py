@@ -98,6 +98,7 @@ class Study:
         client: Client | str | None = None,
         timeout: float | str | None = None,
         retries: int | None = None,
+        retry_delay: float | str | None = None,
         on_error: OnError | None = None,
         cores: int | None = None,
     ) -> Result:
@@ -116,6 +117,7 @@ class Study:
             "workers": workers,
             "timeout": timeout,
             "retries": retries,
+            "retry_delay": retry_delay,
             "on_error": on_error,
             "cores": cores,
         }

@@ -35,6 +35,8 @@ class Result:
     guaranteed: bool  # false after a contradiction, with no bounds, or if an outcome was assumed
     tolerance: float = 0.0
     largest_violation: float = 0.0
+    no_bounds: str | None = None  # why there are none
+    no_estimate: str | None = None  # why, unless the draws are merely too few
     warnings: tuple[str, ...] = ()
     outputs: Mapping[str, Result] = field(default_factory=dict, hash=False)
 
@@ -67,9 +69,9 @@ class Result:
 
     def __str__(self) -> str:
         summary = self._summary
-        table = by_output.aligned(by_output.table(summary, self._labels))
+        outputs = by_output.lines(summary, self._labels)
         warnings = map(": ".join, figures.warnings(summary))
-        return "\n".join([figures.sentence(summary), *table, *by_output.notes(summary), *warnings])
+        return "\n".join([figures.sentence(summary), *outputs, *warnings])
 
     def _repr_html_(self) -> str:
         summary = self._summary

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -39,6 +40,7 @@ class WhatIf:
     estimate: float | None = None
     interval: tuple[float, float] | None = None  # 95%
     reason: str | None = None
+    no_bounds: str | None = None  # why there are none
     outputs: Mapping[str, "WhatIf"] = field(default_factory=dict, hash=False)
 
 
@@ -77,12 +79,13 @@ def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:
 def _answer(found: Estimate, bounds: Bounds, certain: bool, no_bounds: str | None) -> WhatIf:
     lower, upper = (0.0, 1.0) if no_bounds else bounds
     found, guaranteed = or_the_bounds(found, (lower, upper)), certain and not no_bounds
+    answer = partial(WhatIf, lower, upper, guaranteed, no_bounds=no_bounds)
     interval = found.interval and (max(found.interval[0], lower), min(found.interval[1], upper))
     if found.value is None:
-        return WhatIf(lower, upper, guaranteed, None, interval, found.reason or _NOT_YET)
+        return answer(None, interval, found.reason or _NOT_YET)
     if not lower <= found.value <= upper:
-        return WhatIf(lower, upper, guaranteed, reason="the draws point outside the bounds")
-    return WhatIf(lower, upper, guaranteed, found.value, interval)
+        return answer(reason="the draws point outside the bounds")
+    return answer(found.value, interval)
 
 
 def _estimates(

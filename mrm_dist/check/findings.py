@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from mrm_dist.check.advice import Advice, toml_key
 from mrm_dist.check.calls import Call
-from mrm_dist.check.columns import aligned
 from mrm_dist.check.moves import Observation
 from mrm_dist.check.trial import Trial
 from mrm_dist.errors import ContradictionError, SimulatorError
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.quantities import show_duration
+from mrm_dist.report.columns import aligned
 from mrm_dist.studyfile.file import StudyFile
 
 

@@ -2,21 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr
 
-from mrm_dist.check.columns import aligned
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
+from mrm_dist.report.columns import aligned
 
 _QUANTILES = 0.001, 0.5, 0.999
 _SCORES = np.linspace(-8, 8, 1601)
 
 
-def input_table(cube: Cube) -> Iterator[str]:
+def input_table(cube: Cube) -> list[str]:
     titles = ["input", "mean", "std", *(f"{100 * share:g}%" for share in _QUANTILES)]
     rows = [[*titles, "unit", "description"]]
     for item, marginal in zip(cube.problem.inputs, cube.marginals, strict=True):

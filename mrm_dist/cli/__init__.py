@@ -46,7 +46,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="mrm-dist")
 def main() -> None:
-    """Bound and estimate the failure probability of a slow, monotone simulator.
+    """Bound and estimate the failure probability of a slow simulator.
 
     STUDY is a study file or its database. Start with `mrm init DIR`.
     """

@@ -3,11 +3,13 @@
 import csv
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TextIO
 
 from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.report.figures import Fact, bounds, noise, warnings
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Step
 from mrm_dist.text import printable
@@ -20,6 +22,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 class Table:
     columns: list[str]
     rows: list[list[Any]]
+    notes: Sequence[Fact] = ()  # what a reader must know, and the cells cannot say
 
 
 def points(database: Path) -> Table:
@@ -29,7 +32,7 @@ def points(database: Path) -> Table:
     outputs = list(problem.get("outputs") or [LONE_OUTPUT])
     columns = ["id", *problem["inputs"], *outputs, "outcome"]
     for name in _DETAILS:
-        while name in columns:
+        while name in map(str.strip, columns):
             name += "_"
         columns.append(name)
     rows = [
@@ -47,9 +50,13 @@ def points(database: Path) -> Table:
 
 
 def history(database: Path) -> Table:
+    """A row per call. Where the problem has no bounds, their cells are empty."""
     with read(database) as reader:
-        steps = reader.history(after=0)
-    return Table([field.name for field in fields(Step)], [[*vars(s).values()] for s in steps])
+        summary, steps = reader.header().summary, reader.history(after=0)
+    blank = dict.fromkeys(("lower", "upper") if summary.no_bounds else ())
+    rows = [[*(vars(step) | blank).values()] for step in steps]
+    notes = [bounds(summary)] * (not summary.guaranteed) + noise(summary) + warnings(summary)
+    return Table([field.name for field in fields(Step)], rows, notes)
 
 
 def write_csv(table: Table, stream: TextIO) -> None:

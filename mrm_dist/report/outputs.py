@@ -4,17 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from rich.cells import cell_len, set_cell_size
-
 from mrm_dist.errors import listed
+from mrm_dist.report.columns import aligned
 from mrm_dist.report.figures import Fact, bounds_label, by_output
 from mrm_dist.report.rounding import compact, outward, within
 from mrm_dist.store.records import Summary
 from mrm_dist.text import flat, with_unit
 
 Described = Mapping[str, Any]  # a problem as it is stored, of which only the labels are read
-
-_WIDEST_NAME = 30
 
 
 def table(summary: Summary, problem: Described) -> list[list[str]]:
@@ -49,12 +46,9 @@ def notes(summary: Summary) -> list[str]:
     ]
 
 
-def aligned(rows: list[list[str]]) -> list[str]:
-    """For a terminal."""
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    if widths:
-        widths[0] = min(widths[0], _WIDEST_NAME)
-    return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]
+def lines(summary: Summary, problem: Described) -> list[str]:
+    """The table and its notes, as plain text."""
+    return [*aligned(table(summary, problem)), *notes(summary)]
 
 
 def labels(problem: Described) -> list[Fact]:

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from mrm_dist.report import figures, outputs, situation
+from mrm_dist.report.columns import aligned
 from mrm_dist.report.study_status import Status, read_status
 from mrm_dist.store.records import Record
 from mrm_dist.text import flat, printable
@@ -27,7 +28,7 @@ def describe(status: Status) -> str:
     paragraphs = [
         _wrapped(situation.headline(status), *situation.cautions(status)),
         [line for fact in facts for line in fact_lines(fact, _WIDTH)],
-        [*outputs.aligned(outputs.table(summary, problem)), *_wrapped(*outputs.notes(summary))],
+        [*aligned(outputs.table(summary, problem)), *_wrapped(*outputs.notes(summary))],
         [line for fact in outputs.labels(problem) for line in fact_lines(fact, _WIDTH, most=4)],
         (summary.contradiction or "").splitlines(),
         list(_errors(status)),

@@ -11,15 +11,13 @@ from typing import Any
 
 from mrm_dist.coordinator.batch.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
-from mrm_dist.report import pace
-from mrm_dist.report.figures import monte_carlo_calls, reliability_index
+from mrm_dist.report import figures, pace
 from mrm_dist.store.lease import silence_of
 from mrm_dist.store.paths import database_of, is_study_file, spool_of, study_file_of
 from mrm_dist.store.reader import Reader, read
 from mrm_dist.store.records import Header, Record, Run, Step, Summary
 from mrm_dist.store.spool import Spool
 
-_FIGURES = "calls lower upper guaranteed estimate std_error interval held inferred errors"
 _ERROR_FIELDS = ("id", "error", "exit_status", "output", "folder", "host")
 
 
@@ -79,10 +77,8 @@ class Status:
         reason = summary.contradiction or self.submission_failure
         return {
             "state": self.state,
-            **{name: getattr(summary, name) for name in _FIGURES.split()},
+            **figures.as_data(summary),
             "running": self.strays if self.died else summary.running,
-            "reliability_index": reliability_index(summary.estimate),
-            "monte_carlo_calls": monte_carlo_calls(summary),
             "workers": self.activity.get("workers", 0),
             "queued_workers": self.activity.get("queued_workers", 0),
             "no_workers_since": self.activity.get("no_workers_since"),

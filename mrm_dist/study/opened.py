@@ -72,7 +72,10 @@ class OpenStudy:
 
     def create(self) -> None:
         if self.writer and not self._created:
-            self.writer.create(Header(describe(self.problem), self.settings, Summary()))
+            # Even with no call, a summary names the outputs and says if there can be bounds.
+            new = None if self._stored_header() else StudyState(Cube(self.problem), self.settings)
+            summary = new.summary() if new else Summary()
+            self.writer.create(Header(describe(self.problem), self.settings, summary))
             self._created = True
 
     @contextmanager

@@ -1,6 +1,8 @@
 """Every view says the same things: tolerances, warnings, reasons, outputs and labels."""
 
 import html
+import json
+import math
 import re
 from dataclasses import replace
 from types import SimpleNamespace
@@ -95,6 +97,43 @@ def test_with_no_bounds_the_reason_takes_their_place(views):
     assert not lacking(texts, r"the effect of S is unknown.*0\.05")
     assert lacking(texts, r"(?i)guaranteed|<= p|\[0, 1\]|0 and 1") == texts.keys()
     assert (data["lower"], data["upper"], data["guaranteed"]) == (0, 1, False)
+
+
+def test_a_study_with_no_bounds_says_why_in_every_command_from_the_start(tmp_path):
+    inputs = [replace(PROBLEM.inputs[0], effect="unknown"), PROBLEM.inputs[1]]
+    outputs = [Output("margin", fails_below=0), Output("S2", fails_below=0, effects={"R": "none"})]
+    study = Study(Problem(inputs, outputs=outputs), database := tmp_path / "study.db", seed=1)
+    why = "the effect of R on margin is unknown"
+    assert not status(database)["guaranteed"]
+    assert [own.no_bounds for own in study.result().outputs.values()] == [why, None]
+    (runs := tmp_path / "runs.csv").write_text("R,S,margin,S2\n5,2,3,-2\n")
+    study.run(lambda R, S: {"margin": R - S, "S2": -S}, 2)
+    for command in ["status"], ["whatif"], ["import", runs], ["export", "--history"]:
+        text = mrm(command[0], database, *command[1:]).output
+        assert why in text
+        assert not re.search(r"<= p|\[0, 1\]|0\.0,1\.0", text)
+    assert re.search(r"S2 +\[0\.\d+, ", mrm("import", database, runs).stdout)
+
+
+def test_a_what_if_can_lose_the_bounds(tmp_path):
+    problem = Problem([Input("k", stats.randint(0, 3), "unknown"), PROBLEM.inputs[0]])
+    Study(problem, database := tmp_path / "study.db")
+    normal = [f"--set=k.{key}" for key in ("distribution=normal", "mean=1", "std=1")]
+    assert "No bounds on p: the effect of k is unknown" in mrm("whatif", database, *normal).stdout
+
+
+def test_a_what_if_gives_each_outputs_noise_and_the_inputs_units(tmp_path):
+    problem = Problem(PROBLEM.inputs, outputs=[Output("margin", fails_below=0, tolerance=0.3)])
+    study = Study(problem, database := tmp_path / "study.db", seed=1, strategy="uniform")
+    result = study.run(lambda R, S: {"margin": R - S + 0.15 * math.sin(99 * S)}, 60)
+    worst = result.outputs["margin"].largest_violation
+    assert 0 < worst <= 0.3
+    text = mrm("whatif", database).stdout
+    assert f"Tolerance: 0.3, largest violation seen {worst:.3g}" in text
+    assert re.search(r"R \(MPa\) +-.*%", text)
+    assert "\x1b" not in text
+    own = json.loads(mrm("whatif", database, "--json").stdout)["outputs"]["margin"]
+    assert (own["tolerance"], own["largest_violation"], own["no_bounds"]) == (0.3, worst, None)
 
 
 def test_each_output_is_shown(views):

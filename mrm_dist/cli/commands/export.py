@@ -23,3 +23,5 @@ def command(study: Path, form: str, history: bool) -> None:
 
     table = (export.history if history else export.points)(database_of(study))
     (export.write_csv if form == "csv" else export.write_json)(table, sys.stdout)
+    for note in table.notes:
+        click.echo(": ".join(note), err=True)

@@ -31,6 +31,8 @@ def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...
     They tighten the bounds and cost no budget. If any row is wrong, none is stored.
     """
     from mrm_dist.importing.runs import import_csv
+    from mrm_dist.problem.description import labels_of
+    from mrm_dist.report import outputs
     from mrm_dist.report.figures import bounds, noise, warnings
     from mrm_dist.report.rounding import counted
     from mrm_dist.studyfile.opening import open_study
@@ -49,6 +51,8 @@ def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...
     summary = opened.state.summary()
     for fact in bounds(summary), *noise(summary), *warnings(summary):
         click.echo(": ".join(fact))
+    for line in outputs.lines(summary, labels_of(opened.problem)):
+        click.echo(line)
 
 
 def _headings(columns: tuple[str, ...], problem: Problem) -> dict[str, str]:

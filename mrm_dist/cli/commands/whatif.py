@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from rich.cells import cell_len, set_cell_size
 
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
-from mrm_dist.text import printable
+from mrm_dist.report.figures import by_output, noise, warnings
+from mrm_dist.report.rounding import outward, within
+from mrm_dist.store.records import Summary
+from mrm_dist.text import flat, printable, with_unit
 
 if TYPE_CHECKING:
     from mrm_dist.analysis.ranking import Sensitivity
     from mrm_dist.analysis.whatif import WhatIf
+    from mrm_dist.problem.model import Problem
 
 
 @click.command("whatif")
@@ -52,24 +57,21 @@ def command(
     ends = None if level is None else quantile(results, level, changes)
     found = what_if(results, changes, threshold)
     ranking = rank(results) if not changes and threshold is None and level is None else None
+    summary = results.summary
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
-        data = asdict(found) | {"quantile": None, "ranking": ranked}
-        data["tolerance"] = results.settings.tolerance
+        data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
         if ends is not None:
             lower, upper = (end if math.isfinite(end) else None for end in ends)
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
-        click.echo(json.dumps(data, indent=2))
+        click.echo(json.dumps(data | {"warnings": summary.warnings}, indent=2))
         return
-    lines = _describe(found, results.cube.why_no_bounds(), results.settings.tolerance)
-    for name, own in found.outputs.items():
-        tolerance = results.summary.outputs.get(name, {}).get("tolerance", 0.0)
-        told = _describe(own, results.cube.why_no_bounds(name), tolerance)
-        lines += [f"Output {name}:", *(f"  {line}" for line in told)]
+    lines = _describe(found, summary)
     if ends is not None:
         lines += _describe_quantile(level, ends)
+    lines += map(": ".join, warnings(summary))
     if ranking is not None:
-        lines += ["", *_describe_ranking(ranking)]
+        lines += ["", *_describe_ranking(ranking, results.cube.problem)]
     click.echo(printable("\n".join(lines)))
 
 
@@ -86,19 +88,28 @@ def _read_settings(settings: tuple[str, ...]) -> dict[str, Any]:
     return changes
 
 
-def _describe(found: WhatIf, no_bounds: str | None, tolerance: float) -> list[str]:
-    from mrm_dist.report.rounding import outward, within
+def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
+    """What qualifies the study's own bounds qualifies these too."""
+    outputs = {name: _as_data(found.outputs[name], own) for name, own in by_output(study).items()}
+    noisy = {"tolerance": study.tolerance, "largest_violation": study.largest_violation}
+    return asdict(found) | noisy | {"outputs": outputs}
 
+
+def _describe(found: WhatIf, study: Summary) -> list[str]:
     label = "Guaranteed bounds on p" if found.guaranteed else "Bounds on p, given on_error"
-    bounds = f"{label}: {outward(found.lower, found.upper)}"
-    if no_bounds:
-        bounds = f"No bounds on p: {no_bounds}."
-    elif tolerance:
-        bounds += f", with a tolerance of {tolerance:g}"
+    lines = [f"{label}: {outward(found.lower, found.upper)}"]
+    if found.no_bounds:
+        lines = [f"No bounds on p: {flat(found.no_bounds)}."]
+    lines += map(": ".join, () if study.outputs else noise(study))
     if found.estimate is None or found.interval is None:
-        return [bounds, f"No estimate: {found.reason or 'the draws cannot support one yet'}."]
-    value = within(found.estimate, *found.interval)
-    return [bounds, f"Estimate: {value}, 95% interval {outward(*found.interval)}"]
+        lines.append(f"No estimate: {flat(found.reason)}.")
+    else:
+        value = within(found.estimate, *found.interval)
+        lines.append(f"Estimate: {value}, 95% interval {outward(*found.interval)}")
+    for name, own in by_output(study).items():
+        told = _describe(found.outputs[name], own)
+        lines += [f"Output {flat(name)}:", *(f"  {line}" for line in told)]
+    return lines
 
 
 def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[str]:
@@ -109,13 +120,17 @@ def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[s
     return [line, "No result sets the infinite end: the calls gather near the study's threshold."]
 
 
-def _describe_ranking(ranking: list[Sensitivity]) -> list[str]:
+def _describe_ranking(ranking: list[Sensitivity], problem: Problem) -> list[str]:
     if not ranking:
         return ["No ranking of the inputs yet: it needs five results an input, of both outcomes."]
-    width = max(len("input"), *(len(item.name) for item in ranking))
+    labels = {item.name: with_unit(item.name, item.unit) for item in problem.inputs}
+    width = max(map(cell_len, ["input", *labels.values()]))
     return [
         "Estimated change in p when an input moves up by 1% of its standard deviation (location),",
         "and when its standard deviation grows by 1% (spread):",
         f"  {'input':{width}}  location    spread",
-        *(f"  {s.name:{width}}  {s.location:+7.2f}%  {s.spread:+7.2f}%" for s in ranking),
+        *(
+            f"  {set_cell_size(labels[s.name], width)}  {s.location:+7.2f}%  {s.spread:+7.2f}%"
+            for s in ranking
+        ),
     ]

@@ -38,8 +38,8 @@ def effects(problem: Problem) -> dict[str, str]:
             outputs[problem.effect(output, name)].append(
                 output if problem.outputs else "the output"
             )
-        if len(outputs) > 1:
-            outputs.pop("none", None)
+        if len(outputs) > 1 and len(unaffected := outputs.pop("none", [])):
+            outputs["none"] = ["the others"] if len(unaffected) > 1 else unaffected
         found[name] = "; ".join(f"{_EFFECTS[e]} {in_words(names)}" for e, names in outputs.items())
     return found
 

@@ -6,6 +6,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from mrm_dist.report import figures, outputs, situation
+from mrm_dist.report.columns import aligned
 from mrm_dist.report.scale import shows_something
 from mrm_dist.report.status import LABEL_WIDTH, fact_lines
 from mrm_dist.report.study_status import Status
@@ -15,6 +16,7 @@ from mrm_dist.store.records import Record
 from mrm_dist.text import flat
 
 _SMALLEST_CHART = 6  # lines, with its legend and axis
+_WIDEST_CELL = 30  # so that a long name leaves room for the figures
 _NARROW = 60  # columns; below this the labels give way to the figures
 
 
@@ -74,7 +76,7 @@ def _fact(fact: figures.Fact, style: str, width: int, most: int) -> list[Text]:
 def _outputs(status: Status, width: int, height: int) -> list[Text]:
     if not (table := outputs.table(status.summary, status.header.problem)):
         return []
-    headings, *lines = outputs.aligned(table)
+    headings, *lines = aligned(table, _WIDEST_CELL)
     lines += [
         line
         for note in outputs.notes(status.summary)
