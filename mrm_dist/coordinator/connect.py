@@ -9,6 +9,7 @@ from mrm_dist.coordinator.batch.allocation import allocated_pool
 from mrm_dist.coordinator.batch.pool import batch_pool
 from mrm_dist.coordinator.calls import Calls
 from mrm_dist.coordinator.dask_pool import DaskPool
+from mrm_dist.coordinator.link import close_quietly
 from mrm_dist.coordinator.local import default_workers, local_client
 from mrm_dist.coordinator.plan import Plan, Remote
 from mrm_dist.errors import MrmError
@@ -45,15 +46,22 @@ def dask_client(
     return _connect(given) if isinstance(given, Remote) else contextlib.nullcontext(given)
 
 
-def _connect(remote: Remote) -> Client:
+@contextlib.contextmanager
+def _connect(remote: Remote) -> Iterator[Client]:
     """Keys that are not given come from Dask's own configuration."""
     files = {"ca_file": remote.ca_file, "client_cert": remote.cert, "client_key": remote.key}
     given = {f"tls_{name}": file for name, file in files.items() if file}
     try:
-        return Client(remote.address, security=Security(**given), timeout=10, set_as_default=False)
+        client = Client(
+            remote.address, security=Security(**given), timeout=10, set_as_default=False
+        )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         tls = remote.address.startswith("tls:")
         hint = ". Check --tls-ca-file, --tls-cert and --tls-key" if tls else ""
         raise MrmError(
             f"cannot reach a Dask scheduler at {remote.address}: {error}{hint}"
         ) from None
+    try:
+        yield client
+    finally:
+        close_quietly(client)

@@ -21,6 +21,11 @@ def address_of(client: Client) -> str:
     return str(getattr(client.scheduler, "address", ""))
 
 
+def close_quietly(client: Client) -> None:
+    with contextlib.suppress(Exception):  # A client raises here what broke its connection.
+        client.close(timeout=2)
+
+
 class Link:
     def __init__(self, client: Client, topic: str, handler: Callable[[Any], None]) -> None:
         self.client = self._given = client
@@ -28,25 +33,19 @@ class Link:
         self.down_since: float | None = None  # on the monotonic clock
         self._topic = topic
         self._handler = handler
-        self._dialling: threading.Thread | None = None
-        self._closed = False
+        self._dialled: Future[Client | None] | None = None
         self._stream = self._subscribe()
 
     def has_broken(self) -> bool:
         """Say so once for each break, however short, and set about mending it."""
-        stream = self.client.scheduler_comm if self.client.status == "running" else None
-        broken = self.down_since is None and stream is not self._stream
-        if broken:
-            self.down_since = time.monotonic()
-            log.warning("The Dask scheduler is out of reach. Running calls go on; trying again.")
-        elif self.down_since is not None and stream is not None:
-            self.down_since, self._stream = None, self._subscribe()
-            log.warning("The Dask scheduler is back.")
-        elif self.client.status == "closed" and not (self._dialling and self._dialling.is_alive()):
-            # Dask's client tries again only for as long as its timeout.
-            self._dialling = threading.Thread(target=self._dial, name="mrm-dial", daemon=True)
-            self._dialling.start()
-        return broken
+        if self.down_since is not None:
+            self._mend()
+            return False
+        if self.client.status == "running" and self.client.scheduler_comm is self._stream:
+            return False
+        self.down_since = time.monotonic()
+        log.warning("The Dask scheduler is out of reach. Running calls go on; trying again.")
+        return True
 
     def ask(self, question: Callable[[Client], Awaitable[Any]]) -> Future[Any]:
         """In the client's own thread, its methods are coroutines."""
@@ -80,12 +79,35 @@ class Link:
             return None
 
     def close(self) -> None:
-        self._closed = True
-        with contextlib.suppress(Exception):  # The cluster may be what went wrong.
-            if self.client is not self._given:
-                self.client.close(timeout=2)
-            elif self.down_since is None:
+        self._hang_up()
+        if self.client is not self._given:
+            close_quietly(self.client)
+        elif self.down_since is None:
+            with contextlib.suppress(Exception):
                 self.client.unsubscribe_topic(self._topic)
+
+    def _mend(self) -> None:
+        """Dask's client tries again by itself, but only for a while, and some errors stop it."""
+        if self._dialled is None:
+            self._dialled = Future()
+            threading.Thread(target=self._dial, args=[self._dialled], daemon=True).start()
+        if self.client.status != "running" or self.client.scheduler_comm is None:
+            if not self._dialled.done():
+                return
+            client, self._dialled = self._dialled.result(), None
+            if client is None:
+                return
+            if self.client is not self._given:
+                _close_later(self.client)
+            self.client = client
+        self._hang_up()
+        self.down_since, self._stream = None, self._subscribe()
+        log.warning("The Dask scheduler is back.")
+
+    def _hang_up(self) -> None:
+        if self._dialled is not None:
+            self._dialled.add_done_callback(lambda dialled: _close_later(dialled.result()))
+            self._dialled = None
 
     def _subscribe(self) -> object:
         """A scheduler forgets a client's subscriptions with its connection."""
@@ -94,14 +116,16 @@ class Link:
             self.client.subscribe_topic(self._topic, lambda event: self._handler(event[1]))
         return stream
 
-    def _dial(self) -> None:
-        try:
+    def _dial(self, answer: Future[Client | None]) -> None:
+        time.sleep(1)
+        client = None
+        with contextlib.suppress(Exception):  # Dask has many ways to say that nobody answers.
             client = Client(
                 self.address, security=self._given.security, timeout=10, set_as_default=False
             )
-        except Exception:  # Dask has many ways to say that nobody answers.
-            time.sleep(1)
-            return
-        self.client = client
-        if self._closed:
-            client.close()
+        answer.set_result(client)
+
+
+def _close_later(client: Client | None) -> None:
+    if client is not None:
+        threading.Thread(target=close_quietly, args=[client], daemon=True).start()
