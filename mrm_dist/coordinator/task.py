@@ -122,6 +122,7 @@ def retire(run: str, *, end_calls: bool, study: str | None = None) -> None:
     with _changed:
         if found := _runs.get(run):
             found.retired = True
+            _changed.notify_all()
             if end_calls or not found.calls:
                 del _runs[run]
     if found and run not in _runs:
@@ -150,7 +151,7 @@ def _call(order: Order, run: _Run, worker: Worker) -> tuple[Execution, Spool | N
                 return _CANCELLED, None
             cancelled = _cancellation(order, spool, run.calls[name])
             execution = run.runner.run(order.values, str(name.point), cancelled)
-            if execution.cancelled or (worker.status in _CLOSING and _was_ended(execution)):
+            if execution.cancelled or _was_ended(execution, run, worker):
                 return _CANCELLED, None
             return execution, _leave(order, execution)
     finally:
@@ -206,6 +207,11 @@ def _cancellation(order: Order, spool: Spool | None, told: threading.Event) -> C
     return cancelled
 
 
-def _was_ended(execution: Execution) -> bool:
+def _was_ended(execution: Execution, run: _Run, worker: Worker) -> bool:
     """A batch system ends a job by signalling all its processes, which is not the point's fault."""
-    return execution.exit_status == 128 + signal.SIGTERM or "was killed" in (execution.error or "")
+    if execution.exit_status != 128 + signal.SIGTERM and "was killed" not in (
+        execution.error or ""
+    ):
+        return False
+    with _changed:  # The simulator's signal may come before the worker's.
+        return _changed.wait_for(lambda: run.retired or worker.status in _CLOSING, 0.5)
