@@ -67,12 +67,14 @@ class Loop:
     def run(self) -> None:
         """Go on until nothing runs and nothing may start, or until told to leave at once."""
         with self._fitter, contextlib.suppress(LeaveNow):
-            self._adopt()
+            self._merge(0.0)
             while not self._requests.now and time.monotonic() < self._job[1]:
                 self._requests.look()
                 self._announce_needs()
                 more_to_ask = self._may_start() and self._fill()
                 self._commit_and_start()
+                if not (self._running or (self._may_start() and self.triage.retries.waiting)):
+                    self.triage.settle_scouts()
                 if not self._running and not (self._may_start() and self._wanted()):
                     break
                 self._show()

@@ -51,7 +51,7 @@ class Retries:
     def next_due(self) -> int | None:
         """A point to start again now."""
         candidates = list(self.waiting)
-        if self._paused():
+        if self.is_outage():
             self._tester = self._tester or min(candidates, default=None)
             candidates = [self._tester] if self._tester in self.waiting else []
         point_id = min(candidates, key=self.waiting.__getitem__, default=None)
@@ -62,12 +62,12 @@ class Retries:
         return point_id
 
     def admits_new(self) -> bool:
-        return not self._paused() or self._new_allowed > 0
+        return not self.is_outage() or self._new_allowed > 0
 
     def admitted(self) -> None:
-        self._new_allowed -= self._paused()
+        self._new_allowed -= self.is_outage()
 
-    def _paused(self) -> bool:
+    def is_outage(self) -> bool:
         if len(self._failed) >= _OUTAGE:
             # Calls may take hours, so one that has far outlasted the failures is taken to work.
             long_ago = time.monotonic() - 2 * self._slowest_failure - self._delay

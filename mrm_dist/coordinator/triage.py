@@ -16,7 +16,6 @@ log = logging.getLogger("mrm_dist")
 MOST_LOSSES = 5  # workers that one point may take down with it
 _NEVER_WORKED = 6  # errors in a row: four on the diagonal, and two off it
 _STOPPED_WORKING = 20
-_NEVER_ASSUMED = ("scout", "audit", "trace")  # They test the study's assumptions.
 
 
 class Triage:
@@ -28,6 +27,8 @@ class Triage:
         self._failures: Counter[int] = Counter()
         self._losses: Counter[int] = Counter()
         self._unjudged: dict[int, None] = {}  # in the order they first started
+        # Scouts that have failed, with their errors; with None, if an outage was the cause.
+        self._parked: dict[int, Execution | None] = {}
         self._streak = 0
         self._last_error: Record | None = None
 
@@ -41,6 +42,7 @@ class Triage:
         if execution is not None and execution.error is None:
             self.retries.succeeded(point_id)
             self._state.tell(point_id, execution.values, execution.seconds)
+            self.settle_scouts()
         elif point_id in self._state.needless:
             self._state.take_back(point_id)
         elif execution is None:
@@ -49,7 +51,18 @@ class Triage:
             self._failed(point_id, execution)
         if point_id not in self.retries.waiting:
             self.retries.forget(point_id)
+        if self.retries.is_outage():
+            self._parked = dict.fromkeys(self._parked)
         self._judge()
+
+    def settle_scouts(self) -> None:
+        """A scout has no retries, so its error waits for other calls to show if it is its own."""
+        while self._parked:
+            point_id, execution = self._parked.popitem()
+            if execution is None:
+                self._state.take_back(point_id)
+            else:
+                self._give_up(point_id, execution)
 
     def excuse(self, point_id: int) -> None:
         """Give a point back to the study, with nothing held against it."""
@@ -66,7 +79,9 @@ class Triage:
 
     def _failed(self, point_id: int, execution: Execution) -> None:
         self._failures[point_id] += 1
-        if self._failures[point_id] > self._plan.retries or self._is_scout(point_id):
+        if self._is_scout(point_id) and self._plan.retries and self._plan.retry_delay:
+            self._parked[point_id] = execution
+        elif self._failures[point_id] > self._plan.retries or self._is_scout(point_id):
             self._give_up(point_id, execution)
         elif self._plan.retry_delay:  # The study sees it as running meanwhile.
             wait = self.retries.postpone(point_id, self._failures[point_id], execution.seconds)
@@ -87,7 +102,7 @@ class Triage:
 
     def _give_up(self, point_id: int, execution: Execution) -> None:
         on_error, kind = self._plan.on_error, self._state.table.records[point_id].kind
-        assume: Outcome = "unknown" if on_error == "stop" or kind in _NEVER_ASSUMED else on_error
+        assume: Outcome = "unknown" if on_error == "stop" else on_error
         self._state.fail(
             point_id,
             assume,
