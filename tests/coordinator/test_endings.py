@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from mrm_dist import Study
+from mrm_dist import MrmError, Output, Problem, Study
 from tests.support import (
     GATED,
     assert_each_call_was_made_once,
@@ -100,6 +100,21 @@ def test_a_study_whose_database_vanishes_is_saved_whole(loss, coordinator, tmp_p
     assert fresh.import_csv(copy.with_suffix(".csv")) == len(logged_calls(tmp_path))
     copy.replace(folder / "study.db")
     assert Study.load(folder / "study.toml").run(lambda R, S: R - S).calls == 30
+
+
+def test_rescued_results_have_a_column_for_each_output(tmp_path):
+    inputs = Study.load(write_study(tmp_path)).problem.inputs
+    outputs = [Output("margin", fails_below=0), Output("twice", fails_below=-1)]
+    problem, database = Problem(inputs, outputs=outputs), tmp_path / "two.db"
+
+    def simulator(R, S):
+        database.unlink()
+        return {"margin": R - S, "twice": 2 * (R - S)}
+
+    with pytest.raises(MrmError, match="The whole study, with 1 result, is saved"):
+        Study(problem, database, 1, "uniform").run(simulator, calls=5)
+    (table,) = tmp_path.glob("two-rescued-*.csv")
+    assert table.read_text() == "R,S,margin,twice\n5.0,2.0,3.0,6.0\n"
 
 
 def test_a_run_is_private_exclusive_and_survives_the_loss_of_a_worker(coordinator, tmp_path):

@@ -2,14 +2,15 @@
 
 import errno
 import json
-import os
 import sqlite3
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from benchmarks.rigs.locks import without_locks
 from mrm_dist import Study
 from mrm_dist.store import image
 from mrm_dist.store.database import explain
@@ -30,6 +31,7 @@ from tests.support import (
 
 READER = """
 import sys
+from functools import partial
 from pathlib import Path
 from mrm_dist.store.reader import read
 seen = []
@@ -52,10 +54,8 @@ os._exit(0)
 @pytest.fixture(scope="module")
 def locks(tmp_path_factory):
     """The environment in which every lock gets this answer."""
-    library = tmp_path_factory.mktemp("locks") / "locks.so"
-    source = Path(__file__).with_name("locks.c")
-    subprocess.run([require("cc"), "-shared", "-fPIC", "-o", library, source], check=True)
-    return lambda answer: os.environ | {"LD_PRELOAD": str(library), "LOCK_ERRNO": str(answer)}
+    require("cc")
+    return partial(without_locks, tmp_path_factory.mktemp("locks"))
 
 
 def files_of(store):
