@@ -27,8 +27,8 @@ class StudyResults:
     @classmethod
     def of(cls, opened: OpenStudy) -> Self:
         """Nothing follows from a contradicted study, so that is refused here."""
-        if opened.path is None:
-            state = opened.state
+        if opened.path is None or opened.amended:
+            state = opened.latest()
             settings, summary = opened.settings, state.summary()
             records = list(state.table.records.values())
         else:

@@ -17,6 +17,7 @@ from mrm_dist.analysis.reweighting import UnsupportedError, reweight
 from mrm_dist.errors import InputError
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS
 from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.outlook import arithmetic
 from mrm_dist.method.strategy import Estimate
@@ -78,13 +79,13 @@ def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:
 
 def _answer(found: Estimate, bounds: Bounds, certain: bool, no_bounds: str | None) -> WhatIf:
     lower, upper = (0.0, 1.0) if no_bounds else bounds
+    if found.value is not None and not lower <= found.value <= upper:
+        found = Estimate(reason=OUT_OF_BOUNDS)
     found, guaranteed = or_the_bounds(found, (lower, upper)), certain and not no_bounds
     answer = partial(WhatIf, lower, upper, guaranteed, no_bounds=no_bounds)
     interval = found.interval and (max(found.interval[0], lower), min(found.interval[1], upper))
     if found.value is None:
         return answer(None, interval, found.reason or _NOT_YET)
-    if not lower <= found.value <= upper:
-        return answer(reason="the draws point outside the bounds")
     return answer(found.value, interval)
 
 

@@ -50,6 +50,11 @@ class OpenStudy:
     def loaded(self) -> bool:
         return self._state is not None
 
+    @property
+    def amended(self) -> bool:
+        """Whether the problem or the settings differ from those that are stored."""
+        return self._new_header is not None
+
     def latest(self) -> StudyState:
         """The state, read again if another process has changed the study."""
         self._forget_if_stale()

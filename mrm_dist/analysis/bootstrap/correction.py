@@ -30,7 +30,7 @@ _WINDOWS = 20  # starts that the window rule tries, over the first three quarter
 class Bootstrap:
     """`corrected` is `estimate` less `bias`, kept inside the bounds.
 
-    A guided study's estimate is unbiased, so `needed` is false and nothing is replicated.
+    The bias is the uniform strategy's. For a guided study `needed` is false, and nothing is done.
     """
 
     needed: bool

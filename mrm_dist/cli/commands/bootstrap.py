@@ -53,7 +53,7 @@ def command(
 
 def _describe(found: Bootstrap) -> str:
     if not found.needed:
-        return "No correction is needed: the guided strategy's estimate is unbiased."
+        return "No correction is needed: only the uniform strategy's estimate has this bias."
     start = f", from draw {found.first_draw} on" if found.first_draw > 1 else ""
     noise = abs(found.bias) < 2 * found.bias_std_error
     lines = {

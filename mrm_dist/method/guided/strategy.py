@@ -1,6 +1,7 @@
 """The order of play: the diagonal, a step along each axis, then ventures, probes and draws."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,8 @@ class Guided:
             refit()
         recipes, outlook = self._fit
         rng = np.random.default_rng([self._seed, index])
-        with arithmetic():
+        proposal = None
+        with arithmetic(), suppress(ArithmeticError, ValueError):  # as for a fit that fails
             proposal = outlook and self._guided(outlook, index, goal, rng)
         proposal = proposal or uniform_draw(evidence, rng)
         stored = recipes.fitted == self._stored_at
@@ -107,16 +109,24 @@ class Guided:
         self, outlook: Outlook, index: int, goal: Goal, rng: np.random.Generator
     ) -> Proposal | None:
         evidence = self._evidence
-        if venture := self._venture(outlook, index, rng):
-            return venture
-        if index * GOLDEN % 1 >= self._draw_share(goal, outlook.probability) and (
-            found := probe(evidence, outlook.views, self._best_guess(outlook), goal, rng)
-        ):
-            return found
+        if not self._last_chance(goal):
+            if venture := self._venture(outlook, index, rng):
+                return venture
+            if index * GOLDEN % 1 >= self._draw_share(goal, outlook.probability) and (
+                found := probe(evidence, outlook.views, self._best_guess(outlook), goal, rng)
+            ):
+                return found
         draw = self._draw(outlook, rng)
         if draw is None or draw.terms is None:
             return None
         return replace(draw, terms=replace(draw.terms, unexplored=self._unexplored(outlook, rng)))
+
+    def _last_chance(self, goal: Goal) -> bool:
+        """Whether the calls that are left must all be draws, for there to be an estimate."""
+        evidence = self._evidence
+        made = len(evidence) - evidence.imported + len(evidence.pending) + len(evidence.unknown)
+        missing = average.FEWEST_TERMS - len(evidence.draws)
+        return goal.budget is not None and 0 < goal.budget - made <= missing and not goal.decide
 
     def _draw(self, outlook: Outlook, rng: np.random.Generator) -> Proposal | None:
         evidence = self._evidence
