@@ -17,6 +17,7 @@ FEWEST_TERMS = 8
 _WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
 _FORECAST_POWER = 3  # of those weights, for the forecasts: the latest know all that the others did
 _UNSEEN = 0.1  # the share of the average's variance that a forecast is allowed for unseen errors
+_WILD = 3.0  # times both p and the usual deviation of a term
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 _TIGHT = 0.05  # Bounds this close, and closer than the interval, are the better answer.
 _WIDEST = 1.0  # An interval that reaches further than this, over its estimate, supports none.
@@ -104,7 +105,7 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
     """
     if len(terms) < FEWEST_TERMS:
         return Estimate()
-    mean, variance, reach = weighted_average(terms, series.weights, series.variances)
+    mean, variance, reach = weighted_average(terms, _tamed(series), series.variances)
     ends = [mean - reach, mean + reach]
     value = mean
     if series.forecasts[-1]:  # Format 0001 stored none.
@@ -114,6 +115,18 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
         ends += [forecast - 2 * doubt**0.5, forecast + 2 * doubt**0.5]
     unmet = _UNMET * series.unexplored[-1] * min(value, 1 - value)
     return Estimate(value, variance**0.5, (min(ends), max(ends) + unmet))
+
+
+def _tamed(series: Series) -> Floats:
+    """The weights, less for a draw whose fit was known beforehand to be wildly unsure.
+
+    One such term would drown all the others. A newly met mode is not that loud, and keeps its say.
+    """
+    usual = max(
+        np.quantile(values, 0.5, weights=series.weights, method="inverted_cdf")
+        for values in (series.variances, series.forecasts**2)
+    )
+    return np.asarray(series.weights / np.maximum(series.variances / (_WILD**2 * usual), 1.0))
 
 
 def weighted_average(
@@ -136,6 +149,7 @@ def weighted_average(
 def _forecast(series: Series) -> tuple[float, float]:
     """The mean of the latest forecasts; and their variance, within each fit and between fits."""
     shares = (series.weights / series.weights[-1]) ** _FORECAST_POWER * (series.forecasts > 0)
+    shares /= np.maximum(_WILD * series.doubts / np.median(series.forecasts[shares > 0]), 1.0) ** 2
     shares /= shares.sum()
     mean = shares @ series.forecasts
     return float(mean), float(shares @ (series.doubts**2 + (series.forecasts - mean) ** 2))
