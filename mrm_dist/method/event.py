@@ -62,6 +62,8 @@ class Event:
 
     def outcome(self, failed: Sequence[bool | None]) -> bool | None:
         """From each limit's outcome. None is unknown, there and here."""
+        if len(failed) == 1:
+            return failed[0]
         surely, possibly = (
             self._fold([missing if one is None else one for one in failed], any, all)
             for missing in (False, True)

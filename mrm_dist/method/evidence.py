@@ -44,6 +44,7 @@ class Evidence:
         self.cells: list[Cell] = []
         self.cuts: list[list[tuple[Box, bool]]] = []  # that each result made in the region
         self._bounded = bounded
+        self._axes = [np.flatnonzero(kind).tolist() for kind in (self.rising, self.unordered)]
         self._frechet = Frechet(event, measure)
         self._positions = Rows(self.dimension)
         self._fails = Rows(dtype=np.bool_)
@@ -147,10 +148,11 @@ class Evidence:
         if self.lone is None and self._bounded:
             for box, outcome in cuts:
                 self.region.cut(shrunk(box, self.unordered), outcome)
-        middle = (cell.low[self.unordered] - 0.5) * (cell.high[self.unordered] - 0.5)
-        if self.rising.any() and (middle < 1e-12).all():
+        lows, highs = cell.low.tolist(), cell.high.tolist()
+        rising, unordered = self._axes
+        if rising and all((lows[i] - 0.5) * (highs[i] - 0.5) < 1e-12 for i in unordered):
             low, high = self.bracket
             if failed:
-                self.bracket = max(low, min(cell.high[self.rising].tolist())), high
+                self.bracket = max(low, min(highs[i] for i in rising)), high
             else:
-                self.bracket = low, min(high, max(cell.low[self.rising].tolist()))
+                self.bracket = low, min(high, max(lows[i] for i in rising))

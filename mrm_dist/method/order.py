@@ -79,8 +79,7 @@ def agreed(first: Ints, second: Ints) -> Ints:
 
 
 def intersection(boxes: Iterable[Box]) -> Box:
-    lows, highs = zip(*boxes, strict=True)
-    return np.array([np.max(lows, axis=0), np.min(highs, axis=0)])
+    return reduce(lambda a, b: np.array([np.maximum(a[0], b[0]), np.minimum(a[1], b[1])]), boxes)
 
 
 def shrunk(box: Box, axes: Bools) -> Box:

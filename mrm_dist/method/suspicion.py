@@ -5,10 +5,14 @@ So a quadratic plus a free curve along one axis is fitted, with no regard for th
 Where it falls most surely, two calls on that line settle the matter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.limit_evidence import LimitEvidence
@@ -47,28 +51,40 @@ def suspicious_pair(limit: LimitEvidence, count: int) -> Floats | None:
     axes = np.flatnonzero(limit.own.ordered).tolist()
     if len(np.unique(margins)) < _RESULTS_PER_AXIS * points.shape[1] or not axes:
         return None
-    grid = product(axes, _LENGTHS, _CURVES, _BENDS, _NOISES)
-    priors = [_Prior(*one) for one in grid]
-    stack = np.array(
-        [one.covariance(points, points) + one.noise * np.eye(len(points)) for one in priors]
-    )
-    roots = np.linalg.cholesky(stack)
-    sizes = (np.linalg.solve(stack, margins[:, None])[..., 0] @ margins) / len(points)
-    surprise = len(points) * np.log(sizes) / 2 + np.log(np.einsum("kii->ki", roots)).sum(axis=1)
-    best = int(np.argmin(surprise))
-    prior, whiten = priors[best], np.linalg.inv(roots[best])
+    prior, whiten, size = _likeliest(points, margins, axes)
     least = max(_LEAST_FALL * margins.std(), limit.limit.tolerance)
     surest, pair = _SURE, None
-    for base, axis in product(points[np.argsort((points**2).sum(axis=1))[:_BASES]], axes):
-        line = np.tile(base, (len(_LINE), 1))
-        line[:, axis] = _LINE
-        explained = prior.covariance(line, points) @ whiten.T
-        means = explained @ (whiten @ margins)
-        falls = np.maximum.accumulate(means) - means
-        if falls.max() > least:
-            ends = [int(np.argmax(means[: np.argmax(falls)])), int(np.argmax(falls))]
-            left = prior.covariance(line[ends], line[ends]) - explained[ends] @ explained[ends].T
-            variance = sizes[best] * (left[0, 0] + left[1, 1] - 2 * left[0, 1] + 2 * prior.noise)
-            if (sureness := falls.max() / np.sqrt(variance)) > surest:
-                surest, pair = sureness, line[ends]
+    bases, weights = points[np.argsort((points**2).sum(axis=1))[:_BASES]], whiten @ margins @ whiten
+    for axis in axes:
+        lines = np.repeat(bases[:, None], len(_LINE), axis=1)
+        lines[..., axis] = _LINE
+        means = prior.covariance(np.concatenate(lines), points) @ weights
+        means = means.reshape(len(bases), -1)
+        falls = np.maximum.accumulate(means, axis=1) - means
+        for row in np.flatnonzero(falls.max(axis=1) > least):
+            foot = int(np.argmax(falls[row]))
+            ends = lines[row, [int(np.argmax(means[row, :foot])), foot]]
+            explained = prior.covariance(ends, points) @ whiten.T
+            left = prior.covariance(ends, ends) - explained @ explained.T
+            variance = size * (left[0, 0] + left[1, 1] - 2 * left[0, 1] + 2 * prior.noise)
+            if (sureness := falls[row, foot] / np.sqrt(variance)) > surest:
+                surest, pair = sureness, ends
     return pair
+
+
+def _likeliest(points: Floats, margins: Floats, axes: list[int]) -> tuple[_Prior, Floats, float]:
+    """The prior, the inverse root of its covariance, and the factor that fits it to the margins."""
+
+    def fitted(prior: _Prior) -> tuple[float, _Prior, Floats, float]:
+        covariance = prior.covariance(points, points) + prior.noise * np.eye(len(points))
+        root = cholesky(covariance, lower=True, check_finite=False)
+        size = float(np.mean(solve_triangular(root, margins, lower=True, check_finite=False) ** 2))
+        return len(points) * np.log(size) / 2 + np.log(root.diagonal()).sum(), prior, root, size
+
+    def best(*choices: Sequence[Any]) -> tuple[float, _Prior, Floats, float]:
+        return min((fitted(_Prior(*one)) for one in product(*choices)), key=itemgetter(0))
+
+    # The axis first, with a curve large enough to show; then the rest, which each axis shares.
+    axis = best(axes, _LENGTHS, _CURVES[-1:], _BENDS, _NOISES[:1])[1].axis
+    _, prior, root, size = best([axis], _LENGTHS, _CURVES, _BENDS, _NOISES)
+    return prior, np.linalg.inv(root), size

@@ -80,15 +80,16 @@ class OutputGuard:
         self.readings: list[Reading] = []
         self.largest_violation = 0.0
         self._limits = limits
-        self._axes, self._signs = rising_rows(order)
-        self._table = np.empty((len(self._axes) + 1, 64))
+        axes, signs = rising_rows(order)
+        self._rows = list(zip(axes.tolist(), signs.tolist(), strict=True))
+        self._table = np.empty((len(axes) + 1, 64))
 
     def add(self, reading: Reading, check: bool) -> tuple[int, list[Disorder]]:
         """The number of comparable results, and the disorders beyond the tolerance, worst first."""
         count = len(self.readings)
         if count == self._table.shape[1]:
             self._table = np.hstack([self._table, np.empty_like(self._table)])
-        new = np.append(np.take(reading.inputs, self._axes) * self._signs, reading.value)
+        new = np.array([*(reading.inputs[axis] * sign for axis, sign in self._rows), reading.value])
         self._table[:, count] = new
         self.readings.append(reading)
         if not check:

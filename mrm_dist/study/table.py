@@ -36,7 +36,9 @@ class PointTable:
         return record
 
     def change(self, point_id: int, **fields: Any) -> Record:
-        return self.put(Record(**(vars(self.records[point_id]) | fields)))
+        record = object.__new__(Record)  # `replace` would take a tenth of a uniform call's time.
+        vars(record).update(vars(self.records[point_id]), **fields)
+        return self.put(record)
 
     def note(self, step: Step) -> None:
         if self.history.get(step.calls) != step:

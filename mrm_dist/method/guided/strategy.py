@@ -35,6 +35,7 @@ class Guided:
         self._evidence = evidence
         self._seed = seed
         self._eager = eager
+        self._ventures = [Ventures(limit, seed) for limit in evidence.limits]
         self._budget: int | None = None  # at the latest proposal
         self._fit: tuple[Recipes, Outlook | None] = Recipes(), None
 
@@ -170,10 +171,9 @@ class Guided:
         evidence, p = self._evidence, outlook.probability
         if p > 0.5:
             return None
-        limit = evidence.limits[which]
-        ventures = Ventures(limit, p if evidence.fails.any() else max(p, _BLIND_P), self._seed)
+        surface, p = outlook.surfaces[which], p if evidence.fails.any() else max(p, _BLIND_P)
         others = np.concatenate([evidence.pending.positions, evidence.unknown.positions])
-        return ventures.best(outlook.surfaces[which], limit.own.scores(to_scores(others)), rng)
+        return self._ventures[which].best(surface, p, surface.own.scores(to_scores(others)), rng)
 
     def _unexplored(self, outlook: Outlook, rng: np.random.Generator) -> float:
         """What the next venture would gain, for limits that have shown several modes already."""

@@ -18,10 +18,12 @@ from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_scores
 
 _IMAGINED = 256  # of each shape
+_ALL = np.ones(2 * _IMAGINED, bool)
 _FLAT_INPUTS, _CORNER_INPUTS = 8, 3  # at most
 _CANDIDATES = 64
 _STEPS = np.linspace(0.0, 1.0, 13)  # along a ray, at which the surrogate is read
 _SHARE = 0.02  # of p; as for scouts, no input goes deeper than a tail that holds this
+_DEPTHS = 2.5, 8.0  # the least and the most that this may be, as scores
 _RADIUS = 1.6  # times that depth, for all the inputs together
 _SHORT_OF_THE_LIMIT = 0.1  # in scores
 _WORTH = 0.008  # the least share of the imagined modes that a call must rule out
@@ -34,20 +36,20 @@ class Venture(NamedTuple):
 
 
 class Ventures:
-    def __init__(self, limit: LimitEvidence, p: float, seed: int) -> None:
+    def __init__(self, limit: LimitEvidence, seed: int) -> None:
         self._limit = limit
-        self._p = p
-        self._depth = float(np.clip(-ndtri(_SHARE * p), 2.5, 8.0))
         rng, own = np.random.default_rng([seed, 2]), limit.own
         flat = _directions(own.ordered, _FLAT_INPUTS, 0.4, rng)
         self._flat = flat / np.linalg.norm(flat @ own.measure.factor, axis=1)[:, None]
         self._corners = _directions(own.ordered, _CORNER_INPUTS, 0.75, rng)
 
-    def best(self, surface: Surface, pending: Floats, rng: np.random.Generator) -> Venture | None:
+    def best(
+        self, surface: Surface, p: float, pending: Floats, rng: np.random.Generator
+    ) -> Venture | None:
         """None if no venture is worth a call."""
         limit = self._limit
         safe = to_scores(limit.cells[~limit.fails][-_LATEST:].mean(axis=1))
-        room = self._room(np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])[None])[0]
+        room = self._room(np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])[None], p)[0]
         if room.mean() < _WORTH:
             return None
         # A ray toward a few of the modes at once may rule them all out.
@@ -55,25 +57,29 @@ class Ventures:
         parts = np.concatenate([self._flat, self._corners])[picks]
         parts *= (rng.random(picks.shape) < [1, 0.6, 0.3])[..., None]
         rays = np.take_along_axis(parts, np.abs(parts).argmax(axis=1)[:, None], axis=1)[:, 0]
-        points = self._furthest_safe(surface, rays)
-        gains = np.maximum(room - self._room(points[:, None]), 0.0).mean(axis=1)
+        points = self._furthest_safe(surface, rays, float(np.clip(-ndtri(_SHARE * p), *_DEPTHS)))
+        open_ = room > 0
+        gains = np.maximum(room[open_] - self._room(points[:, None], p, open_), 0.0).sum(axis=1)
+        gains /= len(room)
         best = int(np.argmax(gains))
         return Venture(points[best], float(gains[best])) if gains[best] > _WORTH else None
 
-    def _room(self, groups: Floats) -> Floats:
+    def _room(self, groups: Floats, p: float, modes: Bools = _ALL) -> Floats:
         """From 0 to 1, how much each mode could still matter, given each group of safe points."""
-        flat = log_ndtr(-(groups @ self._flat.T).max(axis=1))
-        shares = np.hstack([flat, _corner_masses(groups, self._corners)]) - np.log(self._p)
+        flat = log_ndtr(-(groups @ self._flat[modes[:_IMAGINED]].T).max(axis=1))
+        corners = _corner_masses(groups, self._corners[modes[_IMAGINED:]])
+        shares = np.hstack([flat, corners]) - np.log(p)
         return np.clip(1 - shares / np.log(_SHARE), 0.0, 1.0) ** 2
 
-    def _furthest_safe(self, surface: Surface, rays: Floats) -> Floats:
+    def _furthest_safe(self, surface: Surface, rays: Floats, depth: float) -> Floats:
         radii = np.linalg.norm(self._limit.own.measure.normals(rays), axis=1) / _RADIUS
-        ends = rays * (self._depth / np.maximum(np.abs(rays).max(axis=1), radii))[:, None]
+        ends = rays * (depth / np.maximum(np.abs(rays).max(axis=1), radii))[:, None]
         points = ends[:, None] * _STEPS[:, None]
         margins = surface.mean(points.reshape(-1, rays.shape[1])).reshape(len(rays), -1)
         margins = np.minimum.accumulate(margins, axis=1) - _SHORT_OF_THE_LIMIT
-        shares = [np.interp(0.0, -along, _STEPS) for along in margins]
-        return np.asarray(ends * np.array(shares)[:, None])
+        before, after = margins[:, :-1], margins[:, 1:]
+        safe = np.clip(before / (before - after + 1e-300), 0.0, 1.0)  # the share of each step
+        return np.asarray(ends * safe.mean(axis=1, keepdims=True))
 
 
 def _directions(ordered: Bools, most: int, weakest: float, rng: np.random.Generator) -> Floats:

@@ -122,11 +122,14 @@ def _tamed(series: Series) -> Floats:
 
     One such term would drown all the others. A newly met mode is not that loud, and keeps its say.
     """
-    usual = max(
-        np.quantile(values, 0.5, weights=series.weights, method="inverted_cdf")
-        for values in (series.variances, series.forecasts**2)
-    )
+    usual = max(_lately(series.variances), _lately(series.forecasts) ** 2)
     return np.asarray(series.weights / np.maximum(series.variances / (_WILD**2 * usual), 1.0))
+
+
+def _lately(values: Floats) -> float:
+    """The median of the last third, which holds most of the weight."""
+    latest = np.sort(values[2 * len(values) // 3 :])
+    return float(latest[len(latest) // 2])
 
 
 def weighted_average(
@@ -149,7 +152,7 @@ def weighted_average(
 def _forecast(series: Series) -> tuple[float, float]:
     """The mean of the latest forecasts; and their variance, within each fit and between fits."""
     shares = (series.weights / series.weights[-1]) ** _FORECAST_POWER * (series.forecasts > 0)
-    shares /= np.maximum(_WILD * series.doubts / np.median(series.forecasts[shares > 0]), 1.0) ** 2
+    shares /= np.maximum(_WILD * series.doubts / _lately(series.forecasts[shares > 0]), 1.0) ** 2
     shares /= shares.sum()
     mean = shares @ series.forecasts
     return float(mean), float(shares @ (series.doubts**2 + (series.forecasts - mean) ** 2))

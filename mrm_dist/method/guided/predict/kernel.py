@@ -68,19 +68,24 @@ class Kernel:
         """The plane and the curves, as functions whose coefficients are standard normal."""
         return _features(self._lift(points), self.curves, points.shape[1])
 
-    def remainder(self, points: Floats, others: Floats) -> Floats:
-        """The remainders' covariance, with a row for each of `others`."""
-        smooth, rough = self.variances[:2]
-        columns = np.ascontiguousarray((self._lift(points) * self.rates).T)
-        return _remainder(columns, self._lift(others) * self.rates, smooth, rough)
+    def scaled(self, points: Floats) -> Floats:
+        """Coordinates in which the remainders' lengths are one."""
+        return np.asarray(self._lift(points) * self.rates)
+
+    def terms(self, points: Floats, scaled: Floats) -> tuple[Floats, Floats]:
+        """The features, and the remainders' covariance with a row for each of `scaled`."""
+        lifted, (smooth, rough, _, _) = self._lift(points), self.variances
+        columns = np.multiply(lifted.T, self.rates[:, None], order="C")
+        features = _features(lifted, self.curves, points.shape[1])
+        return features, _remainder(columns, scaled, smooth, rough)
 
     def covariance(self, points: Floats) -> Floats:
-        features = self.features(points)
-        return features @ features.T + self.remainder(points, points)
+        features, remainder = self.terms(points, self.scaled(points))
+        return features @ features.T + remainder
 
     def gradient(self, points: Floats, values: Floats, sensitivity: Floats) -> Floats:
         """The gradient in the parameters of `sum(sensitivity * (covariance + noise)) / 2`."""
-        scaled = self._lift(points) * self.rates
+        scaled = self.scaled(points)
         smooth, rough, noise, far_noise = self.variances
         by_smooth, by_rough, pull = _remainder_slopes(scaled, sensitivity, smooth, rough)
         by_rate = 2 * (pull.sum(axis=1) @ scaled**2 - (scaled * (pull @ scaled)).sum(axis=0))

@@ -66,20 +66,16 @@ class Process:
             )
         self.whiten = _inverse_root(covariance, self._noise)
         self._weights = self.whiten.T @ (self.whiten @ self._targets)
-        self._features = kernel.features(sample.points)
+        self._features, self._scaled = kernel.features(sample.points), kernel.scaled(sample.points)
         self._coefficients = self._weights @ self._features
         if not np.isfinite(self._weights).all():
             raise np.linalg.LinAlgError("the process's weights are not finite")
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        points = self._placed(points)
-        remainder = self.kernel.remainder(points, self.sample.points)
-        return self._mean(self.kernel.features(points), remainder, level)
+        return self._mean(*self.kernel.terms(self._placed(points), self._scaled), level)
 
     def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        points = self._placed(points)
-        features = self.kernel.features(points)
-        remainder = self.kernel.remainder(points, self.sample.points)
+        features, remainder = self.kernel.terms(self._placed(points), self._scaled)
         shared = remainder + self._features @ features.T
         explained = dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
