@@ -1,6 +1,8 @@
 import argparse
 import itertools
+import shutil
 import tempfile
+import traceback
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -15,10 +17,16 @@ _SHARES = {"dask": 0.55, "blind": 0.33, "local": 0.05, "batch": 0.07}
 _ROUND = 200  # faults
 
 
-def _study(site: str, faults: int, seed: int) -> Tally:
-    with tempfile.TemporaryDirectory() as folder:
-        kinds = list(itertools.islice(itertools.cycle(KINDS[site]), seed, seed + faults))
-        tally = endure(Path(folder), site, kinds, seed)
+def _study(site: str, faults: int, seed: int) -> Tally | None:
+    """A study that fails says so at once, and leaves its folder."""
+    folder = Path(tempfile.mkdtemp(prefix=f"mrm-faults-{site}-{seed}-"))
+    kinds = list(itertools.islice(itertools.cycle(KINDS[site]), seed, seed + faults))
+    try:
+        tally = endure(folder, site, kinds, seed)
+    except Exception:
+        traceback.print_exc()
+        return None
+    shutil.rmtree(folder)
     row(site, seed, faults, tally.results, tally.repeated)
     return tally
 
@@ -34,8 +42,10 @@ def main() -> None:
         for site, share in _SHARES.items()
     ]
     header("site", "seed", "faults", "results", "repeated")
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(3) as pool:
         tallies = list(pool.map(_study, *zip(*studies, strict=True)))
+    if None in tallies:
+        raise SystemExit(f"{tallies.count(None)} of {len(tallies)} studies failed")
     kinds = sum((tally.kinds for tally in tallies), Counter())
     header("fault", "times")
     for kind, times in kinds.most_common():

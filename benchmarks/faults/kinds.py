@@ -52,7 +52,7 @@ def hand_over(trial: Trial) -> None:
 
 def second_run_with_a_wrong_clock(trial: Trial) -> None:
     rival = trial.launch(ahead=trial.rng.choice([-3600, 3600]))
-    assert (rival.wait(), "is being run by" in rival.stderr.read()) == (1, True)
+    assert (rival.wait(), "is being run by" in trial.said_by(rival)) == (1, True)
 
 
 def results_told_again(trial: Trial) -> None:
@@ -160,7 +160,7 @@ def endure(home: Path, site: str, faults: Sequence[Fault], seed: int) -> Tally:
                 fault(trial)
             return Tally(Counter(met), *trial.conclude())
         except AssertionError as error:
-            error.add_note(f"on the site {site}, with the seed {seed}, after {met[-5:]}")
+            error.add_note(f"in {home}, on the site {site}, after {met[-5:]}")
             raise
 
 

@@ -103,7 +103,7 @@ class Trial:
         before = len(self._entries())
 
         def has_moved() -> bool:
-            assert self.coordinator.poll() is None, self.coordinator.stderr.read()
+            assert self.coordinator.poll() is None, self.said_by(self.coordinator)
             ended = [e for e in self._entries()[before:] if e.event == "ended"]
             began = {e.point for e in self._entries()[before:] if e.event == "began"}
             if not began.intersection(entry.point for entry in ended):
@@ -116,7 +116,10 @@ class Trial:
 
     def await_end(self, *statuses: int) -> None:
         process, self.coordinator = self.coordinator, None
-        assert process.wait() in statuses, process.stderr.read()
+        assert process.wait() in statuses, self.said_by(process)
+
+    def said_by(self, coordinator: Forked) -> str:
+        return (self.home / f"{coordinator.pid}.log").read_text()
 
     def latest_worker(self) -> list[psutil.Process]:
         """The one that last began a call, and then all that it has started."""
@@ -191,4 +194,7 @@ def _coordinate(home: Path, ahead: float, *arguments: object) -> None:
     if ahead:
         time.time, socket.gethostname = (lambda: now() + ahead), (lambda: "elsewhere")
     os.chdir(home)
+    with Path(f"{os.getpid()}.log").open("w") as log:
+        for descriptor in 1, 2:
+            os.dup2(log.fileno(), descriptor)
     run_mrm("run", *arguments)

@@ -58,6 +58,7 @@ def _begin(
     environment: Mapping[str, str], output: Connection, function: Callable[..., None], given: tuple
 ) -> None:
     os.setsid()
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # even under `nohup`
     os.environ.clear()
     os.environ.update(environment)
     for descriptor in (1, 2):
