@@ -117,6 +117,7 @@ class Trial:
     def await_end(self, *statuses: int) -> None:
         process, self.coordinator = self.coordinator, None
         assert process.wait() in statuses, self.said_by(process)
+        assert "Traceback" not in self.said_by(process), self.said_by(process)
 
     def said_by(self, coordinator: Forked) -> str:
         return (self.home / f"{coordinator.pid}.log").read_text()

@@ -6,6 +6,7 @@ import logging
 import socket
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 from distributed import Scheduler, Worker
@@ -32,6 +33,8 @@ class OwnCluster:
         self.workers: list[Forked] = []
         self._former: list[Forked] = []
         self.replace_workers()
+        while self._scheduler.poll() is None and not _is_open(self._port):
+            time.sleep(0.02)
 
     def replace_workers(self) -> None:
         self.workers = [worker for worker in self.workers if worker.poll() is None]
@@ -93,6 +96,11 @@ class _Relay:
                 sink.sendall(data)
         _shut(sink)
         self._open.discard(source)
+
+
+def _is_open(port: int) -> bool:
+    with socket.socket() as probe:
+        return not probe.connect_ex((LOOPBACK, port))
 
 
 def _shut(end: socket.socket) -> None:

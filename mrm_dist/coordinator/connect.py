@@ -1,6 +1,7 @@
 """Reaching the cluster that a plan names, and closing whatever was opened for it."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 from distributed import Client, Security
@@ -9,7 +10,7 @@ from mrm_dist.coordinator.batch.allocation import allocated_pool
 from mrm_dist.coordinator.batch.pool import batch_pool
 from mrm_dist.coordinator.calls import Calls
 from mrm_dist.coordinator.dask_pool import DaskPool
-from mrm_dist.coordinator.link import close_quietly
+from mrm_dist.coordinator.link import OwnClient
 from mrm_dist.coordinator.local import default_workers, local_client
 from mrm_dist.coordinator.plan import Plan, Remote
 from mrm_dist.errors import MrmError
@@ -52,7 +53,7 @@ def _connect(remote: Remote) -> Iterator[Client]:
     files = {"ca_file": remote.ca_file, "client_cert": remote.cert, "client_key": remote.key}
     given = {f"tls_{name}": file for name, file in files.items() if file}
     try:
-        client = Client(
+        client = OwnClient(
             remote.address, security=Security(**given), timeout=10, set_as_default=False
         )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -61,7 +62,19 @@ def _connect(remote: Remote) -> Iterator[Client]:
         raise MrmError(
             f"cannot reach a Dask scheduler at {remote.address}: {error}{hint}"
         ) from None
+    with _hushed("distributed.client"), _hushed("tornado.application"):
+        try:
+            yield client
+        finally:
+            client.hang_up()
+
+
+@contextlib.contextmanager
+def _hushed(name: str) -> Iterator[None]:
+    """A broken connection is reported in one line, and needs none of Dask's tracebacks."""
+    logger, refusal = logging.getLogger(name), logging.Filter("nobody")
+    logger.addFilter(refusal)
     try:
-        yield client
+        yield
     finally:
-        close_quietly(client)
+        logger.removeFilter(refusal)

@@ -21,9 +21,15 @@ def address_of(client: Client) -> str:
     return str(getattr(client.scheduler, "address", ""))
 
 
-def close_quietly(client: Client) -> None:
-    with contextlib.suppress(Exception):  # A client raises here what broke its connection.
-        client.close(timeout=2)
+class OwnClient(Client):
+    """One that mrm-dist has made, and whose connection may break at any stage."""
+
+    def __del__(self) -> None:
+        """Dask's closes here, under a lock that the interrupted thread may well be holding."""
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(Exception):  # It raises here whatever broke its connection.
+            self.close(timeout=2)
 
 
 class Link:
@@ -79,9 +85,9 @@ class Link:
             return None
 
     def close(self) -> None:
-        self._hang_up()
-        if self.client is not self._given:
-            close_quietly(self.client)
+        self._stop_dialling()
+        if isinstance(self.client, OwnClient) and self.client is not self._given:
+            self.client.hang_up()
         elif self.down_since is None:
             with contextlib.suppress(Exception):
                 self.client.unsubscribe_topic(self._topic)
@@ -100,11 +106,11 @@ class Link:
             if self.client is not self._given:
                 _close_later(self.client)
             self.client = client
-        self._hang_up()
+        self._stop_dialling()
         self.down_since, self._stream = None, self._subscribe()
         log.warning("The Dask scheduler is back.")
 
-    def _hang_up(self) -> None:
+    def _stop_dialling(self) -> None:
         if self._dialled is not None:
             self._dialled.add_done_callback(lambda dialled: _close_later(dialled.result()))
             self._dialled = None
@@ -120,12 +126,12 @@ class Link:
         time.sleep(1)
         client = None
         with contextlib.suppress(Exception):  # Dask has many ways to say that nobody answers.
-            client = Client(
-                self.address, security=self._given.security, timeout=10, set_as_default=False
-            )
+            # A loop of its own would be left running by each failure.
+            shared = {"security": self._given.security, "loop": self._given.loop}
+            client = OwnClient(self.address, timeout=10, set_as_default=False, **shared)
         answer.set_result(client)
 
 
 def _close_later(client: Client | None) -> None:
-    if client is not None:
-        threading.Thread(target=close_quietly, args=[client], daemon=True).start()
+    if isinstance(client, OwnClient):
+        threading.Thread(target=client.hang_up, daemon=True).start()
