@@ -1,5 +1,6 @@
 """What users' files cost at the limits and below: python -m benchmarks.limits [PART ...]"""
 
+import os
 import resource
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import numpy as np
 from benchmarks.parts import run_parts
 from benchmarks.tables import header, row
 from mrm_dist import Study
+from mrm_dist.method.arrays import Floats
 from mrm_dist.report import export
 from mrm_dist.report.status import describe, read_status
 from mrm_dist.studyfile.file import read_study_file
@@ -37,7 +39,7 @@ def _study(inputs: int, outputs: int = 0) -> str:
 
 
 def refusals() -> None:
-    """`mrm import` past each limit, under a cap of 2 GB. A valid file's time is the floor."""
+    """A command past each limit, under a cap of 2 GB. A valid file's time is the floor."""
     small, table = _study(2), "x0,x1,value\n"
     group = [f"x{n}" for n in range(1000)]
     cases = {
@@ -59,22 +61,36 @@ def refusals() -> None:
         "a line of 99 MB": (small, table + "1," * 49_500_000),
     }
     study, runs = _FOLDER / "refused.toml", _FOLDER / "refused.csv"
-    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (_CAP, _CAP))
-    header("past the limit", "exit status", "CPU seconds", "message")
+    header("past the limit", "exit status", "seconds", "CPU seconds", "message")
     for name, texts in cases.items():
         for path, text in zip((study, runs), texts, strict=True):
             path.write_text(text)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        command = [sys.executable, "-m", "mrm_dist", "import", study, runs]
-        done = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap)
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        row(name, done.returncode, f"{seconds:.1f}", done.stderr.split(": ", 2)[-1].strip()[:70])
+        _refusal(name, "import", study, runs)
         study.with_suffix(".db").unlink(missing_ok=True)
+    os.truncate(runs, 3 * 10**9)
+    users = {
+        "a template of 3 GB": f'[simulator]\ncommand = ["true"]\ntemplates = ["{runs.name}"]',
+        "a data file of 3 GB": f'[inputs.E]\ndistribution = "empirical"\nfile = "{runs.name}"',
+    }
+    for name, user in users.items():
+        study.write_text(f"stop.calls = 9\n{small}{user}")
+        _refusal(name, "run", study)
+
+
+def _refusal(name: str, *arguments: str | Path) -> None:
+    def clocks() -> Floats:
+        return np.array([time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])])
+
+    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (_CAP, _CAP))
+    command, before = [sys.executable, "-m", "mrm_dist", *arguments], clocks()
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap)
+    seconds = (f"{each:.1f}" for each in clocks() - before)
+    row(name, done.returncode, *seconds, done.stderr.rpartition(f"{_FOLDER}/")[2].strip()[:80])
 
 
 def growth() -> None:
-    """100 inputs and 20 outputs, as a multiple of 10 and 2. The import has 500 rows."""
-    _costs("warm", 10, 2)
+    """100 inputs and 20 outputs, as a multiple of 10 and 2. The import has 100 rows."""
+    _costs("warm", 2, 2)
     small, large = _costs("small", 10, 2), _costs("large", 100, 20)
     header("step", "CPU seconds", "times the small", "peak MB", "times the small")
     for step, (seconds, peak) in large.items():
@@ -84,7 +100,7 @@ def growth() -> None:
 
 def _costs(name: str, inputs: int, outputs: int) -> dict[str, tuple[float, int]]:
     (study := _FOLDER / f"{name}.toml").write_text(_study(inputs, outputs))
-    points = np.random.default_rng(1).lognormal(0, 0.1, (500, inputs))
+    points = np.random.default_rng(1).lognormal(0, 0.1, (100, inputs))
     table = np.column_stack([points, *[points.sum(axis=1)] * outputs])
     names = [*(f"x{n}" for n in range(inputs)), *(f"y{n}" for n in range(outputs))]
     np.savetxt(runs := _FOLDER / f"{name}.txt", table, header=" ".join(names))
@@ -115,5 +131,21 @@ def _cost(action: Callable[[], object]) -> tuple[float, int]:
     return seconds, peak
 
 
+def choosing() -> None:
+    """The guided strategy's own time over its first 20 calls, as inputs or outputs multiply."""
+    _choosing(10, 2)  # Numba compiles, or reads its cache.
+    header("inputs", "outputs", "CPU seconds a call")
+    for size in (10, 2), (100, 2), (10, 20):
+        row(*size, f"{_choosing(*size):.2f}")
+
+
+def _choosing(inputs: int, outputs: int, calls: int = 20) -> float:
+    (study := _FOLDER / "choosing.toml").write_text(_study(inputs, outputs))
+    problem, start = read_study_file(study).problem, time.process_time()
+    names = problem.output_names
+    Study(problem, seed=1).run(lambda **x: dict.fromkeys(names, sum(x.values())), calls)
+    return (time.process_time() - start) / calls
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, refusals, growth)
+    run_parts(__doc__, refusals, growth, choosing)
