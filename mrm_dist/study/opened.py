@@ -78,8 +78,9 @@ class OpenStudy:
     def create(self) -> None:
         if self.writer and not self._created:
             # Even with no call, a summary names the outputs and says if there can be bounds.
-            new = None if self._stored_header() else StudyState(Cube(self.problem), self.settings)
-            summary = new.summary() if new else Summary()
+            summary = Summary()
+            if self._stored_header() is None:
+                summary = (self._state or StudyState(Cube(self.problem), self.settings)).summary()
             self.writer.create(Header(describe(self.problem), self.settings, summary))
             self._created = True
 
