@@ -27,7 +27,7 @@ STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
 # waits for this many decided draws in a row.
 _FIRST_RECUTS, _STREAK = 200, 4
 # Bounds this close, as a share of p, are the answer; and the second if the draws give none.
-_MET, _NEARLY_MET = 1e-9, 0.01
+_MET, _NEARLY_MET = 1e-6, 0.01
 
 
 def cell_of(record: Record) -> Cell:

@@ -54,7 +54,7 @@ def test_a_wrong_effect_exits_with_3_and_its_calls_outlast_the_correction(tmp_pa
     study = write_study(tmp_path, text=MARGIN.replace("decreases", "increases"))
     done = mrm("run", study, "--workers", 1)
     assert done.exit_code == 3
-    assert "The likely input is S" in done.stderr
+    assert "The input at fault is S" in done.stderr
     assert status(study)["state"] == "contradicted"
     assert mrm("run", study).exit_code == 3
     study.write_text(MARGIN)

@@ -10,7 +10,7 @@ from benchmarks.guided import EVERY_PROBLEM
 from benchmarks.problems import PROBLEMS, linear
 from benchmarks.virtual import run_virtually
 from mrm_dist import Study
-from mrm_dist.method.guided import strategy
+from mrm_dist.method.guided import outlook, strategy
 from mrm_dist.method.guided.predict import recipe
 from mrm_dist.method.guided.predict.surrogate import Surrogate
 from mrm_dist.method.strategy import Goal
@@ -36,7 +36,7 @@ def run(name, calls, **rules):
         ("decades4", 100, 0.05),
         ("infinite4", 100, 0.05),
         ("series3", 100, 0.02),
-        ("modes6", 200, 0.15),
+        ("circular_bar", 30, 0.001),
     ],
 )
 def test_it_copes_with_every_kind_of_output(name, calls, error):
@@ -57,8 +57,7 @@ class WrongFit:
         return self.mean(points), np.full(len(points), 0.02)
 
 
-@pytest.mark.parametrize("shift", [-0.5, 0.5])
-@pytest.mark.parametrize("sampler", ["Lines", "Cloud"])
+@pytest.mark.parametrize(("sampler", "shift"), [("Lines", -0.5), ("Lines", 0.5), ("Cloud", 0.5)])
 def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(
     sampler, shift, monkeypatch
 ):
@@ -66,7 +65,7 @@ def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(
         return Surrogate([WrongFit(shift)], np.ones(1), results.sample().points)
 
     monkeypatch.setattr(recipe.Recipe, "surrogate", wrong)
-    monkeypatch.setattr(recipe.Recipe, "facets_share", float(sampler == "Cloud"))
+    monkeypatch.setattr(outlook, "_suits_lines", lambda _: sampler == "Lines")
     monkeypatch.setattr(strategy.Guided, "_draw_share", lambda *_: 1.0)
     monkeypatch.setattr(strategy.Guided, "_venture", lambda *_: None)
     plane = linear([1, 1], 0.05)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import PROBLEMS
 from mrm_dist import InputError, Study
+from mrm_dist.study.checks import CHECKS
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
 
@@ -35,7 +36,7 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
         while len(running) < workers and (record := state.ask(rules)):
             running.append(record)
         if dispatch == "frugal":
-            held_apart = [record for record in running if record.kind != "scout"]
+            held_apart = [record for record in running if record.kind not in CHECKS]
             assert not any(comparable(*pair) for pair in combinations(held_apart, 2))
         if not running:
             break

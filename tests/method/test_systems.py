@@ -1,0 +1,141 @@
+"""Several failure modes, seen as one output or as several."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+from benchmarks.catalogue import N, normals
+from benchmarks.guided import EVERY_PROBLEM
+from mrm_dist import Input, Output, Problem, Study
+from mrm_dist.method.draws import FAILURE, SAFE
+from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, TOO_UNSURE, Series
+
+
+def holds(result, p):
+    return result.lower <= p <= result.upper and result.interval[0] <= p <= result.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "calls"),
+    [("chain8", 80), ("cliff6", 60), ("units6", 70), ("jump5", 80), ("bridge5", 100)],
+)
+def test_every_mode_of_one_output_is_found(name, calls):
+    system = EVERY_PROBLEM[name]
+    result = Study(system.problem, seed=1).run(system.simulator, calls)
+    assert holds(result, system.p)
+    assert result.estimate == pytest.approx(system.p, rel=0.15)
+
+
+def test_too_few_calls_for_a_system_give_a_reason_and_no_estimate():
+    storeys = EVERY_PROBLEM["storeys21"]
+    result = Study(storeys.problem, seed=1).run(storeys.simulator, 55)
+    assert (result.estimate, result.interval) == (None, None)
+    assert "uncertain" in str(result) or "outside the bounds" in str(result)
+
+
+def series_of(integrals, variances=1e-10, unexplored=0.0):
+    ones = np.ones(len(integrals))
+    figures = integrals, ones * variances, integrals, 0 * ones, ones * unexplored
+    return Series(ones, ones, 0 * ones, *figures)
+
+
+def test_an_estimate_is_never_clipped_to_a_bound():
+    found = series_of(np.full(20, 1e-3)).estimate(np.full(20, SAFE), (2e-3, 1.0))
+    assert (found.value, found.interval, found.reason) == (None, None, OUT_OF_BOUNDS)
+
+
+def test_one_draw_that_outweighs_the_estimate_withdraws_it():
+    outcomes = np.array([SAFE] * 19 + [FAILURE])
+    found = series_of(np.full(20, 1e-3)).estimate(outcomes, (0.0, 1.0))
+    assert (found.value, found.reason) == (None, TOO_UNSURE)
+
+
+def test_a_fit_known_to_be_wild_does_not_drown_the_others():
+    integrals, variances = np.full(30, 1e-3), np.full(30, 1e-10)
+    variances[25] = 1.0
+    found = series_of(integrals, variances).estimate(np.full(30, SAFE), (0.0, 1.0))
+    assert found.interval == pytest.approx((1e-3, 1e-3), rel=0.01)
+
+
+def test_the_interval_reaches_higher_while_modes_may_be_unmet():
+    found = series_of(np.full(20, 1e-3), unexplored=0.1).estimate(np.full(20, SAFE), (0.0, 1.0))
+    assert found.interval == pytest.approx((1e-3, 1.5e-3), rel=0.01)
+
+
+def test_many_inputs_give_a_sound_estimate_or_none():
+    frame = normals("-" * 147, lambda x: 3.14 - x.reshape(21, 7).sum(axis=1).max() / 7**0.5, 0.0176)
+    result = Study(frame.problem, seed=1, scouts=False).run(frame.simulator, 18)
+    assert result.estimate is None or holds(result, frame.p)
+
+
+def parts(cut_sets, **more):
+    """Three outputs, each of an input of its own, which fail with the chances in `CHANCES`."""
+    inputs = [Input(name, N(), "increases") for name in "abc"]
+    outputs = [
+        Output(own.upper(), fails_below=-level, effects={x: "none" for x in "abc" if x != own})
+        for own, level in zip("abc", (1.0, 1.5, 2.0), strict=True)
+    ]
+    return Problem(inputs, outputs=outputs, cut_sets=cut_sets, **more)
+
+
+CHANCES = A, B, C = ndtr([-1.0, -1.5, -2.0])
+
+
+@pytest.mark.parametrize(
+    ("cut_sets", "p"),
+    [
+        ([["A"], ["B"], ["C"]], 1 - (1 - A) * (1 - B) * (1 - C)),
+        ([["A", "B", "C"]], A * B * C),
+        ([["A", "B"], ["C"]], A * B + C - A * B * C),
+        ([["A", "B"], ["A", "C"], ["B", "C"]], A * B + A * C + B * C - 2 * A * B * C),
+    ],
+)
+def test_cut_sets_join_the_outputs(cut_sets, p):
+    result = Study(parts(cut_sets), seed=1).run(lambda a, b, c: {"A": a, "B": b, "C": c}, 40)
+    assert holds(result, p)
+    assert result.upper - result.lower < 0.2 * p
+    for own, chance in zip(result.outputs.values(), CHANCES, strict=True):
+        assert own.lower <= chance <= own.upper
+        assert own.estimate == pytest.approx(chance, rel=0.03)
+
+
+def test_uniform_draws_serve_several_outputs_too():
+    study = Study(parts([["A", "B"], ["C"]]), seed=1, strategy="uniform")
+    result = study.run(lambda a, b, c: {"A": a, "B": b, "C": c}, 60)
+    assert result.lower <= A * B + C - A * B * C <= result.upper < 2 * result.lower
+
+
+def test_outputs_may_pull_one_input_opposite_ways():
+    outputs = [
+        Output("stress", fails_above=3, effects={"t": "decreases"}),
+        Output("weight", fails_above=3, effects={"t": "increases"}),
+    ]
+    problem = Problem([Input("load", N(), "increases"), Input("t", N())], outputs=outputs)
+    study = Study(problem, seed=1)
+    result = study.run(lambda load, t: {"stress": load - t, "weight": load + t}, 60)
+    p = 1 - ndtr(3 / 2**0.5) ** 2
+    assert result.guaranteed
+    assert holds(result, p)
+    assert result.estimate == pytest.approx(p, rel=0.05)
+    wider = study.whatif({"load": stats.norm(0.1)})
+    assert holds(wider, 1 - ndtr(2.9 / 2**0.5) ** 2)
+
+
+def test_a_window_fails_on_both_sides():
+    inputs = [Input(name, N(), "increases") for name in "ab"]
+    problem = Problem(inputs, outputs=[Output("gap", fails_below=-3, fails_above=3.5)])
+    result = Study(problem, seed=1).run(lambda a, b: {"gap": a + b}, 60)
+    p = ndtr(-3 / 2**0.5) + ndtr(-3.5 / 2**0.5)
+    assert holds(result, p)
+    assert result.estimate == pytest.approx(p, rel=0.05)
+
+
+def test_an_output_that_cannot_be_read_leaves_the_others_their_results():
+    def simulator(a, b, c):
+        return {"A": a, "B": b, "C": np.nan if c > 0 else c}
+
+    result = Study(parts([["A"], ["B"], ["C"]]), seed=1).run(simulator, 40)
+    assert result.errors
+    assert result.outputs["A"].upper - result.outputs["A"].lower < 0.1 * A
+    assert result.lower <= 1 - (1 - A) * (1 - B) * (1 - C) <= result.upper
