@@ -18,6 +18,7 @@ from mrm_dist.store.image import take_image
 from mrm_dist.store.schema import APPLICATION_ID, FORMAT
 
 _LOCK_FAULTS = ("LOCK", "RDLOCK", "UNLOCK", "CHECKRESERVEDLOCK")
+_JOURNAL_GONE = "SQLITE_IOERR_DELETE_NOENT"
 _FULL = "Is the disk full, or the quota used up? What was stored is intact."
 _READ_ONLY = "It or its folder is read-only; copy the study somewhere writable."
 _UNREACHABLE = "Check that its folder exists, and the permissions of both."
@@ -52,13 +53,18 @@ class Database:
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[Connection]:
         """Commits at the end, or rolls back. Python's sqlite3 would begin none for a SELECT."""
+        committing = False
         try:
             with self._engine.begin() as connection:
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield connection
+                committing = True
         except (DBAPIError, json.JSONDecodeError, UnicodeDecodeError) as error:
             self.close()  # A failed COMMIT leaves its transaction, and its lock, open.
-            raise explain(self.path, getattr(error, "orig", error)) from None
+            cause = getattr(error, "orig", error)
+            # Deleting the journal is a commit's last step, which a frozen writer may wake and take.
+            if not (committing and getattr(cause, "sqlite_errorname", "") == _JOURNAL_GONE):
+                raise explain(self.path, cause) from None
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from mrm_dist.store.beacon import content_of, refresh
 from mrm_dist.store.paths import journal_of, view_of
 
 _COUNTER = slice(24, 28)  # of commits, in the database's header
+_IDENTITY = slice(60, 64)  # random for each file, as SQLite's `user_version`
 _NONCE = slice(12, 16)  # random for each transaction, in the journal's header
 _SLOW_READER = 10e6  # bytes a second
 _STALE_WILL_DO, _PATIENCE = 2.0, 60.0  # seconds
@@ -49,6 +50,13 @@ def replace_file(path: Path, image: bytes) -> None:
         os.chown(draft, -1, path.stat().st_gid)
     draft.replace(path)
     journal_of(path).unlink(missing_ok=True)
+
+
+def discard_foreign_journal(path: Path) -> None:
+    """SQLite would apply it to whichever file has taken its database's place, and ruin that."""
+    journal = _journal(path)
+    if journal and _rolled_back(path.read_bytes(), journal) is None:
+        journal_of(path).unlink()
 
 
 class View:
@@ -90,7 +98,10 @@ def _try_image(path: Path) -> bytes | None:
     if opening[_NONCE] != journal[_NONCE]:
         return None
     if journal:
-        return _rolled_back(image, journal) if _stamp(path)[0] == before[0] else None
+        if _stamp(path)[0] != before[0]:
+            return None
+        if (earlier := _rolled_back(image, journal)) is not None:
+            return earlier
     return image if _stamp(path) == before else None
 
 
@@ -108,12 +119,19 @@ def _journal(database: Path, size: int = -1) -> bytes:
     return content if len(content) >= 28 and content[0] else b""
 
 
-def _rolled_back(image: bytes, journal: bytes) -> bytes:
+def _rolled_back(image: bytes, journal: bytes) -> bytes | None:
+    """None if the journal is of another file, or of another time in this one's life."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy.db")
         copy.write_bytes(image)
         journal_of(copy).write_bytes(journal)
         with contextlib.closing(sqlite3.connect(copy)) as connection:
-            connection.execute("PRAGMA synchronous=OFF")  # This reads, and so rolls back.
-            connection.execute("PRAGMA schema_version")
-        return copy.read_bytes()
+            try:
+                connection.execute("PRAGMA synchronous=OFF")  # This reads, and so rolls back.
+                connection.execute("PRAGMA schema_version")
+            except sqlite3.DatabaseError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_CORRUPT:
+                    raise
+        earlier = copy.read_bytes()
+    commits = int.from_bytes(image[_COUNTER]) - int.from_bytes(earlier[_COUNTER])
+    return earlier if commits in (0, 1) and earlier[_IDENTITY] in (image[_IDENTITY], b"") else None

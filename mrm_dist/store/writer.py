@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import socket
 import sqlite3
 import threading
@@ -28,7 +29,7 @@ from mrm_dist.store.database import (
     image_of,
     migrate,
 )
-from mrm_dist.store.image import View, replace_file
+from mrm_dist.store.image import View, discard_foreign_journal, replace_file
 from mrm_dist.store.lease import Lease, SupersededError, outwait_first_format
 from mrm_dist.store.reader import NotBegunError, Reader, read
 from mrm_dist.store.records import Ending, Header, Record, Run, Step, Summary
@@ -198,6 +199,7 @@ class Writer:
             self._file.touch()
         elif not self._file.exists():
             raise VanishedError.of(self.path)
+        discard_foreign_journal(self._file)
         self._inode, self._locks = self._file.stat().st_ino, self._locks and lease.locks_work()
 
     def _first_format_run(self) -> Run | None:
@@ -228,6 +230,7 @@ class Writer:
     def _prepare(self, connection: Connection, new: Header | None) -> None:
         if new and not self._file.stat().st_size:
             migrate(connection)
+            connection.exec_driver_sql(f"PRAGMA user_version={secrets.randbits(31)}")
             connection.execute(insert(schema.study), _as_row(new))
         elif format_of(self.path, connection) != schema.FORMAT:
             migrate(connection)

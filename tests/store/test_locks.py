@@ -140,3 +140,32 @@ def test_a_reader_slower_than_the_commits_gets_the_writers_copy(store, monkeypat
     assert first <= status(store)["calls"] < writer.revision
     writer.end_run("stopped", "", {})
     assert not view_of(store).exists()
+
+
+@pytest.mark.parametrize("other", ["another study", "an earlier copy"])
+def test_a_journal_is_not_applied_to_a_file_that_has_taken_its_databases_place(other, store):
+    content = store.read_bytes()
+    Study.load(store).run(FLOOD.simulator, calls=25)
+    if other == "another study":
+        Study(FLOOD.problem, twin := store.with_name("twin.db"), 2, "uniform").run(
+            FLOOD.simulator, 20
+        )
+        content = twin.read_bytes()
+        content = content[:24] + store.read_bytes()[24:28] + content[28:]  # as many commits
+    subprocess.run([sys.executable, "-c", CUT_SHORT, store], check=True)
+    store.write_bytes(content)
+    assert status(store)["calls"] == 20
+    assert Study.load(store).run(FLOOD.simulator, calls=21).errors == 0
+    assert (status(store)["calls"], sql(store, "PRAGMA integrity_check")) == (21, [("ok",)])
+
+
+def test_a_commit_stands_if_a_former_holder_wakes_and_deletes_its_journal(store, monkeypatch):
+    advance = Writer._advance
+
+    def disturbed(*arguments):
+        advance(*arguments)
+        journal_of(store).unlink()
+
+    monkeypatch.setattr(Writer, "_advance", disturbed)
+    assert Study.load(store).run(FLOOD.simulator, calls=25).calls == 25
+    assert (status(store)["calls"], sql(store, "PRAGMA integrity_check")) == (25, [("ok",)])
