@@ -78,6 +78,7 @@ class Calls:
         self._attached: set[CallName] = set()
         self._strays: dict[CallName, _Stray] = {}
         self._settled: set[CallName] = set()
+        self._given_up: dict[CallName, bytes] = {}  # Every worker of a host may show this beacon.
         self._count: Counter[int] = Counter()  # of the calls of each point
         self._found: list[int] = []
         self._reports: list[Report] = []
@@ -176,7 +177,7 @@ class Calls:
         for file, flaw in survey.flawed.items():
             self._set_aside(file, flaw, shelf)
         for name, seen in survey.calls.items():
-            if name in self._attached:
+            if name in self._attached or (seen.beacon and seen.beacon == self._given_up.get(name)):
                 continue
             if name in self._settled:
                 if name not in self._handed_names():
@@ -255,6 +256,7 @@ class Calls:
         known_alive = seen.suspended or stray.details.get("job") in self.vouched
         if seen.dead or (silent and not known_alive):
             shelf.drop_beacon(name)
+            self._given_up[name] = seen.beacon
             self._end(name, None, None)
 
     def _end(self, name: CallName, execution: Execution | None, shelf: Shelf | None) -> None:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator
 
 from distributed import Client, Security
+from distributed.utils import silence_logging_cmgr
 
 from mrm_dist.coordinator.batch.allocation import allocated_pool
 from mrm_dist.coordinator.batch.pool import batch_pool
@@ -62,7 +63,7 @@ def _connect(remote: Remote) -> Iterator[Client]:
         raise MrmError(
             f"cannot reach a Dask scheduler at {remote.address}: {error}{hint}"
         ) from None
-    with _hushed("distributed.client"), _hushed("tornado.application"):
+    with _hushed():
         try:
             yield client
         finally:
@@ -70,11 +71,12 @@ def _connect(remote: Remote) -> Iterator[Client]:
 
 
 @contextlib.contextmanager
-def _hushed(name: str) -> Iterator[None]:
+def _hushed() -> Iterator[None]:
     """A broken connection is reported in one line, and needs none of Dask's tracebacks."""
-    logger, refusal = logging.getLogger(name), logging.Filter("nobody")
+    logger, refusal = logging.getLogger("tornado.application"), logging.Filter("nobody")
     logger.addFilter(refusal)
     try:
-        yield
+        with silence_logging_cmgr(logging.CRITICAL):
+            yield
     finally:
         logger.removeFilter(refusal)
