@@ -66,6 +66,19 @@ def test_a_stored_study_reads_as_it_did_and_is_left_alone(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if "contradicted" not in name])
+def test_a_stored_study_ranks_its_inputs(name, tmp_path):
+    """That reads what the strategy noted for itself, which no migration rewrites."""
+    moves = {item.name: item.location for item in Study.load(unpack(name, tmp_path)).ranking()}
+    assert moves.get("R", moves.get("Ks")) < 0 < moves.get("S", moves.get("Q"))
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith("interrupted")])
+def test_a_stored_study_has_a_report(name, tmp_path):
+    assert mrm("report", unpack(name, tmp_path)).exit_code == 0
+    assert "30 done, 4 cut short" in (tmp_path / "study.html").read_text()
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if "contradicted" not in name])
 def test_a_stored_study_resumes(name, tmp_path):
     study, kind = Study.load(unpack(name, tmp_path)), kind_of(name)
     before = study.result()
@@ -79,7 +92,7 @@ def test_a_stored_study_resumes(name, tmp_path):
     assert result.guaranteed == ("unknown" not in name)
     assert result.lower <= kind.p <= result.upper
     if before.guaranteed:
-        assert result.upper - result.lower < before.upper - before.lower
+        assert before.lower <= result.lower <= result.upper <= before.upper
     if before.estimate is not None:
         assert result.estimate == pytest.approx(kind.p, rel=0.4)
 
