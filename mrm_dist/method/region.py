@@ -22,13 +22,15 @@ class Region:
     """
 
     def __init__(self, measure: Measure, *, exact_nodes: int = EXACT_NODES) -> None:
+        """With fewer exact nodes it takes less memory, in proportion."""
         self.measure = measure
         self.dimension = dimension = measure.dimension
         self.exact = measure.independent
         self.lower = 0.0  # the paper's p_n^-
         self.upper = 1.0  # the paper's p_n^+
         self._failed = 0.0
-        self._capacity = min(MEMORY // (16 * dimension + 24), 20 * exact_nodes)
+        self._capacity = min(MEMORY // (16 * dimension + 24), 20 * EXACT_NODES)
+        self._capacity = self._capacity * exact_nodes // EXACT_NODES
         self._exact_nodes = min(exact_nodes, self._capacity // 2)
         self._size = 1
         self._compact_at = exact_nodes // 4

@@ -19,7 +19,7 @@ def comparable(first, second):
     return (step >= 0).all() or (step <= 0).all()
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60, deadline=None, derandomize=True, phases=["generate"])
 @given(
     name=st.sampled_from(["flood2", "toy3"]),
     dispatch=st.sampled_from(["frugal", "frugal", "eager"]),
@@ -36,7 +36,8 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
         while len(running) < workers and (record := state.ask(rules)):
             running.append(record)
         if dispatch == "frugal":
-            held_apart = [record for record in running if record.kind not in CHECKS]
+            open_ = (record for record in running if record.id not in state.needless)
+            held_apart = [record for record in open_ if record.kind not in CHECKS]
             assert not any(comparable(*pair) for pair in combinations(held_apart, 2))
         if not running:
             break

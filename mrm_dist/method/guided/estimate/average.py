@@ -118,11 +118,13 @@ def combined(series: Series, terms: Floats, bounds: Bounds) -> Estimate:
 
 
 def _tamed(series: Series) -> Floats:
-    """The weights, less for a draw whose fit was known beforehand to be wildly unsure.
+    """The weights, less for a draw whose fit was known beforehand to be far less sure than others.
 
-    One such term would drown all the others. A newly met mode is not that loud, and keeps its say.
+    One such term would drown the rest. The latest fits are doubted only if their error dwarfs p,
+    so that a newly met mode keeps its say.
     """
     usual = max(_lately(series.variances), _lately(series.forecasts) ** 2)
+    usual = min(usual, series.variances[-FEWEST_TERMS:].max())
     return np.asarray(series.weights / np.maximum(series.variances / (_WILD**2 * usual), 1.0))
 
 

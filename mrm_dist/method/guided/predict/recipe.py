@@ -16,6 +16,7 @@ from mrm_dist.method.guided.predict.tuning import Tuning, tune
 
 _RETUNE_GROWTH = 1.3  # of the number of results. Tuning is slow, so most revisions keep the last.
 _SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
+_EXACT = 0.01  # in scores: the width of a density beyond which precision earns nothing
 _MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
 _LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
@@ -104,9 +105,12 @@ class Recipe:
         faceted = [_outcome_scores(Facets(member, sample.features), new) for member in self.members]
         if self.tuning.warp is not None:
             trainer, valued = Trainer(sample), ~np.isnan(new.values)
-            smooth[valued] = self.tuning.log_densities(process, new.valued())
+            # Once both are all but exact at a result, it matters little which is more so.
+            most = self.tuning.warp.log_slopes(new.valued().values) - np.log(_EXACT)
+            smooth[valued] = np.minimum(self.tuning.log_densities(process, new.valued()), most)
             for scores, member in zip(faceted, self.members, strict=True):
-                scores[valued] = trainer.likelihoods(member)[rows >= self.fitted][valued]
+                own = trainer.likelihoods(member)[rows >= self.fitted][valued]
+                scores[valued] = np.minimum(own, most)
         says = np.nan_to_num(logsumexp(faceted, axis=0) - np.log(len(faceted)) - smooth)
         lead = float(self.lead * _MEMORY ** len(new) + np.clip(says, -_MOST_SAY, _MOST_SAY).sum())
         return max(lead, -_HOPELESS / 2) if _is_shocked(self.tuning, process, new) else lead
