@@ -87,4 +87,4 @@ def _likeliest(points: Floats, margins: Floats, axes: list[int]) -> tuple[_Prior
     # The axis first, with a curve large enough to show; then the rest, which each axis shares.
     axis = best(axes, _LENGTHS, _CURVES[-1:], _BENDS, _NOISES[:1])[1].axis
     _, prior, root, size = best([axis], _LENGTHS, _CURVES, _BENDS, _NOISES)
-    return prior, np.linalg.inv(root), size
+    return prior, np.asarray(np.linalg.inv(root), float), size

@@ -69,7 +69,7 @@ class Ventures:
         flat = log_ndtr(-(groups @ self._flat[modes[:_IMAGINED]].T).max(axis=1))
         corners = _corner_masses(groups, self._corners[modes[_IMAGINED:]])
         shares = np.hstack([flat, corners]) - np.log(p)
-        return np.clip(1 - shares / np.log(_SHARE), 0.0, 1.0) ** 2
+        return np.asarray(np.clip(1 - shares / np.log(_SHARE), 0.0, 1.0) ** 2)
 
     def _furthest_safe(self, surface: Surface, rays: Floats, depth: float) -> Floats:
         radii = np.linalg.norm(self._limit.own.measure.normals(rays), axis=1) / _RADIUS

@@ -85,8 +85,10 @@ def estimate_of(evidence: Evidence, output: str) -> Estimate:
     terms = {row: own[output] for row, own in enumerate(draws.outputs[: draws.resolved]) if own}
     if not terms:
         return Estimate()
-    *shared, unexplored = (draws.column(x)[[*terms]] for x in ("weight", "density", "unexplored"))
-    series = Series(*shared, *np.transpose([*terms.values()]), unexplored)
+    weights, densities, unexplored = (
+        draws.column(name)[[*terms]] for name in ("weight", "density", "unexplored")
+    )
+    series = Series(*(weights, densities, *np.transpose([*terms.values()]), unexplored))
     outcomes = np.array([evidence.outcome_of(output, row) for row in terms])
     return series.estimate(outcomes, evidence.bounds_of(output))
 

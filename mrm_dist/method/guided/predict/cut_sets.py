@@ -11,23 +11,23 @@ from mrm_dist.method.guided.predict import facets
 
 _EXACT = 1e-4  # for margins of about one
 _BEYOND_CHANCE = 2  # results met, besides those that define the plane
-_TRIES = 20_000
-_SHARPNESS = 3000.0
+_TRIES = 20_000  # planes in each search, which then takes a few milliseconds
+_SHARPNESS = 3000.0  # about what an exact plane settles at
 _THROUGH = 4.0  # log-odds within which a plane passes through a result
 _EXPLAINED = 0.8  # the share of the values that the planes must pass through, to be parts
-_MOST_COPIES = 150
+_MOST_COPIES = 150  # enough for any three of seven; more would slow every prediction
 
 
 def exact_planes(features: Floats, margins: Floats, rng: np.random.Generator) -> Floats:
     """Planes in one or two features that pass through more results than chance would allow."""
     rows = np.unique(margins, return_index=True)[1]
     size, found = features.shape[1], [np.empty((0, features.shape[1] + 2))]
-    for pairs in np.diag_indices(size), np.triu_indices(size, 1):
-        while len(rows) > _BEYOND_CHANCE + 3 and len(pairs[0]):
-            tries = min(_TRIES // len(pairs[0]) + 1, 300)
+    for firsts, seconds in np.diag_indices(size), np.triu_indices(size, 1):
+        while len(rows) > _BEYOND_CHANCE + 3 and len(firsts):
+            tries = min(_TRIES // len(firsts) + 1, 300)
             picks = rng.integers(len(rows), size=(tries, 3))
             columns = np.ascontiguousarray(features[rows].T)
-            plane, count = _most_met(columns, margins[rows], *pairs, picks)
+            plane, count = _most_met(columns, margins[rows], firsts, seconds, picks)
             if count < _BEYOND_CHANCE + np.count_nonzero(plane[1:]) + 1:
                 break
             found.append(_SHARPNESS * np.append(plane, 1.0)[None])
@@ -78,7 +78,7 @@ def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
     if through.any(axis=1).mean() < _EXPLAINED:
         return None
     modes: list[list[int]] = []
-    for row in np.flatnonzero(through.any(axis=1)):
+    for row in np.flatnonzero(through.any(axis=1)).tolist():
         if not any(odds[row, mode].max() < _THROUGH for mode in modes):
             modes.append(_mode_at(odds, row, int(np.abs(odds[row]).argmin())))
     copies = np.concatenate(modes)
