@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mrm_dist.report import figures
 from mrm_dist.report import outputs as by_output
-from mrm_dist.store.records import Step, Summary
+from mrm_dist.store.records import Step, Summary, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +39,9 @@ class Result:
     no_estimate: str | None = None  # why, unless the draws are merely too few
     warnings: tuple[str, ...] = ()
     outputs: Mapping[str, Result] = field(default_factory=dict, hash=False)
+    proved: tuple[float, float] | None = None  # holds p at every moment, with this `confidence`
+    confidence: float | None = None
+    verdict: Verdict | None = None  # where p is, once that settles `decide`
 
     # These are no fields, so that `asdict` gives the figures alone.
     _summary: ClassVar[Summary] = Summary()
@@ -49,6 +52,7 @@ class Result:
     def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
         found = {field.name: getattr(summary, field.name) for field in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
+        found["proved"] = summary.proved and tuple(summary.proved)
         found["outputs"] = {
             name: cls._of(own, (), {}) for name, own in figures.by_output(summary).items()
         }
@@ -75,7 +79,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         summary = self._summary
-        facts = [*figures.findings(summary), *figures.warnings(summary), figures.calls(summary)]
+        facts = [*figures.conclusion(summary), *figures.findings(summary)]
+        facts += [*figures.warnings(summary), figures.calls(summary)]
         facts += by_output.labels(self._labels)
         html = _table(_cells([label], "th") + _cells([text], "td") for label, text in facts)
         if table := by_output.table(summary, self._labels):

@@ -69,7 +69,7 @@ def coordinate(opened: OpenStudy, plan: Plan, observe: Observer | None = None) -
 
 def check_plan(plan: Plan, settings: Settings) -> None:
     """Refuse a plan that cannot work, and warn of one that wastes workers."""
-    if not plan.rules.given():
+    if not plan.rules.given().keys() - {"confidence"}:
         raise InputError("nothing would end this run; give a stop rule, such as calls = 200")
     if plan.submits_jobs:
         require_jobqueue()
@@ -109,6 +109,7 @@ def _run(
     deadline = time.monotonic() + (plan.rules.time or math.inf)
     if opened.path:
         clear_earlier_runs(opened.path)
+    opened.aim(plan.rules)
     state = opened.state
     state.take_back_all(but=calls.points())
     if not state.table.count["answered"]:

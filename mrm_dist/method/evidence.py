@@ -14,7 +14,7 @@ from mrm_dist.method.measure import Measure
 from mrm_dist.method.order import UNKNOWN as UNORDERED
 from mrm_dist.method.order import UP, Box, Cell, PointSet, shrunk
 from mrm_dist.method.region import EXACT_NODES, Region
-from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.strategy import Aim, Proposal
 from mrm_dist.method.system import Bounds, Frechet, output_bounds, proved_boxes
 
 
@@ -39,6 +39,8 @@ class Evidence:
         self.bracket = (0.0, 1.0)  # The diagonal fails up to the first and is safe from the second.
         self.open_diagonal: dict[int, float] = {}  # pending and unknown diagonal points, by id
         self.memo: Mapping[str, Any] | None = None  # the latest that a proposal carried
+        self.aims: dict[int, Aim] = {}  # of the calls made for the proved interval, by id
+        self.last_aims: dict[int, Aim] = {}  # the same, by sample
         self.imported = 0  # of the results
         self.ids: list[int] = []  # of each result
         self.cells: list[Cell] = []
@@ -95,8 +97,11 @@ class Evidence:
             self.draws.add(point_id, proposal.ranks, position, proposal.terms)
         if proposal.kind == "diagonal":
             self.open_diagonal[point_id] = float(proposal.ranks[np.argmax(self.rising)])
-        if proposal.memo is not None:
-            self.memo = proposal.memo
+        memo = dict(proposal.memo or {})
+        if "aim" in memo:
+            sample, failing = memo.pop("aim")
+            self.aims[point_id] = self.last_aims[sample] = Aim(sample, failing, proposal.ranks)
+        self.memo = memo or self.memo
 
     def settle(self, point_id: int, cell: Cell, failed: bool, proved: bool = True) -> None:
         """A point's outcome is known, from its own call or by inference."""

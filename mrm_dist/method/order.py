@@ -1,6 +1,6 @@
 """Which points a result decides. That is a fact about the simulator, whatever the measure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -126,6 +126,9 @@ class PointSet:
 
     def __len__(self) -> int:
         return len(self._ids)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._ids)
 
     def __contains__(self, point_id: int) -> bool:
         return point_id in self._rows

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from mrm_dist.method.arrays import Floats
+
+if TYPE_CHECKING:
+    from mrm_dist.method.proof.stream import Stream
 
 # By output: its own `prediction`, `lower + control`, `variance`, `forecast` and `doubt`.
 OutputTerms = Mapping[str, Sequence[float]]
@@ -45,12 +48,26 @@ class Proposal:
 
 
 @dataclass(frozen=True)
+class Aim:
+    """What a call was made for: to settle this sample of the stream, with this outcome."""
+
+    sample: int
+    failing: bool
+    ranks: Floats  # of the call
+
+    def to_memo(self) -> dict[str, Any]:
+        return {"aim": [self.sample, self.failing]}
+
+
+@dataclass(frozen=True)
 class Goal:
     """What the stop rules ask."""
 
     decide: float | None = None  # prove p below or above this
     narrow: bool = False  # bring the bounds together
     budget: int | None = None  # calls
+    confidence: float | None = None  # of a proved interval, which may meet the first two
+    stream: Stream | None = None  # that it rests on
 
 
 @dataclass(frozen=True)

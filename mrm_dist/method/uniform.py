@@ -8,6 +8,7 @@ from mrm_dist.method.draws import FAILURE, allow_for_unknowns
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.likelihood import maximum_likelihood
 from mrm_dist.method.order import Box
+from mrm_dist.method.proof.needs import first_open
 from mrm_dist.method.region import Region
 from mrm_dist.method.strategy import Estimate, Goal, Proposal, Terms
 
@@ -30,6 +31,8 @@ class Uniform:
     def propose(self, index: int, goal: Goal) -> Proposal | None:
         if not diagonal_done(self._evidence):
             return next_on_diagonal(self._evidence, self._eager)
+        if goal.stream and index % 2 and (sample := first_open(goal.stream)):
+            return sample
         return uniform_draw(self._evidence, np.random.default_rng([self._seed, index]))
 
     def estimate(self, skip: int = 0) -> Estimate:

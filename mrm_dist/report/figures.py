@@ -5,6 +5,7 @@ from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
+from mrm_dist.report import verdict
 from mrm_dist.report.rounding import (
     compact,
     counted,
@@ -25,6 +26,13 @@ _MOST_IN_BRIEF = 4  # outputs
 _FIGURES = "calls lower upper guaranteed estimate std_error interval held inferred errors"
 _QUALIFIERS = "tolerance largest_violation no_bounds no_estimate"
 _OF_AN_OUTPUT = f"lower upper guaranteed estimate interval {_QUALIFIERS}"
+_OF_THE_SYSTEM_ALONE: dict[str, Any] = {
+    "std_error": None,
+    "outputs": {},
+    "warnings": [],
+    "rules": {},
+    "proved": None,
+}
 
 
 class Fact(NamedTuple):
@@ -56,7 +64,7 @@ def by_output(summary: Summary) -> dict[str, Summary]:
     for name, figures in summary.outputs.items():
         own = {key: value for key, value in figures.items() if key != "interval"}
         own["interval_low"], own["interval_high"] = figures["interval"] or (None, None)
-        found[name] = replace(summary, **own, std_error=None, outputs={}, warnings=[])
+        found[name] = replace(summary, **own, **_OF_THE_SYSTEM_ALONE)
     return found
 
 
@@ -64,6 +72,7 @@ def as_data(summary: Summary) -> dict[str, Any]:
     """The summary's part of `mrm status --json`."""
     return {
         **{key: getattr(summary, key) for key in f"{_FIGURES} {_QUALIFIERS} warnings".split()},
+        **{key: getattr(summary, key) for key in ("proved", "confidence", "verdict")},
         "reliability_index": reliability_index(summary.estimate),
         "monte_carlo_calls": monte_carlo_calls(summary),
         "outputs": {
@@ -85,7 +94,16 @@ def bounds(summary: Summary) -> Fact:
     if summary.no_bounds:
         return Fact("Bounds", f"none: {flat(summary.no_bounds)}")
     text = "{} <= p <= {}".format(*ends(summary.lower, summary.upper))
-    return Fact(bounds_label(summary), text + _proviso(summary))
+    return Fact(bounds_label(summary), text + verdict.proviso(summary))
+
+
+def conclusion(summary: Summary) -> list[Fact]:
+    """A study that keeps a proved interval was run for it, so views lead with this and `proof`."""
+    return [Fact("Verdict", verdict.sentence(summary))] if summary.proved else []
+
+
+def proof(summary: Summary) -> list[Fact]:
+    return [Fact("Proved interval", verdict.interval(summary))] if summary.proved else []
 
 
 def noise(summary: Summary) -> list[Fact]:
@@ -100,7 +118,7 @@ def estimate(summary: Summary) -> Fact:
         reason = flat(summary.no_estimate)
         return Fact("Estimate", f"none: {reason}" if reason else "none yet: too few draws")
     text = f"{within(summary.estimate, *summary.interval)}, 95% interval "
-    proviso = _proviso(summary) if summary.no_bounds else ""
+    proviso = verdict.proviso(summary) if summary.no_bounds else ""
     return Fact("Estimate", text + outward(*summary.interval) + proviso)
 
 
@@ -125,7 +143,7 @@ def findings(summary: Summary) -> list[Fact]:
     """The bounds and the estimate, and what follows from them."""
     if summary.contradiction:
         return [bounds(summary)]
-    facts = [bounds(summary), *noise(summary), estimate(summary)]
+    facts = [*proof(summary), bounds(summary), *noise(summary), estimate(summary)]
     if index := _index(summary):
         facts.append(Fact("Reliability index", index))
     if needed := monte_carlo_calls(summary):
@@ -150,9 +168,11 @@ def one_line(summary: Summary, budget: int | None) -> str:
 def in_brief(summary: Summary) -> str:
     if summary.contradiction:
         return "the bounds are void"
-    text = f"p in {outward(summary.lower, summary.upper)}{_proviso(summary)}"
+    text = f"p in {outward(summary.lower, summary.upper)}{verdict.proviso(summary)}"
     if summary.no_bounds:
         text = f"no bounds ({flat(summary.no_bounds)})"
+    if summary.proved:
+        text = f"{verdict.level(summary)} proved {outward(*summary.proved)}, {text}"
     if noisy := _noise(summary):
         text += f" (tolerance {noisy})"
     if summary.estimate is not None and summary.interval is not None:
@@ -167,7 +187,9 @@ def sentence(summary: Summary) -> str:
     if summary.contradiction:
         return "There is no result: the simulator contradicts the declared effects of its inputs."
     estimated = summary.estimate is not None or summary.no_estimate
-    if (summary.lower, summary.upper) == (0, 1) and not (summary.no_bounds or estimated):
+    if summary.proved:
+        text = f"{verdict.sentence(summary)} It {_is_bounded(summary)}; {_is_estimated(summary)}."
+    elif (summary.lower, summary.upper) == (0, 1) and not (summary.no_bounds or estimated):
         text = "There is no result yet: no call has narrowed the bounds on the probability."
     else:
         text = (
@@ -182,7 +204,7 @@ def _is_bounded(summary: Summary) -> str:
         return f"has no bounds, as {flat(summary.no_bounds)}"
     low, high = ends(summary.lower, summary.upper)
     verb = "is guaranteed to lie" if summary.guaranteed else "lies"
-    return f"{verb} between {low} and {high}{_proviso(summary)}"
+    return f"{verb} between {low} and {high}{verdict.proviso(summary)}"
 
 
 def _is_estimated(summary: Summary) -> str:
@@ -195,7 +217,7 @@ def _is_estimated(summary: Summary) -> str:
         )
     low, high = ends(*summary.interval)
     value = within(summary.estimate, *summary.interval)
-    proviso = _proviso(summary) if summary.no_bounds else ""
+    proviso = verdict.proviso(summary) if summary.no_bounds else ""
     return f"it is estimated at {value}, with a 95% interval of {low} to {high}{proviso}"
 
 
@@ -224,13 +246,6 @@ def _some_of(parts: list[str], separator: str) -> str:
     if (more := len(parts) - _MOST_IN_BRIEF) > 1:
         parts = [*parts[:_MOST_IN_BRIEF], f"and {more} more"]
     return separator.join(parts)
-
-
-def _proviso(summary: Summary) -> str:
-    if not summary.assumed:
-        return ""
-    verb = "holds" if summary.assumed == 1 else "hold"
-    return f" if {counted(summary.assumed, 'assumed outcome')} {verb}"
 
 
 def _index(summary: Summary) -> str:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from mrm_dist.quantities import show_duration
 from mrm_dist.report.rounding import compact, percent
-from mrm_dist.store.records import Record, Step
-from mrm_dist.study.rules import relative_error, relative_width
+from mrm_dist.store.records import Record, Step, Summary, side_of
+from mrm_dist.study.rules import calls_to_reach, narrowed, relative_error, relative_width
 
 MEASURES = {"relative_error": relative_error, "relative_width": relative_width}
-_HORIZON = 100  # times the calls made; a trend says nothing beyond that
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ def seconds_per_call(recent: Sequence[Record], since: float) -> float | None:
 
 
 def towards_rules(
-    rules: Mapping[str, float], step: Step, earlier: Step, elapsed: float, pace: float | None
+    rules: Mapping[str, float], step: Summary, earlier: Step, elapsed: float, pace: float | None
 ) -> list[Progress]:
     """`earlier` is a step from about half way, and `pace` is in seconds per call."""
 
@@ -43,14 +42,17 @@ def towards_rules(
         found.append(Progress(text, timed(budget - step.calls)))
     for name, measure in MEASURES.items():
         if aim := rules.get(name):
-            now = measure(step)
+            now = measure(narrowed(step, step.proved))
             reached = f"now {percent(now)}" if now < math.inf else "none yet"
             text = f"{name.replace('_', ' ')} of {compact(100 * aim)}% ({reached})"
-            left = _calls_to_reach(aim, earlier.calls, measure(earlier), step.calls, now)
-            found.append(Progress(text, timed(left)))
+            left = calls_to_reach(aim, earlier.calls, measure(earlier), step.calls, now)
+            # The history holds the bounds, and so no trend of the proved interval.
+            known = not (left and step.proved and measure is relative_width)
+            found.append(Progress(text, timed(left) if known else None))
     if level := rules.get("decide"):
-        side = "below" if step.upper < level else "above" if step.lower > level else ""
-        text = f"bounds that exclude {compact(level)} ({f'p is {side}' if side else 'not yet'})"
+        side = side_of(level, step.proved or (step.lower, step.upper))
+        what = "a proved interval that excludes" if step.proved else "bounds that exclude"
+        text = f"{what} {compact(level)} ({f'p is {side}' if side else 'not yet'})"
         found.append(Progress(text, 0.0 if side else None))
     if limit := rules.get("time"):
         text = f"{show_duration(round(elapsed))} of {show_duration(limit)}"
@@ -74,14 +76,3 @@ def show_forecast(seconds: float) -> str:
     """A duration, with no seconds once they would be noise."""
     rounded = round(seconds / 60) * 60 if seconds >= 300 else math.ceil(seconds)
     return show_duration(rounded).removesuffix(" 00s")
-
-
-def _calls_to_reach(aim: float, then: int, before: float, calls: int, now: float) -> float | None:
-    """The calls still needed, if a measure goes on falling as a power of their number."""
-    if now <= aim:
-        return 0.0
-    if not (0 < then < calls and now < before < math.inf):
-        return None
-    power = math.log(before / now) / math.log(calls / then)
-    growth = math.log(now / aim) / power
-    return calls * math.expm1(growth) if growth < math.log(_HORIZON) else None

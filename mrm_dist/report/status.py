@@ -19,6 +19,7 @@ _OUTPUT_LINES = 3
 def describe(status: Status) -> str:
     summary, problem = status.summary, status.header.problem
     facts = [
+        *figures.conclusion(summary),
         *figures.findings(summary),
         *figures.warnings(summary),
         figures.calls(summary, live=not status.died),

@@ -1,5 +1,6 @@
 """The rows of the database."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ Kind = Literal["diagonal", "draw", "probe", "scout", "audit", "trace", "imported
 State = Literal["held", "queued", "running", "done", "inferred", "error", "dropped"]
 Outcome = Literal["failure", "safe", "unknown"]
 Ending = Literal["finished", "stopped", "interrupted"]
+Verdict = Literal["below", "above"]
 
 OPEN: tuple[State, ...] = ("held", "queued", "running")
 
@@ -101,10 +103,27 @@ class Summary(Step):
     # For a problem with named outputs: `lower`, `upper`, `estimate`, `interval`, `no_bounds`,
     # `no_estimate`, `tolerance` and `largest_violation` of each.
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    rules: dict[str, float] = field(default_factory=dict)  # the latest run's stop rules
+    proved: Sequence[float] | None = None  # the ends of the proved interval, if those ask for one
 
     @property
     def guaranteed(self) -> bool:
         return not (self.contradiction or self.assumed or self.no_bounds)
+
+    @property
+    def confidence(self) -> float | None:
+        return self.rules.get("confidence")
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return side_of(self.rules.get("decide"), self.proved or (self.lower, self.upper))
+
+
+def side_of(level: float | None, ends: Sequence[float]) -> Verdict | None:
+    """Where p is, if these ends of its range leave the level out."""
+    if level is None or ends[0] <= level <= ends[1]:
+        return None
+    return "below" if ends[1] < level else "above"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import Guided
 from mrm_dist.method.order import Cell
+from mrm_dist.method.proof.stream import Stream
 from mrm_dist.method.strategy import Estimate, Proposal, Strategy, Terms
 from mrm_dist.method.system import Bounds
 from mrm_dist.method.uniform import Uniform
@@ -64,6 +65,7 @@ class Inference:
     ) -> None:
         self._cube = cube
         self._table = table
+        self._seed = settings.seed
         self._step: Step | None = None
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
         self.no_estimate: str | None = None  # why the latest step has none
@@ -90,6 +92,18 @@ class Inference:
             self._step = self._compute_step()
             self._table.note(self._step)
         return self._step
+
+    @cached_property
+    def stream(self) -> Stream:
+        return Stream(self.evidence, self._seed, self._cube.signs < 0)
+
+    def proved(self, confidence: float | None) -> Bounds | None:
+        """The proved interval. Where it misses the bounds altogether, they are the truth."""
+        if confidence is None or self.void:
+            return None
+        step, (lower, upper) = self.step(), self.stream.interval(confidence)
+        lower, upper = max(lower, step.lower), min(upper, step.upper)
+        return (lower, upper) if lower <= upper else (step.lower, step.upper)
 
     def outputs(self) -> dict[str, dict[str, Any]]:
         """The figures of each named output, as a summary holds them."""

@@ -15,9 +15,12 @@ def check_strategy(problem: Problem, strategy: str) -> None:
 
 
 def check_rules(problem: Problem, rules: StopRules) -> None:
+    if rules.confidence is not None:
+        return
     for key in ("decide", "relative_width"):
         if getattr(rules, key) is not None and (reason := Cube(problem).why_no_bounds()):
             raise InputError(
                 f"stop.{key} is met by the bounds, and there are none: {reason}. "
-                "Use calls or relative_error"
+                "Use calls or relative_error, or set stop.confidence for a proof by plain "
+                "Monte Carlo"
             )

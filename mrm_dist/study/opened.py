@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import describe, relabelled
@@ -15,6 +15,7 @@ from mrm_dist.store.records import Header, Record, Run, Settings, Step, Summary
 from mrm_dist.store.writer import Writer
 from mrm_dist.study.corrections import Changes, allowed_changes, bring_up_to_date
 from mrm_dist.study.needs import check_strategy
+from mrm_dist.study.rules import StopRules
 from mrm_dist.study.state import StudyState
 from mrm_dist.study.table import PointTable
 
@@ -35,6 +36,7 @@ class OpenStudy:
         self._state: StudyState | None = None
         self._new_header: Header | None = None
         self._created = False
+        self._aimed = False  # at rules that the stored summary does not answer
         self.settings = Settings(**{"seed": secrets.randbits(31), **given})
         if header := self._stored_header():
             self._reconcile(header)
@@ -104,6 +106,11 @@ class OpenStudy:
         with self.writer.reading() as reader:
             return reader.runs()
 
+    def aim(self, rules: StopRules) -> None:
+        """From here on the summary answers these rules, even if they need no further call."""
+        self._aimed |= rules != self.state.rules
+        self.state.rules = rules
+
     def commit(self) -> None:
         """Store what has changed. If that fails it stays in memory, for the next commit."""
         if self._state is None:
@@ -111,11 +118,11 @@ class OpenStudy:
         table = self._state.table
         if self.writer:
             summary = self._state.summary()
-            if table.unsaved or table.unsaved_steps or self._new_header:
+            if table.unsaved or table.unsaved_steps or self._new_header or self._aimed:
                 header = self._new_header and replace(self._new_header, summary=summary)
                 points, steps = list(table.unsaved.values()), list(table.unsaved_steps.values())
                 self.writer.save(summary, points, steps, header)
-                self._new_header = None
+                self._new_header, self._aimed = None, False
         table.mark_saved()
 
     def _stored_header(self) -> Header | None:
@@ -143,6 +150,7 @@ class OpenStudy:
         cube = Cube(self.problem)
         checked = bring_up_to_date(cube, self.settings, table, header, changed)
         state = StudyState(cube, self.settings, table, checked)
+        state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
         state.take_back_all(but=self.handed_out)
         if self.writer.run is None:
             self.writer.revision = header.revision

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrm_dist.errors import ContradictionError, InputError
+from mrm_dist.method.proof.needs import smallest_provable
 from mrm_dist.method.strategy import Goal, Proposal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import CORRECTED, OPEN, Outcome, Record, Settings, Summary
@@ -17,6 +18,7 @@ from mrm_dist.study.diagnosis import diagnose
 from mrm_dist.study.dispatch import Dispatcher
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
+from mrm_dist.study.proof import bounds_too_slow, out_of_reach
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.table import PointTable
 
@@ -40,6 +42,7 @@ class StudyState:
         self.settings = settings
         self.table = table or PointTable()
         self.needless: set[int] = set()  # running points that another result has decided
+        self.rules = StopRules()  # that the summary answers: those of the latest run
         self._barren = 0
         self._corrected = [CORRECTED] if checked and CORRECTED in checked.warnings else []
         self._rebuild(checked)
@@ -63,8 +66,10 @@ class StudyState:
             contradiction=self.contradiction,
             no_bounds=inference.no_bounds,
             no_estimate=inference.no_estimate,
-            warnings=[*self._corrected, *([] if inference.void else inference.checks.warnings())],
+            warnings=[*self._corrected, *([] if inference.void else self._warnings())],
             outputs=inference.outputs(),
+            rules=self.rules.given(),
+            proved=inference.proved(self.rules.confidence),
         )
 
     def finished(self, rules: StopRules) -> str | None:
@@ -212,6 +217,22 @@ class StudyState:
             if record.state in ("held", "queued"):
                 self._dispatcher.enqueue(record.id)
 
+    def _warnings(self) -> list[str]:
+        inference, rules, step = self.inference, self.rules, self.inference.step()
+        if rules.confidence is None:
+            return inference.checks.warnings() + bounds_too_slow(rules, step, self.table.history)
+        return inference.checks.warnings() + out_of_reach(rules, step, inference.no_bounds)
+
+    def _goal(self, rules: StopRules) -> Goal:
+        goal = Goal(rules.decide, rules.relative_width is not None, rules.calls)
+        if rules.confidence is None or (rules.decide or 1) < smallest_provable(rules.confidence):
+            return goal
+        narrow = goal.narrow or (rules.decide is None and rules.relative_error is None)
+        self.inference.stream.update()
+        return replace(
+            goal, narrow=narrow, confidence=rules.confidence, stream=self.inference.stream
+        )
+
     def _find(self, point_id: int) -> Record:
         record = self.table.records.get(point_id)
         if record is None or (record.started is None and record.values is None):
@@ -232,7 +253,7 @@ class StudyState:
             return "the undecided region is used up"
         if self._barren >= _BARREN:
             return "no point is left that a call could decide"
-        return rules.met(self.inference.step())
+        return rules.met(self.inference.step(), self.inference.proved(rules.confidence))
 
     def _may_propose(self, rules: StopRules) -> bool:
         count = self.table.count
@@ -246,7 +267,7 @@ class StudyState:
             if not self._may_propose(rules):
                 return None
             index, answered = self.table.next_id(), self._answered(rules) is not None
-            goal = Goal(rules.decide, rules.relative_width is not None, rules.calls)
+            goal = self._goal(rules)
             if check := inference.checks.due(rules.calls, index, hurry=answered):
                 self._enter_check(check)
             elif not answered and (proposal := inference.strategy.propose(index, goal)):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictBool, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, model_validator
 
 from mrm_dist.problem.model import Comparison
 from mrm_dist.problem.pairs import in_words
@@ -76,12 +76,20 @@ class NamedOutputTable(OutputTable):
     description: str | None = None
 
 
+def _confidence(level: float) -> float:
+    if not 0.5 < level < 1:
+        hint = f"; for {level:.12g}%, write {level / 100:.12g}" if 50 < level < 100 else ""
+        raise ValueError(f"must be above 0.5 and below 1, got {level:.12g}{hint}")
+    return level
+
+
 class StopTable(Table):
     calls: Count | None = None
     relative_error: Positive | None = None
     relative_width: Positive | None = None
     decide: Annotated[Finite, Field(gt=0, lt=1)] | None = None
     time: Duration | None = None
+    confidence: Annotated[Finite, AfterValidator(_confidence)] | None = None
 
 
 class FileTables(Table):

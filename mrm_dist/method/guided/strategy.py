@@ -9,6 +9,7 @@ import numpy as np
 from mrm_dist.method.diagonal import bisection_is_all, diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.choose.bounding import has_bounds, probe
+from mrm_dist.method.guided.choose.covers import cover
 from mrm_dist.method.guided.choose.opening import axis_step
 from mrm_dist.method.guided.choose.ventures import Venture, Ventures
 from mrm_dist.method.guided.estimate import average
@@ -19,6 +20,7 @@ from mrm_dist.method.guided.estimate.mixture import GOLDEN
 from mrm_dist.method.guided.outlook import Outlook, Recipes, arithmetic
 from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.method.measure import to_ranks, to_scores
+from mrm_dist.method.proof.needs import first_open
 from mrm_dist.method.strategy import Estimate, Goal, Proposal
 from mrm_dist.method.uniform import uniform_draw
 
@@ -55,9 +57,12 @@ class Guided:
         proposal = None
         with arithmetic(), suppress(ArithmeticError, ValueError):  # as for a fit that fails
             proposal = outlook and self._guided(outlook, index, goal, rng)
+        if goal.stream and not outlook:
+            proposal = first_open(goal.stream)
         proposal = proposal or uniform_draw(evidence, rng)
-        stored = recipes.fitted == self._stored_at
-        return proposal if stored else replace(proposal, memo=recipes.to_memo())
+        if recipes.fitted == self._stored_at:
+            return proposal
+        return replace(proposal, memo={**(proposal.memo or {}), **recipes.to_memo()})
 
     def estimate(self) -> Estimate:
         return average.estimate(self._evidence)
@@ -109,18 +114,23 @@ class Guided:
     def _guided(
         self, outlook: Outlook, index: int, goal: Goal, rng: np.random.Generator
     ) -> Proposal | None:
-        evidence = self._evidence
         if not self._last_chance(goal):
             if venture := self._venture(outlook, index, rng):
                 return venture
             if index * GOLDEN % 1 >= self._draw_share(goal, outlook.probability) and (
-                found := probe(evidence, outlook.views, self._best_guess(outlook), goal, rng)
+                found := self._probe(outlook, goal, rng)
             ):
                 return found
         draw = self._draw(outlook, rng)
         if draw is None or draw.terms is None:
             return None
         return replace(draw, terms=replace(draw.terms, unexplored=self._unexplored(outlook, rng)))
+
+    def _probe(self, outlook: Outlook, goal: Goal, rng: np.random.Generator) -> Proposal | None:
+        """For the proved interval while a sample is open, and otherwise for the bounds."""
+        if goal.stream and (found := cover(self._evidence, outlook.surfaces, goal.stream, goal)):
+            return found
+        return probe(self._evidence, outlook.views, self._best_guess(outlook), goal, rng)
 
     def _last_chance(self, goal: Goal) -> bool:
         """Whether the calls that are left must all be draws, for there to be an estimate."""
@@ -144,7 +154,7 @@ class Guided:
 
     def _draw_share(self, goal: Goal, p: float) -> float:
         """Draws teach the surrogate most where it matters, so a poor one gets more of them."""
-        if not has_bounds(self._evidence):
+        if not (goal.stream or has_bounds(self._evidence)):
             return 1.0
         if goal.narrow or goal.decide is not None:
             return _DRAW_SHARE_FOR_BOUNDS

@@ -54,13 +54,15 @@ def _facts(status: Status, width: int) -> list[Text]:
         calls = calls._replace(text=f"{calls.text}; {summary.inferred:,} inferred")
     sure = chart.BOUNDS_STYLE if summary.guaranteed else "red"
     styled = [
+        *((fact, "bold") for fact in figures.conclusion(summary)),
+        *((fact, "") for fact in figures.proof(summary)),
         (figures.bounds(summary), "" if summary.no_bounds else sure),
         *((fact, "") for fact in figures.noise(summary)),
         (figures.estimate(summary), chart.INTERVAL_STYLE),
         *((fact, "bold") for fact in figures.warnings(summary)),
         *((fact, "") for fact in (calls, *situation.outlook(status))),
     ]
-    lines = [line for fact, style in styled for line in _fact(fact, style, width, most=3)]
+    lines = [line for fact, style in styled for line in _fact(fact, style, width, most=4)]
     labels = outputs.labels(status.header.problem)
     return lines + [line for fact in labels for line in _fact(fact, "dim", width, most=1)]
 

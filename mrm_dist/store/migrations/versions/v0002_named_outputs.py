@@ -28,7 +28,11 @@ _CARRY_OVER = (
 def upgrade() -> None:
     connection = op.get_bind()
     if study := connection.execute(text("SELECT problem, settings, summary FROM study")).first():
-        _correct_bounds(connection, *map(json.loads, study))
+        problem, settings, summary = map(json.loads, study)
+        rules = connection.scalar(text("SELECT rules FROM runs ORDER BY id DESC LIMIT 1"))
+        summary["rules"] = json.loads(rules or "{}")
+        _correct_bounds(connection, problem, settings, summary)
+        connection.execute(text("UPDATE study SET summary = :new"), {"new": json.dumps(summary)})
     op.add_column("points", Column("values", JSON))
     rows = connection.execute(text("SELECT id, value FROM points WHERE value IS NOT NULL"))
     if named := [{"id": row.id, "values": json.dumps({"value": row.value})} for row in rows]:
@@ -51,7 +55,6 @@ def _correct_bounds(
     summary |= {"tolerance": tolerance, "largest_violation": _worst_disorder(problem, results)}
     if len(proving) < len(results) and not summary["contradiction"]:
         summary |= _start_afresh(connection, problem, proving, summary)
-    connection.execute(text("UPDATE study SET summary = :new"), {"new": json.dumps(summary)})
 
 
 def _start_afresh(
