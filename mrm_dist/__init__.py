@@ -8,6 +8,7 @@ from mrm_dist.errors import ContradictionError, InputError, MrmError
 
 if TYPE_CHECKING:
     from mrm_dist.analysis.bootstrap.correction import Bootstrap
+    from mrm_dist.analysis.design import DesignPoint
     from mrm_dist.analysis.ranking import Sensitivity
     from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.api import Point, Study
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Bootstrap",
     "ContradictionError",
+    "DesignPoint",
     "Input",
     "InputError",
     "MrmError",
@@ -35,6 +37,7 @@ __all__ = [
 # Imported on first use, so that `mrm --help` and simulators' processes start without SciPy.
 _HOMES = {
     "Bootstrap": "analysis.bootstrap.correction",
+    "DesignPoint": "analysis.design",
     "Input": "problem.inputs",
     "Output": "problem.outputs",
     "Point": "api",

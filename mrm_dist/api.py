@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import operator
 import os
 import signal
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
+from mrm_dist.analysis.design import DesignPoint, design
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
@@ -203,6 +205,16 @@ class Study:
     def ranking(self) -> list[Sensitivity]:
         """How much a shift in each input moves p, the most influential first."""
         return rank(StudyResults.of(self._opened))
+
+    def design_points(self) -> list[DesignPoint]:
+        """One for each mode that matters, the likeliest first, with no new call.
+
+        The list is empty if the calls are too few, and the log then says what is lacking.
+        """
+        found = design(StudyResults.of(self._opened))
+        if found.reason:
+            logging.getLogger("mrm_dist").warning("No design point: %s.", found.reason)
+        return list(found.points)
 
     def bootstrap(
         self,

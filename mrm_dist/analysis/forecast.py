@@ -11,13 +11,10 @@ from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.outlook import Outlook, Recipes
-from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.method.guided.predict.surface import Crossings, Surface
 from mrm_dist.method.guided.space import Orthants
 from mrm_dist.method.measure import to_ranks
 from mrm_dist.problem.cube import Cube
-
-_STAGES = 0.5, 0.7, 1.0  # of the results: the families are told apart by what they foresee
 
 
 @dataclass(frozen=True)
@@ -34,49 +31,32 @@ class Forecast:
 
 def fit_forecast(study: StudyResults, count: int, earlier: Forecast | None) -> Forecast | None:
     """Learn from the first `count` results alone. None means that they allow no fit."""
-    recipes = _revised(study, count, earlier.recipes if earlier else Recipes())
+    recipes = study.revised(count, earlier.recipes if earlier else Recipes())
     if recipes is None:
         return None
-    results = _first(study, count)
+    results = study.first(count)
     return Forecast(recipes, recipes.surfaces(results)[0], results[0].orthants)
 
 
 def fit_outlook(study: StudyResults) -> Outlook | None:
     """From all the results, if they allow a fit."""
-    evidence, recipes = study.evidence, _stored_recipes(study)
-    for share in _STAGES[-1:] if recipes.limits else _STAGES:
-        if (count := round(share * len(evidence))) > recipes.fitted:
-            recipes = _revised(study, count, recipes) or recipes
-    if not recipes.limits or evidence.fails.all() or not evidence.fails.any():
+    if (recipes := study.recipes) is None:
         return None
-    results = _first(study, recipes.fitted)
+    evidence, results = study.evidence, study.first(recipes.fitted)
     return Outlook.of(evidence.event, evidence.measure, recipes, results, study.settings.seed)
+
+
+def fit_surfaces(study: StudyResults) -> list[Surface] | None:
+    """That outlook's surfaces alone."""
+    recipes = study.recipes
+    return None if recipes is None else recipes.surfaces(study.first(recipes.fitted))
 
 
 def decided(study: StudyResults, count: int) -> Orthants:
     """What the first `count` results decide of a lone limit."""
-    return _first(study, count)[0].orthants
+    return study.first(count)[0].orthants
 
 
 def physical(cube: Cube, points: Floats) -> Floats:
     """The physical points for rows of scores."""
     return np.array([cube.values(ranks) for ranks in to_ranks(points)], float)
-
-
-def _first(study: StudyResults, count: int) -> list[Results]:
-    return [Results.first(count, limit) for limit in study.evidence.limits]
-
-
-def _stored_recipes(study: StudyResults) -> Recipes:
-    memos = (record.memo for record in reversed(study.records) if record.memo)
-    return Recipes.from_memo(next((memo for memo in memos if "limits" in memo), {}))
-
-
-def _revised(study: StudyResults, count: int, recipes: Recipes) -> Recipes | None:
-    fails = study.evidence.fails[:count]
-    if fails.all() or not fails.any():
-        return None
-    try:
-        return recipes.revised(count, _first(study, count), study.settings.seed)
-    except (ArithmeticError, ValueError):
-        return None

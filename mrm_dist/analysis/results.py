@@ -1,7 +1,7 @@
 """One reading of a study, which needs no lease and does not rebuild its region."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,11 +10,15 @@ import numpy as np
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.outlook import Recipes
+from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
 from mrm_dist.study.opened import OpenStudy
+
+_STAGES = 0.5, 0.7, 1.0  # of the results: the families are told apart by what they foresee
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,40 @@ class StudyResults:
     def evidence(self) -> Evidence:
         """What the study's surrogates learn from, with no bounds."""
         return self.evidence_under(self.cube, bounded=False)
+
+    @cached_property
+    def recipes(self) -> Recipes | None:
+        """Of surrogates for all the results, if those allow a fit. It goes on from the study's."""
+        memos = (record.memo for record in reversed(self.records) if record.memo)
+        recipes = Recipes.from_memo(next((memo for memo in memos if "limits" in memo), {}))
+        fails = self.evidence.fails
+        for share in _STAGES[-1:] if recipes.limits else _STAGES:
+            if (count := round(share * len(fails))) > recipes.fitted:
+                recipes = self.revised(count, recipes) or recipes
+        return recipes if recipes.limits and fails.any() and not fails.all() else None
+
+    def revised(self, count: int, recipes: Recipes) -> Recipes | None:
+        """For the first `count` results. None means that they allow no fit."""
+        fails = self.evidence.fails[:count]
+        if fails.all() or not fails.any():
+            return None
+        try:
+            return recipes.revised(count, self.first(count), self.settings.seed)
+        except (ArithmeticError, ValueError):
+            return None
+
+    def first(self, count: int) -> list[Results]:
+        return [Results.first(count, limit) for limit in self.evidence.limits]
+
+    def read_as(self, cube: Cube) -> Self:
+        """The results that could have come from another problem, for surrogates of that one."""
+        same_event = self.same_event(cube)
+        records = [
+            replace(record, memo=None, terms=None)
+            for record, held in zip(self.results, cube.holds(self.inputs), strict=True)
+            if held.all() and (same_event or not record.assumed)
+        ]
+        return replace(self, cube=cube, summary=Summary(), records=records)
 
     def evidence_under(self, cube: Cube, *, bounded: bool = True) -> Evidence:
         """The results under another measure or event (the paper's "Sensitivity studies").

@@ -10,6 +10,7 @@ import numpy as np
 
 from mrm_dist.analysis.changes import changed_problem
 from mrm_dist.analysis.cloud_reweighting import rescaled
+from mrm_dist.analysis.design import Design, design
 from mrm_dist.analysis.forecast import fit_outlook, physical
 from mrm_dist.analysis.quantiles import quantile_bounds
 from mrm_dist.analysis.results import StudyResults
@@ -69,6 +70,14 @@ def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> t
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"a quantile's level must be between 0 and 1, as in 0.99, got {level!r}")
     return quantile_bounds(study, Cube(changed_problem(study.cube.problem, changes)), float(level))
+
+
+def design_under(
+    study: StudyResults, changes: Mapping[str, Any], threshold: float | None
+) -> Design:
+    if changes or threshold is not None:
+        study = study.read_as(Cube(changed_problem(study.cube.problem, changes, threshold)))
+    return design(study)
 
 
 def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:

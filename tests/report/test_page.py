@@ -38,7 +38,7 @@ def load(page):
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures"), [("empty", 0), ("two", 3), ("eight", 3), ("errors", 3)]
+    ("name", "pictures"), [("empty", 0), ("two", 4), ("eight", 4), ("errors", 4)]
 )
 def test_the_page_loads_with_no_console_message_and_no_request(name, pictures, studies):
     dom, console, asked = load(report(studies / f"{name}.db"))
@@ -65,6 +65,7 @@ def test_the_page_has_every_part(studies):
         "The results decide the shaded regions",
         "Normal score",
         "Location",
+        "Design point: reliability index 2.79",
         "Seed 1, uniform strategy",
     ):
         assert part in text

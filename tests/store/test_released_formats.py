@@ -68,7 +68,10 @@ def test_a_stored_study_reads_as_it_did_and_is_left_alone(name, tmp_path):
 @pytest.mark.parametrize("name", [name for name in STORED if "contradicted" not in name])
 def test_a_stored_study_ranks_its_inputs(name, tmp_path):
     """That reads what the strategy noted for itself, which no migration rewrites."""
-    moves = {item.name: item.location for item in Study.load(unpack(name, tmp_path)).ranking()}
+    study = Study.load(unpack(name, tmp_path))
+    moves = {item.name: item.location for item in study.ranking()}
+    alphas = study.design_points()[0].alphas
+    assert alphas.get("R", alphas.get("Ks")) > 0 > alphas.get("S", alphas.get("Q"))
     assert moves.get("R", moves.get("Ks")) < 0 < moves.get("S", moves.get("Q"))
 
 

@@ -11,6 +11,7 @@ from rich.cells import cell_len, set_cell_size
 
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
+from mrm_dist.report import design as design_text
 from mrm_dist.report.figures import by_output, noise, warnings
 from mrm_dist.report.rounding import outward, within
 from mrm_dist.store.records import Summary
@@ -45,11 +46,12 @@ def command(
 ) -> None:
     """Show the result under other assumptions, with no new call.
 
-    With no option, rank the inputs by how much a shift in each moves p. The study is not changed.
+    It gives the design points too. With no option, it ranks the inputs by how much a shift in each
+    moves p. The study is not changed.
     """
     from mrm_dist.analysis.ranking import rank
     from mrm_dist.analysis.results import StudyResults
-    from mrm_dist.analysis.whatif import quantile, what_if
+    from mrm_dist.analysis.whatif import design_under, quantile, what_if
     from mrm_dist.studyfile.opening import open_stored
 
     changes = _read_settings(settings)
@@ -57,10 +59,12 @@ def command(
     ends = None if level is None else quantile(results, level, changes)
     found = what_if(results, changes, threshold)
     ranking = rank(results) if not changes and threshold is None and level is None else None
-    summary = results.summary
+    design, summary = design_under(results, changes, threshold), results.summary
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
+        data["design_points"] = [asdict(point) for point in design.points]
+        data["no_design_points"] = design.reason
         if ends is not None:
             lower, upper = (end if math.isfinite(end) else None for end in ends)
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
@@ -70,6 +74,7 @@ def command(
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
+    lines += ["", *design_text.lines(design, results.cube.problem)]
     if ranking is not None:
         lines += ["", *_describe_ranking(ranking, results.cube.problem)]
     click.echo(printable("\n".join(lines)))

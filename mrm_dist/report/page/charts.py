@@ -13,9 +13,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mrm_dist.method.arrays import Floats
+from mrm_dist.report.design import MOST_SHOWN
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.plots import BLUE, GREY, ORANGE, convergence
 from mrm_dist.report.scale import shows_something
@@ -23,6 +25,8 @@ from mrm_dist.store.records import Record
 from mrm_dist.text import with_unit
 
 MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
+MOST_BARS = 20  # in the picture of alphas
+_PANELS = 3  # side by side
 _WIDTH = 7.5  # inches
 _COLOURS = {"safe": BLUE, "failure": ORANGE, "error": "black"}
 _MARKERS = {"safe": "o", "failure": "^", "error": "x"}  # for a printer with no colour
@@ -37,6 +41,7 @@ def draw(dossier: Dossier) -> dict[str, str]:
             dossier.status.summary.calls and shows_something(dossier.history),
         ),
         "pairs": (_pairs, dossier.simulated),
+        "alphas": (_alphas, dossier.design.points),
         "timeline": (_timeline, any(record.ended for record in dossier.simulated)),
     }
     if dossier.status.summary.contradiction:
@@ -128,6 +133,38 @@ def _shade_decided(axes: Axes, dossier: Dossier) -> None:
             label=f"decided: {outcome}",
         )
     axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def _alphas(dossier: Dossier) -> Figure:
+    """A panel for each design point, for the inputs that matter most."""
+    points, inputs = dossier.design.points[:MOST_SHOWN], dossier.outline.problem.inputs
+    table = np.array([[point.alphas[item.name] for item in inputs] for point in points])
+    shown = np.argsort(-np.abs(table).max(axis=0).round(2), kind="stable")[:MOST_BARS]
+    shown = shown if len(points) == 1 else np.sort(shown)
+    rows = math.ceil(len(points) / _PANELS)
+    columns = math.ceil(len(points) / rows)
+    figure = Figure((_WIDTH, 0.3 + rows * (0.8 + 0.22 * len(shown))), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axes in grid[len(points) :]:
+        axes.remove()
+    for number, (axes, point, alphas) in enumerate(
+        zip(grid, points, table[:, shown], strict=False)
+    ):
+        colours = [BLUE if alpha > 0 else ORANGE for alpha in alphas]
+        bars = axes.barh(range(len(shown)), alphas, 0.7, color=colours)
+        axes.bar_label(bars, [f"{a:+.2f}" * (abs(a) >= 0.005) for a in alphas.tolist()], padding=2)
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        name = _short(" and ".join(point.outputs), None) or f"mode {number + 1}" * (len(points) > 1)
+        index = f"β = {point.reliability_index:z.2f}" + " (rough)" * point.rough
+        axes.set_title(f"{name}: {index}" if name else index, fontsize=9)
+        reach = 1 + 0.22 * columns  # Leaves room for the labels.
+        axes.set(xlim=(-reach, reach), xticks=[-1, -0.5, 0, 0.5, 1], xlabel="alpha")
+        axes.xaxis.set_major_formatter("{x:g}")
+    grid[0].set_yticks(range(len(shown)), [_short(inputs[i].name, None) for i in shown])
+    grid[0].set_ylim(len(shown) - 0.4, -0.6)
+    kinds = [Patch(color=ORANGE, label="load"), Patch(color=BLUE, label="resistance")]
+    figure.legend(handles=kinds, loc="outside upper center", ncols=2, frameon=False)
+    return figure
 
 
 def _timeline(dossier: Dossier) -> Figure:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
+from mrm_dist.analysis.design import Design, design
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
@@ -79,11 +80,24 @@ class Dossier:
         return found
 
     @cached_property
-    def ranking(self) -> list[Sensitivity]:
+    def results(self) -> StudyResults | None:
+        """None if no surrogate can be fitted to them."""
         header = self.status.header
         if header.summary.contradiction or self.cube is None:
-            return []
-        return rank(StudyResults(self.cube, header.settings, header.summary, self.records))
+            return None
+        return StudyResults(self.cube, header.settings, header.summary, self.records)
+
+    @cached_property
+    def ranking(self) -> list[Sensitivity]:
+        return rank(self.results) if self.results else []
+
+    @cached_property
+    def design(self) -> Design:
+        if self.status.summary.contradiction:
+            return Design(reason="the results contradict the declared effects")
+        if self.results is None:
+            return Design(reason="a distribution was defined in Python; use study.design_points()")
+        return design(self.results)
 
     @cached_property
     def likeliest_failure(self) -> tuple[Record, Floats, float] | None:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from mrm_dist._version import __version__
 from mrm_dist.problem.terms import LABELS
 from mrm_dist.quantities import show_duration
-from mrm_dist.report import figures, outputs, situation
+from mrm_dist.report import design, figures, outputs, situation
 from mrm_dist.report.page import assumptions, charts
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.rounding import compact, counted
@@ -48,8 +48,10 @@ def render(study: Path) -> str:
         failure=assumptions.failure(dossier.outline.problem),
         effects=assumptions.effects(dossier.outline.problem),
         correlations=assumptions.correlations(dossier),
+        design=design,
         charts=charts.draw(dossier),
         most_inputs=charts.MOST_INPUTS,
+        most_bars=charts.MOST_BARS,
         most_points=charts.MOST_POINTS,
         hosts=Counter(record.host for record in dossier.simulated if record.host),
         simulator_seconds=sum(record.seconds or 0 for record in dossier.simulated),
