@@ -56,8 +56,12 @@ class Notation:
         try:
             number = read_number(plain.replace(",", "."))
         except ValueError:
-            hint = "; write a negative one as -1.5" * bool(_BRACKETED.fullmatch(cell))
-            raise ValueError(f"{cell[:60]!r} is not a number{hint}") from None
+            if _BRACKETED.fullmatch(cell := cell[:60]):
+                raise ValueError(
+                    f"{cell!r} is ambiguous, as brackets may mark a negative number or a doubtful "
+                    f"one; write -{cell[1:-1]} or {cell[1:-1]}"
+                ) from None
+            raise ValueError(f"{cell!r} is not a number") from None
         if _OTHER[decimal] in plain:
             raise ValueError(f"{cell!r} is ambiguous, as other cells mark decimals by {decimal!r}")
         return number

@@ -54,6 +54,7 @@ def test_a_file_as_spreadsheets_save_it_reads_as_the_clean_one(text, tmp_path):
         ("R;S;value\n4,250;3;1\n", "row 2, column R: '4,250' is ambiguous"),
         (f'{CLEAN}"1,234",1,1233\n', "row 5, column R: '1,234' is ambiguous"),
         (f"{EUROPEAN}5;2.5;2,5\n", "row 5, column S: '2.5' is ambiguous"),
+        (f"{CLEAN}5,7.5,(2.5)\n", "a negative number or a doubtful one; write -2.5 or 2.5"),
         (f"{CLEAN}5,2,5,2,5\n", "row 5 has 5 cells"),
         (f"{CLEAN}5,2,NaN\n", "row 5, column value: 'NaN' is not a number"),
         (f"{CLEAN}5,,3\n", "row 5, column S: the cell is empty"),
