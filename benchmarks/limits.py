@@ -1,6 +1,9 @@
 """What users' files cost at the limits and below: python -m benchmarks.limits [PART ...]"""
 
+import contextlib
+import multiprocessing
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -8,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +23,7 @@ from mrm_dist import Study
 from mrm_dist.method.arrays import Floats
 from mrm_dist.report import export
 from mrm_dist.report.status import describe, read_status
+from mrm_dist.simulator import Runner, Simulator
 from mrm_dist.studyfile.file import read_study_file
 
 _CAP = 2 * 10**9  # bytes of address space
@@ -89,7 +94,7 @@ def _refusal(name: str, *arguments: str | Path) -> None:
 
 
 def growth() -> None:
-    """100 inputs and 20 outputs, as a multiple of 10 and 2. The import has 100 rows."""
+    """100 inputs, 20 outputs and a 50 MB template, over a tenth of each. 100 rows are imported."""
     _costs("warm", 2, 2)
     small, large = _costs("small", 10, 2), _costs("large", 100, 20)
     header("step", "CPU seconds", "times the small", "peak MB", "times the small")
@@ -112,6 +117,7 @@ def _costs(name: str, inputs: int, outputs: int) -> dict[str, tuple[float, int]]
 
     steps = {
         "read the study file": lambda: read_study_file(study),
+        "load the template, and make a call": _caller(name, inputs, outputs),
         "import": fresh_import,
         "status": lambda: describe(read_status(study)),
         "export": lambda: export.points(database),
@@ -119,11 +125,35 @@ def _costs(name: str, inputs: int, outputs: int) -> dict[str, tuple[float, int]]
     return {step: _cost(action) for step, action in steps.items()}
 
 
+def _caller(name: str, inputs: int, outputs: int) -> Callable[[], None]:
+    """The solver prints its deck, which has half a megabyte for each input, and then results."""
+    mesh = "1001, 0.1250000, 0.2500000, 0.3750000, 0.5000000\n" * 10_000
+    with (_FOLDER / f"{name}.inp").open("w") as deck:
+        deck.writelines(f"{mesh}{{{{x{n}}}}}\n" for n in range(inputs))
+        deck.writelines(f"y{n} = 1\n" for n in range(outputs))
+    text = re.sub(r"\[outputs\.(\w+)]", r"\g<0>\npattern = '\1 = (.+)'", _study(inputs, outputs))
+    simulator = f'[simulator]\ncommand = ["cat", "{name}.inp"]\ntemplates = ["{name}.inp"]'
+    (study := _FOLDER / f"{name}-solver.toml").write_text(text + simulator)
+    file = read_study_file(study)
+
+    def call() -> None:
+        with contextlib.closing(Runner(Simulator(file.program()))) as runner:
+            execution = runner.run(dict.fromkeys(file.problem.names, 1.0), "1")
+        assert len(execution.values) == outputs, execution.error
+
+    return call
+
+
+def _cpu_seconds() -> float:
+    """Of this process, and of those that it has waited for."""
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def _cost(action: Callable[[], object]) -> tuple[float, int]:
     """Tracing memory is slow, so it has a turn of its own."""
-    start = time.process_time()
+    start = _cpu_seconds()
     action()
-    seconds = time.process_time() - start
+    seconds = _cpu_seconds() - start
     tracemalloc.start()
     action()
     peak = tracemalloc.get_traced_memory()[1]
@@ -133,10 +163,18 @@ def _cost(action: Callable[[], object]) -> tuple[float, int]:
 
 def choosing() -> None:
     """The guided strategy's own time over its first 20 calls, as inputs or outputs multiply."""
-    _choosing(10, 2)  # Numba compiles, or reads its cache.
-    header("inputs", "outputs", "CPU seconds a call")
-    for size in (10, 2), (100, 2), (10, 20):
-        row(*size, f"{_choosing(*size):.2f}")
+    header("inputs", "outputs", "CPU seconds a call", "peak resident MB")
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        for size in (10, 2), (100, 2), (10, 20), (100, 20):
+            seconds, peak = pool.submit(_choosing_afresh, *size).result()
+            row(*size, f"{seconds:.2f}", peak)
+
+
+def _choosing_afresh(inputs: int, outputs: int) -> tuple[float, int]:
+    _choosing(4, 2)  # Numba compiles, or reads its cache.
+    return _choosing(inputs, outputs), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000
 
 
 def _choosing(inputs: int, outputs: int, calls: int = 20) -> float:
