@@ -54,6 +54,8 @@ def read_sheet(path: Path, columns: Sequence[Column]) -> Sheet:
     """Headings such as "#2" count the columns, and then any header is passed over."""
     data = _read(path)
     text = decode(data)
+    if not text or text.isspace():
+        raise InputError("is empty")
     if text.count("\n") > 10 * MOST_ROWS:
         raise InputError(_too_many_rows())
     if max(map(len, text.split("\n"))) > MOST_LINE:

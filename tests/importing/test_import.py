@@ -65,7 +65,9 @@ def test_a_file_as_spreadsheets_save_it_reads_as_the_clean_one(text, tmp_path):
         (CLEAN.replace("value", "value,R"), "more than one column that could be R"),
         ('R,S,value,note\n5,2,3,"cut\n6,2,4,x\n', "never closed"),
         ("R,S,value,k\n5,2,3,7\n", "column k: this run had '7', but the study's constant is 2"),
-        ("", "has no header row"),
+        ("", "is empty"),
+        (" \n\n", "is empty"),
+        ("4,3,1\n", "has no header row"),
         (b"PK\x03\x04", "is a workbook"),
     ],
 )

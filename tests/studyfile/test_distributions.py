@@ -136,6 +136,7 @@ def test_measured_data_is_read_as_an_import_is(text, column, tmp_path):
         ("R\n4\ninf\n", "row 3, column R: inf is not finite"),
         ("n,R\n1,4\n2,6\nMean,5\nMax,6\n", "row 4 is labelled 'Mean'"),
         ("R\n", "has no values"),
+        ("", "tests.csv: is empty"),
         ("1 4\n2 5\n", 'Set column = "HEADING"'),
         ("1,4\n2,5\n", 'Set column = "HEADING"'),
     ],

@@ -1,5 +1,7 @@
 """A study file reads the same however it was saved, and a mistake in it is named."""
 
+import re
+
 import pytest
 
 from mrm_dist import Study
@@ -40,6 +42,14 @@ def test_a_file_copied_from_a_web_page_reads_as_the_clean_one(tmp_path):
     text = f'{MARGIN}[constants]\nsite = "Le Havre"'.replace(" ", "\xa0")
     study.write_text(f"\n```toml{text}\n```\n")
     assert first_points(study) == [values | {"site": "Le\xa0Havre"} for values in clean]
+
+
+def test_numbers_in_quotes_read_as_numbers(tmp_path):
+    clean = first_points(study := write_study(tmp_path))
+    quoted, count = re.subn(r"(?m)= (\d+)$", r'= "\1"', MARGIN)
+    study.write_text(quoted)
+    assert count >= 5
+    assert first_points(study) == clean
 
 
 def test_a_count_may_have_an_exponent(tmp_path):
