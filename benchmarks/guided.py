@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from benchmarks import catalogue
+from benchmarks import catalogue, published
 from benchmarks.problems import PROBLEMS, Reference, linear
 from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
@@ -94,6 +94,7 @@ FURTHER = {
     "binary4": _seen_through(lambda margin: math.copysign(1, margin)),
 }
 GROUPS = {"first": PROBLEMS, "further": FURTHER, **catalogue.GROUPS}
+GROUPS |= {"untuned": published.UNTUNED, "published": published.PUBLISHED}
 EVERY_PROBLEM = {name: one for group in GROUPS.values() for name, one in group.items()}
 
 
