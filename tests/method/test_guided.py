@@ -29,6 +29,8 @@ def run(name, calls, **rules):
     [
         ("flood2", 30, 0.01),
         ("flood4", 50, 0.05),
+        ("truss23", 60, 0.02),
+        ("oscillator", 60, 0.005),
         ("lin4r", 80, 0.01),
         ("flood4b", 150, 0.15),
         ("steps4", 150, 0.15),

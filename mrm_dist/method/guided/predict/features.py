@@ -1,5 +1,7 @@
 """What a margin tends to be simple in: each input's score, or its physical value."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
@@ -28,7 +30,8 @@ class Features:
         tables = np.concatenate([np.tile(GRID, (measure.dimension, 1)), shapes[bent]])
         self.axes = np.append(axes, axes[~ordered[axes]])  # that each feature belongs to
         self._tables = np.concatenate([tables, -tables[~ordered[axes]]])
-        self._shapes = shapes
+        self._values, self._shapes = measure.values, shapes
+        self.loads = measure.values[:, 0] > measure.values[:, -1]  # The margin falls as they rise.
         # Bounded values level off and heavy tails run away, and then the scores serve better.
         steps = np.diff(shapes[:, np.abs(GRID) <= 4], axis=1) / (GRID[1] - GRID[0])
         self._tame = np.flatnonzero((steps.min(axis=1) > _TAME**-1) & (steps.max(axis=1) < _TAME))
@@ -39,6 +42,19 @@ class Features:
         values = scores.copy()
         values[:, self._tame] = _interpolated(scores, self._tame, self._shapes[self._tame])
         return values
+
+    def plain_and_logarithmic(self, scores: Floats) -> tuple[Floats, Floats]:
+        """Rows of physical values, and of their logarithms for the inputs that keep their sign."""
+        axes = np.arange(len(self._shapes))
+        return _interpolated(scores, axes, self._shapes), _interpolated(scores, axes, self._logs)
+
+    @cached_property
+    def _logs(self) -> Floats:
+        medians = self._values[:, [len(GRID) // 2]]
+        ratios = self._values / np.where(medians != 0, medians, np.inf)
+        signed = (ratios[:, np.abs(GRID) <= 4] > 0).all(axis=1, keepdims=True)
+        least = np.where(ratios > 0, ratios, np.inf).min(axis=1, keepdims=True).clip(max=1)
+        return np.where(signed, standardised(np.log(np.maximum(ratios, least))), self._shapes)
 
     def __call__(self, scores: Floats) -> Floats:
         """A row of features for each row of scores."""

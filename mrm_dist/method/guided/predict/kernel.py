@@ -24,6 +24,7 @@ class Kernel:
 
     parameters: Floats
     frame: Floats  # rows: directions along which the margin varies most, used as further axes
+    size: float = 1.0  # of all but the noise: less than one for what a formula leaves
 
     @classmethod
     def default(cls, frame: Floats) -> "Kernel":
@@ -58,7 +59,7 @@ class Kernel:
     @cached_property
     def variances(self) -> Floats:
         """Of the smooth remainder, the rough one, the noise, and the noise far from zero."""
-        return np.exp(2 * self.parameters[-4:])
+        return np.exp(2 * self.parameters[-4:]) * [self.size**2, self.size**2, 1, 1]
 
     def noise(self, values: Floats) -> Floats:
         """Only the margin's zero matters, so values far from it need not be matched closely."""
@@ -66,7 +67,7 @@ class Kernel:
 
     def features(self, points: Floats) -> Floats:
         """The plane and the curves, as functions whose coefficients are standard normal."""
-        return _features(self._lift(points), self.curves, points.shape[1])
+        return _features(self._lift(points), self.curves, points.shape[1], self.size)
 
     def scaled(self, points: Floats) -> Floats:
         """Coordinates in which the remainders' lengths are one."""
@@ -76,7 +77,7 @@ class Kernel:
         """The features, and the remainders' covariance with a row for each of `scaled`."""
         lifted, (smooth, rough, _, _) = self._lift(points), self.variances
         columns = np.multiply(lifted.T, self.rates[:, None], order="C")
-        features = _features(lifted, self.curves, points.shape[1])
+        features = _features(lifted, self.curves, points.shape[1], self.size)
         return features, _remainder(columns, scaled, smooth, rough)
 
     def covariance(self, points: Floats) -> Floats:
@@ -101,10 +102,10 @@ class Kernel:
 
 
 @compiled
-def _features(points: Floats, curves: Floats, inputs: int) -> Floats:
+def _features(points: Floats, curves: Floats, inputs: int, size: float) -> Floats:
     count, dimension = points.shape
     features = np.empty((count, 2 + dimension * (1 + CURVE_TERMS)))
-    slope = 1 / np.sqrt(inputs)
+    slope, curves = size / np.sqrt(inputs), size * curves
     for row in range(count):
         total = 0.0
         for axis in range(dimension):
@@ -116,7 +117,7 @@ def _features(points: Floats, curves: Floats, inputs: int) -> Floats:
                 offset = (along - _BUMPS[bump]) * (1 / _BUMP_WIDTH)
                 features[row, first + bump] = curves[axis] / (1 + offset * offset)
             features[row, first + len(_BUMPS)] = curves[axis] * _PARABOLA * along * along
-        features[row, 0] = 4.0
+        features[row, 0] = 4.0 * size
         features[row, 1] = slope * total  # The slopes tend to share a sign.
     return features
 

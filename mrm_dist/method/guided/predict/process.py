@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -13,6 +14,7 @@ from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
 from mrm_dist.method.guided.predict.features import Features
+from mrm_dist.method.guided.predict.formula import Formula
 from mrm_dist.method.guided.predict.kernel import Kernel
 from mrm_dist.method.guided.predict.warp import Warp
 
@@ -42,15 +44,23 @@ class Sample:
 
 class Process:
     def __init__(
-        self, kernel: Kernel, sample: Sample, warp: Warp | None = None, physical: bool = False
+        self,
+        kernel: Kernel,
+        sample: Sample,
+        warp: Warp | None = None,
+        physical: bool = False,
+        formula: Formula | None = None,
     ) -> None:
         """The sample's values have been through the warp.
 
         A `physical` process works on the inputs' values, though it is given and asked in scores.
+        One with a `formula` starts from that, and may move its coefficients.
         """
         self._placed: Callable[[Floats], Floats] = (
             sample.features.values if physical else np.asarray
         )
+        self._trend = partial(formula.at, sample.features) if formula else _no_trend
+        self._start, self._bends = self._trend(sample.points)
         sample = replace(sample, points=self._placed(sample.points))
         self.kernel = kernel
         self._warp = warp
@@ -58,34 +68,45 @@ class Process:
         self._valued = ~np.isnan(sample.values)
         self._values = np.where(self._valued, sample.values, 0.0)
         self._signs = np.where(sample.fails, -1.0, 1.0)
-        covariance = kernel.covariance(sample.points)
+        covariance = self._covariance(kernel)
         self._targets, self._noise = self._values.copy(), kernel.noise(self._values)
         if not self._valued.all():
-            _match_outcomes(
-                covariance.copy(), self._valued, self._signs, self._targets, self._noise
-            )
+            prior = self._start.copy(), covariance.copy()
+            _match_outcomes(*prior, self._valued, self._signs, self._targets, self._noise)
         self.whiten = _inverse_root(covariance, self._noise)
-        self._weights = self.whiten.T @ (self.whiten @ self._targets)
-        self._features, self._scaled = kernel.features(sample.points), kernel.scaled(sample.points)
+        self._weights = self.whiten.T @ (self.whiten @ (self._targets - self._start))
+        self._features = np.hstack([kernel.features(sample.points), self._bends])
+        self._scaled = kernel.scaled(sample.points)
         self._coefficients = self._weights @ self._features
         if not np.isfinite(self._weights).all():
             raise np.linalg.LinAlgError("the process's weights are not finite")
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        return self._mean(*self.kernel.terms(self._placed(points), self._scaled), level)
+        return self._mean(*self._terms(points), level)
 
     def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        features, remainder = self.kernel.terms(self._placed(points), self._scaled)
+        start, features, remainder = self._terms(points)
         shared = remainder + self._features @ features.T
         explained = dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
         left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
         deviation = np.sqrt(left + self.kernel.noise(np.zeros(1)))
-        return self._mean(features, remainder, level), deviation
+        return self._mean(start, features, remainder, level), deviation
 
-    def _mean(self, features: Floats, remainder: Floats, level: float) -> Floats:
+    def _terms(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The prior's mean and features, and its remainders' covariance with the results."""
+        start, bends = self._trend(points)
+        features, remainder = self.kernel.terms(self._placed(points), self._scaled)
+        return start, np.hstack([features, bends]) if bends.size else features, remainder
+
+    def _covariance(self, kernel: Kernel) -> Floats:
+        return kernel.covariance(self.sample.points) + self._bends @ self._bends.T
+
+    def _mean(self, start: Floats, features: Floats, remainder: Floats, level: float) -> Floats:
         warped = self._warp(np.array(level)) if level and self._warp else 0.0
-        return np.asarray(features @ self._coefficients + self._weights @ remainder - warped)
+        return np.asarray(
+            features @ self._coefficients + self._weights @ remainder - warped + start
+        )
 
     def log_posterior(self) -> float:
         return -self._surprise(self.kernel.parameters)[0] * len(self._targets)
@@ -120,17 +141,17 @@ class Process:
             ],
             options={"maxfun": _TUNING_STEPS, "maxiter": _TUNING_STEPS, "ftol": 1e-4},
         )
-        return Kernel(found.x.round(3), self.kernel.frame)
+        return replace(self.kernel, parameters=found.x.round(3))
 
     def _surprise(self, parameters: Floats) -> tuple[float, Floats]:
         """Minus the log posterior of a kernel, and its gradient, per result."""
-        kernel, points = Kernel(parameters, self.kernel.frame), self.sample.points
+        kernel, points = replace(self.kernel, parameters=parameters), self.sample.points
         noise = np.where(self._valued, kernel.noise(self._values), self._noise)
         try:
-            whiten = _inverse_root(kernel.covariance(points), noise)
+            whiten = _inverse_root(self._covariance(kernel), noise)
         except np.linalg.LinAlgError:
             return 1e6, np.zeros_like(parameters)
-        white = whiten @ self._targets
+        white = whiten @ (self._targets - self._start)
         weights = whiten.T @ white
         sensitivity = whiten.T @ whiten - np.outer(weights, weights)
         gradient = kernel.gradient(points, self._values, sensitivity)
@@ -139,6 +160,10 @@ class Process:
         penalty, pull = _prior(kernel)
         surprise = white @ white / 2 - np.log(np.diag(whiten)).sum() + penalty
         return surprise / len(points), (gradient + pull) / len(points)
+
+
+def _no_trend(points: Floats) -> tuple[Floats, Floats]:
+    return np.zeros(len(points)), np.empty((len(points), 0))
 
 
 def _prior(kernel: Kernel) -> tuple[float, Floats]:
@@ -161,11 +186,11 @@ def _inverse_root(covariance: Floats, noise: Floats) -> Floats:
 
 @compiled
 def _match_outcomes(
-    covariance: Floats, valued: Bools, signs: Floats, targets: Floats, noise: Floats
+    mean: Floats, covariance: Floats, valued: Bools, signs: Floats, targets: Floats, noise: Floats
 ) -> None:
     """Expectation propagation: fill in a noisy value that says as much as each bare outcome."""
     count = len(signs)
-    mean, precision, shift = np.zeros(count), np.zeros(count), np.zeros(count)
+    precision, shift = np.zeros(count), np.zeros(count)
     for row in range(count):
         if valued[row]:
             _absorb(covariance, mean, row, 1 / noise[row], targets[row] / noise[row])

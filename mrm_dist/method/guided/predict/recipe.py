@@ -21,6 +21,7 @@ _MEMORY = 0.97  # A result's say in which family predicts better fades so for ea
 _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
 _LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
 _MEMBERS = 4
+_REFUTED = 4.0  # deviations
 _SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
 _HANDICAP = 8.0  # of a single plane, in log-likelihood
 _HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
@@ -53,10 +54,13 @@ class Recipe:
         lead = self._lead_after(results)
         growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
         tuning, retune = self.tuning, count >= results.due(self.tuned, growth)
+        retune = retune or self._is_refuted(results)
         if tuning is None or retune:
             tuning = tune(sample, self.tuning, self._members_score(sample) if lead > 0 else None)
             if tuning.warp is None and self.tuning and self.tuning.warp:
                 lead = min(lead, -_LEAD_SCALE)  # It was won on the values, which have misled.
+            if tuning.formula and tuning.formula.misfit < _EXACT:
+                lead = min(lead, -_HOPELESS / 2)  # It was won against a worse one.
         revised = Recipe(count, count if retune else self.tuned, tuning)
         misfits = tuning.process(sample).misfits()[~np.isnan(sample.values)]
         if len(misfits) > len(sample) / 2 and np.sqrt(np.mean(misfits**2)) < _SMOOTH:
@@ -89,6 +93,16 @@ class Recipe:
         single = all(len(member.planes) == 1 for member in self.members)
         share = float(expit((self.lead - single * _HANDICAP) / _LEAD_SCALE))
         return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
+
+    def _is_refuted(self, results: Results) -> bool:
+        """Whether new results show that a close formula fitted the earlier ones by chance."""
+        if not (self.tuning and self.tuning.formula and self.tuning.formula.misfit < _EXACT):
+            return False
+        rows, sample = results.telling_rows(), results.sample()
+        old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted).valued()
+        means, deviations = self.tuning.process(old).predict(new.points)
+        misses = np.abs(self.tuning.warped(new).values - means)
+        return bool((misses > _REFUTED * deviations + _SMOOTH).any())
 
     def _members_score(self, sample: Sample) -> float:
         fits = (Facets(member, sample.features) for member in self.members)

@@ -16,6 +16,7 @@ from mrm_dist.method.own_axes import OwnAxes
 
 _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
+_ON_SURFACE = 1e-6  # a margin, in scores
 _BISECTIONS = 18
 _WIDEST = 1.2  # spread, in the lengths over which the normal tail falls by a factor e
 _BLUR = 0.02  # in scores
@@ -95,9 +96,12 @@ def _secant(margin: Callable[[Floats], Floats], steps: Floats) -> tuple[Floats, 
     steps = np.clip(steps, low, high)
     values, slopes = margin(steps), np.ones(len(steps))
     for _ in range(_SECANT_STEPS):
+        if (found := np.abs(values) < _ON_SURFACE).all():
+            break
         low, high = np.where(values < 0, steps, low), np.where(values < 0, high, steps)
         target = steps - np.clip(values / slopes, -3.0, 3.0)
         target = np.where((low <= target) & (target <= high), target, (low + high) / 2)
+        target = np.where(found, steps, target)
         moved, reached = target - steps, margin(target)
         clear = np.abs(moved) > 1e-7
         slopes = np.where(clear, np.maximum((reached - values) / moved, 0.02), slopes)

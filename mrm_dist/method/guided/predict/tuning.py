@@ -8,6 +8,7 @@ import numpy as np
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.predict.facets import LOGISTIC
+from mrm_dist.method.guided.predict.formula import Formula, best_formula
 from mrm_dist.method.guided.predict.kernel import Kernel
 from mrm_dist.method.guided.predict.process import Process, Sample
 from mrm_dist.method.guided.predict.sample import has_slope
@@ -19,6 +20,10 @@ _CLOSE = 0.01  # a misfit, in standard deviations of the inputs, that bare outco
 # Outcomes near the surface are hard for any process, so the one that uses values is dropped
 # only if it foresees them worse by this much in log-likelihood, in all and for each result.
 _HEAD_START, _HEAD_START_EACH = 3.0, 0.05
+_COEFFICIENT_COST = 1.5  # in log-likelihood, for having been picked to fit these very results
+_PLENTY, _PLENTY_EACH = 40, 6  # results, in all and for each input
+_PROVEN = 1e-3, 3.0  # a misfit in scores, on so many results for each coefficient
+_LEFT_OVER = 100  # times a formula's misfit: the size of the process that mends it
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,21 @@ class Tuning:
     kernel: Kernel
     warp: Warp | None  # None: learn from the outcomes alone
     physical: bool = False  # Learn on the inputs' values, and not on their scores.
+    formula: Formula | None = None  # that the process starts from
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Tuning":
-        kernel = Kernel(np.array(memo["kernel"]), np.array(memo["frame"]))
-        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), memo["physical"])
+        kernel = Kernel(np.array(memo["kernel"]), np.array(memo["frame"]), memo["size"])
+        formula = memo["formula"] and Formula.from_memo(memo["formula"])
+        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), memo["physical"], formula)
 
     def to_memo(self) -> dict[str, Any]:
         return {
             "kernel": self.kernel.parameters.tolist(),
             "frame": self.kernel.frame.tolist(),
+            "size": self.kernel.size,
             "physical": self.physical,
+            "formula": self.formula and self.formula.to_memo(),
             "warp": self.warp and list(astuple(self.warp)),
         }
 
@@ -45,7 +54,7 @@ class Tuning:
         return replace(sample, values=np.clip(values, -100, 100))
 
     def process(self, sample: Sample) -> Process:
-        return Process(self.kernel, self.warped(sample), self.warp, self.physical)
+        return Process(self.kernel, self.warped(sample), self.warp, self.physical, self.formula)
 
     def log_densities(self, process: Process, unseen: Sample) -> Floats:
         """Of values that it was not fitted to, with tails as heavy as the facets' own."""
@@ -64,9 +73,9 @@ class Tuning:
         """How probable it makes the values, on a scale that all warps share."""
         if self.warp is None:
             return -np.inf
-        return self.process(sample).log_posterior() + float(
-            self.warp.log_slopes(sample.valued().values).sum()
-        )
+        slopes = float(self.warp.log_slopes(sample.valued().values).sum())
+        chosen = _COEFFICIENT_COST * self.formula.used if self.formula else 0.0
+        return self.process(sample).log_posterior() + slopes - chosen
 
 
 def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tuning:
@@ -76,13 +85,18 @@ def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tun
     """
     default = Kernel.default(_frame(sample, last))
     warm = replace(default, parameters=last.kernel.parameters) if last else default
-    if warm.parameters.shape != default.parameters.shape:
+    if warm.parameters.shape != default.parameters.shape or (last and last.formula):
         warm = default
     had_values = bool(last and last.warp)
     by_outcomes = Tuning(default if had_values else warm, None)
     if not has_slope(sample.values):
         return by_outcomes.improved(sample)
+    by_formula = _from_formula(sample, default, last)
+    if by_formula and by_formula.formula and _is_proven(by_formula.formula, sample):
+        return by_formula
     by_values = _from_values(sample, warm if had_values else default)
+    if by_formula:
+        by_values = max(by_values, by_formula, key=lambda tuning: tuning.evidence(sample))
     process = by_values.process(sample)
     if np.mean(process.misfits() < _CLOSE) > 0.6:
         return by_values
@@ -120,3 +134,24 @@ def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
     )
     starts = (max(kind, key=lambda start: start.evidence(sample)) for kind in kinds)
     return max((start.improved(sample) for start in starts), key=lambda t: t.evidence(sample))
+
+
+def _from_formula(sample: Sample, kernel: Kernel, last: Tuning | None) -> Tuning | None:
+    """The search is slow, so it is given up once it has failed on plenty of results."""
+    valued = sample.valued()
+    if last and not last.formula and len(valued) > _PLENTY + _PLENTY_EACH * sample.points.shape[1]:
+        return None
+    plain = linear_warp(valued.points, valued.values)
+    margins = plain(valued.values)
+    formula = best_formula(sample.features, valued.points, margins, last.formula if last else None)
+    if formula is None:
+        return None
+    kernel = replace(kernel, size=min(_LEFT_OVER * formula.misfit, 1.0))
+    return Tuning(kernel, plain, formula=formula).improved(sample)
+
+
+def _is_proven(formula: Formula, sample: Sample) -> bool:
+    """Whether it fits so well that no other process is worth tuning."""
+    valued = len(sample.valued())
+    close = formula.misfit < _PROVEN[0] and valued > _PROVEN[1] * formula.used
+    return close and valued == len(sample)
