@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mrm_dist.problem.model import Problem
     from mrm_dist.problem.outputs import Output
     from mrm_dist.result import Result
+    from mrm_dist.store.records import Level
 
 __all__ = [
     "Bootstrap",
@@ -23,6 +24,7 @@ __all__ = [
     "DesignPoint",
     "Input",
     "InputError",
+    "Level",
     "MrmError",
     "Output",
     "Point",
@@ -39,6 +41,7 @@ _HOMES = {
     "Bootstrap": "analysis.bootstrap.correction",
     "DesignPoint": "analysis.design",
     "Input": "problem.inputs",
+    "Level": "store.records",
     "Output": "problem.outputs",
     "Point": "api",
     "Problem": "problem.model",

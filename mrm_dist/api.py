@@ -142,6 +142,8 @@ class Study:
             record = None if state.contradiction else state.ask(rules)
         if state.contradiction:
             raise ContradictionError(state.contradiction)
+        if record is None and state.refusal:
+            raise InputError(state.refusal)
         if record is None:
             return None
         self._opened.handed_out.add(record.id)

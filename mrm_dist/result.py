@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mrm_dist.report import figures
 from mrm_dist.report import outputs as by_output
-from mrm_dist.store.records import Step, Summary, Verdict
+from mrm_dist.store.records import Level, Step, Summary, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +42,7 @@ class Result:
     proved: tuple[float, float] | None = None  # holds p at every moment, with this `confidence`
     confidence: float | None = None
     verdict: Verdict | None = None  # where p is, once that settles `decide`
+    level: Level | None = None  # under `probability`; the figures above are then of its `threshold`
 
     # These are no fields, so that `asdict` gives the figures alone.
     _summary: ClassVar[Summary] = Summary()
@@ -52,6 +53,7 @@ class Result:
     def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
         found = {field.name: getattr(summary, field.name) for field in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
+        found["level"] = summary.sought
         found["proved"] = summary.proved and tuple(summary.proved)
         found["outputs"] = {
             name: cls._of(own, (), {}) for name, own in figures.by_output(summary).items()

@@ -50,6 +50,7 @@ def changed_problem(
         inputs=list(inputs.values()),
         outputs=[_limited(output, edits.get(output.name, {})) for output in problem.outputs],
         threshold=problem.threshold if threshold is None else threshold,
+        probability=problem.probability if threshold is None else None,
         correlation=written["rho"],
         pearson=written["pearson"],
         spearman=written["spearman"],

@@ -1,40 +1,55 @@
-"""Guaranteed bounds on a quantile of the output, from the stored points and their values."""
+"""Quantiles of the output, and the level that a study seeks, from its stored calls."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
-from mrm_dist.method.limit_evidence import LimitEvidence
-from mrm_dist.method.region import EXACT_NODES
+from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
+from mrm_dist.method.level.estimate import TOO_FAR, Sighting, have_met, within
+from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.effects import limits_of
+from mrm_dist.store.records import Level
+from mrm_dist.study.search import Search
 
 
-def quantile_bounds(study: StudyResults, cube: Cube, level: float) -> tuple[float, float]:
-    """Bounds on the value that the output stays at or below with probability `level`.
-
-    They are the thresholds at which the bounds on p first clear that probability, from each side.
-    """
+def quantile_bounds(study: StudyResults, cube: Cube, level: float) -> Bounds:
+    """Bounds on the value that the output stays at or below with probability `level`."""
     name, *others = cube.problem.output_names
     if others:
         raise InputError("a quantile is of a lone output, and this study has several")
-    if reason := cube.why_no_bounds():
-        raise InputError(f"a quantile needs bounds, and there are none: {reason}")
+    if reason := cube.why_no_bounds(name):
+        raise InputError(f"the output's quantiles have no bounds: {reason}")
+    return _bounds(study, cube, level if limits_of(cube.problem)[0].side > 0 else 1 - level)
+
+
+def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> Level:
+    """Under other distributions, which give this `p` at the study's threshold.
+
+    The study's own curve leads from there to the level, so that must not have moved far.
+    """
+    bounds = OPEN_ENDED if cube.why_no_bounds() else _bounds(study, cube, sought.probability)
+    values = np.array([record.value for record in study.results if record.value is not None])
+    found, curve = Estimate(reason=p.reason), Search.of(study.summary).curve
+    if curve and sought.threshold is not None:
+        sighting = Sighting(sought.probability, sought.threshold, curve, values, cube.discrete)
+        found = sighting.estimate(p)
+    if found.reason == TOO_FAR:
+        found = Estimate(reason="the level has moved too far from the calls")
+    found = within(found, bounds, have_met(bounds, values))
+    level = Level(*bounds, found.value, found.interval, sought.probability, sought.threshold)
+    return replace(level, no_estimate=found.reason)
+
+
+def _bounds(study: StudyResults, cube: Cube, share: float) -> Bounds:
+    """On the threshold that fails with this probability."""
     limit = cube.event(study.settings.tolerance).limits[0]
-    values = np.array([(record.values or {}).get(name) for record in study.results], float)
+    values = np.array([(record.values or {}).get(limit.output) for record in study.results], float)
     usable = study.placeable(cube) & ~np.isnan(values)
-    values, cells = values[usable], cube.locate(study.inputs[usable])
-    rising = np.argsort(limit.margin(values), kind="stable").tolist()
-    share = level if limit.side > 0 else 1 - level
-
-    def first_to_clear(rows: list[int], failed: bool) -> float:
-        evidence = LimitEvidence(limit, cube.measure, EXACT_NODES)
-        for row in rows:
-            evidence.learn(row, cells.row(row), math.nan, failed, row)
-            if not evidence.bounds[0] <= share <= evidence.bounds[1]:
-                return float(values[row])
-        return limit.side * (math.inf if failed else -math.inf)
-
-    ends = first_to_clear(rising, failed=True), first_to_clear(rising[::-1], failed=False)
-    return min(ends) - limit.tolerance, max(ends) + limit.tolerance
+    if not usable.any():
+        return OPEN_ENDED
+    cells = cube.locate(study.inputs[usable])
+    return level_bounds(limit, cube.measure, cells, values[usable], share)

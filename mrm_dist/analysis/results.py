@@ -16,7 +16,7 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
-from mrm_dist.study.opened import OpenStudy
+from mrm_dist.study.opened import OpenStudy, judged_cube
 
 _STAGES = 0.5, 0.7, 1.0  # of the results: the families are told apart by what they foresee
 
@@ -41,7 +41,7 @@ class StudyResults:
             settings, summary = header.settings, header.summary
         if summary.contradiction:
             raise ContradictionError(summary.contradiction)
-        return cls(Cube(opened.problem), settings, summary, records)
+        return cls(judged_cube(opened.problem, summary), settings, summary, records)
 
     @cached_property
     def results(self) -> list[Record]:

@@ -12,7 +12,7 @@ from mrm_dist.analysis.changes import changed_problem
 from mrm_dist.analysis.cloud_reweighting import rescaled
 from mrm_dist.analysis.design import Design, design
 from mrm_dist.analysis.forecast import fit_outlook, physical
-from mrm_dist.analysis.quantiles import quantile_bounds
+from mrm_dist.analysis.quantiles import level_under, quantile_bounds
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import UnsupportedError, reweight
 from mrm_dist.errors import InputError
@@ -24,6 +24,7 @@ from mrm_dist.method.guided.outlook import arithmetic
 from mrm_dist.method.strategy import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
+from mrm_dist.store.records import Level
 from mrm_dist.study.inference import or_the_bounds
 
 _NOT_YET = "the draws cannot support one yet"
@@ -34,6 +35,7 @@ class WhatIf:
     """`lower <= p <= upper` under the new assumptions is certain while `guaranteed` is true.
 
     Where there is no `estimate`, `reason` says why. `outputs` has the same for each named output.
+    A study of a level gives that as `level`, and p at its `threshold`, unless given another.
     """
 
     lower: float
@@ -44,6 +46,7 @@ class WhatIf:
     reason: str | None = None
     no_bounds: str | None = None  # why there are none
     outputs: Mapping[str, "WhatIf"] = field(default_factory=dict, hash=False)
+    level: Level | None = None
 
 
 def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
@@ -62,7 +65,11 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
         _answer(estimate, own, certain, cube.why_no_bounds(name))
         for estimate, own, name in zip(estimates, bounds, [None, *names], strict=True)
     )
-    return replace(system, outputs=dict(zip(names, outputs, strict=True)))
+    level = old.sought if threshold is None else None
+    if level and changes:
+        p = Estimate(system.estimate, None, system.interval, system.reason)
+        level = level_under(study, cube, level, p)
+    return replace(system, outputs=dict(zip(names, outputs, strict=True)), level=level)
 
 
 def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:

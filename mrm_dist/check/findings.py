@@ -38,6 +38,13 @@ class Findings:
         for call in self._trial.calls.made:
             said = call.execution.warnings() | said
         found = [*said.values(), *filter(None, (advice.warning() for _, advice in self._advice))]
+        values = {call.value(LONE_OUTPUT) for call in self._trial.calls.all} - {None}
+        if self._problem.probability and self._trial.approaches and len(values) <= 2:
+            found.append(
+                f"These calls gave {'only one value' if len(values) == 1 else 'only two values'}. "
+                "A pass/fail output has no level, so failure.probability needs the quantity that "
+                "the simulator compares."
+            )
         if errors := self._later_errors:
             found.append(
                 f"{len(errors)} of the calls away from the medians ended in an error, so the "
@@ -71,7 +78,8 @@ class Findings:
             )
             outcome = {True: "a failure", False: "safe", None: "undecided"}[problem.fails(values)]
             seconds = max(first.seconds, second.seconds)
-            yield f"{gave} ({outcome}); it took {show_duration(seconds)}."
+            gave += f" ({outcome})" * (problem.probability is None)
+            yield f"{gave}; it took {show_duration(seconds)}."
         if first.error is None and second.error is None:
             noisy = [name for name in problem.output_names if self._trial.noise(name)]
             yield from (
@@ -95,7 +103,8 @@ class Findings:
         yield from aligned([titles, *(self._row(seen) for seen, _ in own)])
         for approach, call in zip(self._trial.approaches, self._trial.anchors, strict=True):
             if approach.limit.output == output:
-                limit = f"the limit, {approach.limit.threshold:g}"
+                name = "a first guess at the level" if self._problem.probability else "the limit"
+                limit = f"{name}, {approach.limit.threshold:g}"
                 if approach.found:
                     value = call.execution.values[output]
                     yield f"Tested near {limit}: {self._point(call)} gives {value:.6g}."

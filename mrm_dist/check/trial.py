@@ -7,6 +7,7 @@ a disorder always names its input.
 import heapq
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ from mrm_dist.coordinator.workers import Workers
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
 from mrm_dist.method.order import DOWN
+from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.effects import limits_of
@@ -27,6 +29,7 @@ from mrm_dist.problem.model import Problem
 _SWEEP = float(ndtri(0.95))  # far enough to rise above solver noise, and not so far that it crashes
 _STEP = 1.3  # to each side of a point near the limit. Most failures lie within it.
 _LIMITS = 3  # the most that are approached
+_NEAREST_LEVEL = 0.5  # a radius
 _SPARE = 8  # calls that go wherever the others leave a question
 _STRAIGHT = 0.001  # A piece whose slope is this close to its line's hides no turn.
 
@@ -79,6 +82,9 @@ class Trial:
 
     def _approach(self) -> None:
         correlation = correlation_matrix(self.problem.names, self.problem.correlation)
+        if self.problem.probability is not None:
+            self._approach_the_level(self.problem.probability, correlation)
+            return
         approaches = [
             Approach.toward(
                 limit,
@@ -90,7 +96,25 @@ class Trial:
             for limit in self.limits
         ]
         self.approaches = sorted(approaches, key=lambda approach: approach.guess)[:_LIMITS]
-        for _ in range(STEPS):
+        self._close_in(STEPS)
+
+    def _approach_the_level(self, probability: float, correlation: Floats) -> None:
+        """The limit is taken to pass through the point where a plane would have its level."""
+        [limit], middle = self.limits, self.repeats[0].execution.values[LONE_OUTPUT]
+        slopes, score = self._slopes(limit), float(ndtri(probability))
+        radius, margin = max(abs(score), _NEAREST_LEVEL), math.copysign(1.0, -score)
+        approach = Approach.toward(limit, margin, slopes, _declared(limit), correlation)
+        [call] = self.calls.at([(approach.at(radius), "far out")])
+        level = call.value(LONE_OUTPUT)
+        if level is None or math.isinf(level):
+            level = middle + limit.side * float(slopes @ approach.at(radius))
+        self.limits = [limit := replace(limit, threshold=level)]
+        self.approaches = [replace(approach, limit=limit, margin=limit.margin(middle))]
+        self.approaches[0].tell(radius, call)
+        self._close_in(STEPS - 1)
+
+    def _close_in(self, rounds: int) -> None:
+        for _ in range(rounds):
             steps = [(a, radius) for a in self.approaches if (radius := a.next_radius())]
             done = self.calls.at((approach.at(radius), "far out") for approach, radius in steps)
             for (approach, radius), call in zip(steps, done, strict=True):

@@ -1,5 +1,6 @@
 """A problem as the method sees it: physical values to and from ranks, a measure and an event."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -43,6 +44,17 @@ class Cube:
         self._parents_first = [names.index(item.name) for item in parents_first(problem.inputs)]
         self._cut_sets = problem.cut_sets or [[LONE_OUTPUT]]
         self._discrete = np.array([marginal.discrete for marginal in self.marginals])
+
+    def at(self, threshold: float) -> "Cube":
+        """The same, with this threshold for its lone output."""
+        cube = copy(self)
+        cube.problem = replace(self.problem, threshold=threshold, probability=None)
+        return cube
+
+    @property
+    def discrete(self) -> bool:
+        """Whether every input is, so that the output takes separate values too."""
+        return bool(self._discrete.all())
 
     @cached_property
     def measure(self) -> Measure:

@@ -39,6 +39,8 @@ def describe(problem: Problem) -> Description:
             for pair, coefficient in pairs.items()
         ],
     }
+    if problem.probability is not None:
+        description["failure"] = {"when": problem.when, "probability": problem.probability}
     if problem.outputs:
         description["outputs"] = {out.name: _fields(out, OUTPUT_KEYS) for out in problem.outputs}
         description["failure"] = {"cut_sets": [list(members) for members in problem.cut_sets]}

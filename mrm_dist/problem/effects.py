@@ -1,5 +1,6 @@
 """A problem's declared effects and limits, in the method's terms and in physical values."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,9 @@ def limits_of(problem: Problem, tolerance: float = 0.0) -> list[Limit]:
         side = 1.0 if problem.when.startswith("<") else -1.0
         strict = "=" not in problem.when
         order = order_of(problem, LONE_OUTPUT)
-        limits.append(Limit(LONE_OUTPUT, order, problem.threshold, side, strict, tolerance))
+        # With no threshold yet, no margin is a number and no result has an outcome.
+        where = math.nan if problem.threshold is None else problem.threshold
+        limits.append(Limit(LONE_OUTPUT, order, where, side, strict, tolerance))
     for output in problem.outputs:
         order = order_of(problem, output.name)
         own = tolerance if output.tolerance is None else output.tolerance

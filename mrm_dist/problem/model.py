@@ -22,10 +22,18 @@ Constant = float | int | str | bool
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
+LEVEL_OF_SEVERAL = (
+    "failure.probability finds the level of a lone output, and this study names its outputs; "
+    "give each its own fails_above or fails_below, or make a study of one with no [outputs]"
+)
+
 
 @dataclass(frozen=True)
 class Problem:
     """The inputs, and the failure event: `output when threshold`.
+
+    The threshold defaults to 0. With `probability` in its place, a study finds the level that
+    fails that often.
 
     A simulator with several `outputs` fails when every output of any one of the `cut_sets` does;
     by default, when any output does.
@@ -39,8 +47,9 @@ class Problem:
 
     inputs: Sequence[Input]
     when: Comparison = "<="
-    threshold: float = 0.0
+    threshold: float | None = None
     _: KW_ONLY
+    probability: float | None = None
     constants: Mapping[str, Constant] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=dict)
     pearson: Coefficients = field(default_factory=dict)
@@ -83,13 +92,15 @@ class Problem:
     def fails(self, value: Any) -> Any:
         """Whether this output of the simulator, or this mapping of its outputs, is a failure.
 
-        The answer is None if it hangs on outputs that the mapping lacks.
+        The answer is None if it hangs on outputs that the mapping lacks, or on a level to be found.
         """
         if not isinstance(value, Mapping):
             if len(self.outputs) > 1:
                 raise InputError(f"give a mapping with {', '.join(self.output_names)}, not {value}")
             if self.outputs:
                 return self.outputs[0].fails(value)
+            if self.threshold is None:
+                return None
             return _COMPARISONS[self.when](value, self.threshold)
         if not self.outputs:
             return self.fails(value[LONE_OUTPUT]) if LONE_OUTPUT in value else None
@@ -128,8 +139,12 @@ class Problem:
     def _check_failure(self) -> None:
         if self.when not in _COMPARISONS:
             raise InputError(f"failure.when must be <, <=, > or >=, got {self.when!r}")
-        self._set("threshold", finite(self.threshold, "failure.threshold"))
-        if self.outputs and (self.when, self.threshold) != (Problem.when, Problem.threshold):
+        if self.probability is not None:
+            self._check_probability()
+        else:
+            threshold = 0.0 if self.threshold is None else self.threshold
+            self._set("threshold", finite(threshold, "failure.threshold"))
+        if self.outputs and (self.when, self.threshold) != (Problem.when, 0.0):
             raise InputError(
                 "failure.when and failure.threshold are for a lone output; with outputs, give "
                 "each its own fails_above or fails_below"
@@ -139,6 +154,20 @@ class Problem:
             self._set("cut_sets", checked_cut_sets(given, self.output_names))
         elif given is not None:
             raise InputError("failure.cut_sets joins named outputs, and there are none; add them")
+
+    def _check_probability(self) -> None:
+        if self.threshold is not None:
+            raise InputError(
+                "failure.probability and failure.threshold are both given; keep threshold to find "
+                "how often that fails, or probability to find the level that fails that often"
+            )
+        if self.outputs:
+            raise InputError(LEVEL_OF_SEVERAL)
+        self._set("probability", share := finite(self.probability, "failure.probability"))
+        if not 0 < share < 1:
+            raise InputError(
+                f"failure.probability must be above 0 and below 1, as in 1e-3, got {share:.12g}"
+            )
 
     def _resolved_effects(self) -> dict[str, dict[str, Effect]]:
         own = {item.name: item.effect for item in self.inputs}

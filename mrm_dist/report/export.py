@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.report.figures import Fact, bounds, noise, warnings
+from mrm_dist.report.figures import Fact, bounds, noise, outcomes, question, warnings
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Step
 from mrm_dist.text import printable
@@ -28,7 +28,8 @@ class Table:
 def points(database: Path) -> Table:
     """A row per point that was simulated, here or before an import."""
     with read(database) as reader:
-        problem, records = reader.header().problem, reader.points()
+        header, records = reader.header(), reader.points()
+    problem = header.problem
     outputs = list(problem.get("outputs") or [LONE_OUTPUT])
     columns = ["id", *problem["inputs"], *outputs, "outcome"]
     for name in _DETAILS:
@@ -46,17 +47,20 @@ def points(database: Path) -> Table:
         for record in records
         if record.call is not None or record.values
     ]
-    return Table(columns, rows)
+    return Table(columns, rows, outcomes(header.summary))
 
 
 def history(database: Path) -> Table:
-    """A row per call. Where the problem has no bounds, their cells are empty."""
+    """A row per call, of p or of the level sought. With no bounds, their cells are empty."""
     with read(database) as reader:
         summary, steps = reader.header().summary, reader.history(after=0)
     blank = dict.fromkeys(("lower", "upper") if summary.no_bounds else ())
-    rows = [[*(vars(step) | blank).values()] for step in steps]
+    columns = [field.name for field in fields(Step) if field.name != "level"]
+    if summary.level:  # A correction has left the earlier steps with none.
+        steps = [step.answer for step in steps if step.level]
+    rows = [[*map((vars(step) | blank).get, columns)] for step in steps]
     notes = [bounds(summary)] * (not summary.guaranteed) + noise(summary) + warnings(summary)
-    return Table([field.name for field in fields(Step)], rows, notes)
+    return Table(columns, rows, [*question(summary), *notes])
 
 
 def write_csv(table: Table, stream: TextIO) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from mrm_dist.report import verdict
+from mrm_dist.report import level, verdict
 from mrm_dist.report.rounding import (
     compact,
     counted,
@@ -14,6 +14,7 @@ from mrm_dist.report.rounding import (
     outward,
     percent,
     roughly,
+    value_ends,
     within,
 )
 from mrm_dist.store.records import Step, Summary
@@ -73,6 +74,7 @@ def as_data(summary: Summary) -> dict[str, Any]:
     return {
         **{key: getattr(summary, key) for key in f"{_FIGURES} {_QUALIFIERS} warnings".split()},
         **{key: getattr(summary, key) for key in ("proved", "confidence", "verdict")},
+        "level": level.as_data(summary.sought),
         "reliability_index": reliability_index(summary.estimate),
         "monte_carlo_calls": monte_carlo_calls(summary),
         "outputs": {
@@ -94,7 +96,19 @@ def bounds(summary: Summary) -> Fact:
     if summary.no_bounds:
         return Fact("Bounds", f"none: {flat(summary.no_bounds)}")
     text = "{} <= p <= {}".format(*ends(summary.lower, summary.upper))
+    if summary.sought:
+        text = level.inequality(summary.sought)
     return Fact(bounds_label(summary), text + verdict.proviso(summary))
+
+
+def question(summary: Summary) -> list[Fact]:
+    """What the figures are of, unless that is p."""
+    return [Fact("Sought", level.meaning(summary.sought))] if summary.sought else []
+
+
+def outcomes(summary: Summary) -> list[Fact]:
+    """What counts as failure, unless the problem says."""
+    return [Fact("Outcomes", level.outcomes(summary.sought))] if summary.sought else []
 
 
 def conclusion(summary: Summary) -> list[Fact]:
@@ -114,12 +128,11 @@ def noise(summary: Summary) -> list[Fact]:
 def estimate(summary: Summary) -> Fact:
     if summary.contradiction:
         return Fact("Estimate", "none")
-    if summary.estimate is None or summary.interval is None:
-        reason = flat(summary.no_estimate)
+    if (shown := _estimated(summary)) is None:
+        reason = _no_estimate(summary)
         return Fact("Estimate", f"none: {reason}" if reason else "none yet: too few draws")
-    text = f"{within(summary.estimate, *summary.interval)}, 95% interval "
     proviso = verdict.proviso(summary) if summary.no_bounds else ""
-    return Fact("Estimate", text + outward(*summary.interval) + proviso)
+    return Fact("Estimate", "{}, 95% interval [{}, {}]".format(*shown) + proviso)
 
 
 def warnings(summary: Summary) -> list[Fact]:
@@ -144,6 +157,8 @@ def findings(summary: Summary) -> list[Fact]:
     if summary.contradiction:
         return [bounds(summary)]
     facts = [*proof(summary), bounds(summary), *noise(summary), estimate(summary)]
+    if summary.sought:
+        return [*question(summary), *facts]
     if index := _index(summary):
         facts.append(Fact("Reliability index", index))
     if needed := monte_carlo_calls(summary):
@@ -168,17 +183,20 @@ def one_line(summary: Summary, budget: int | None) -> str:
 def in_brief(summary: Summary) -> str:
     if summary.contradiction:
         return "the bounds are void"
-    text = f"p in {outward(summary.lower, summary.upper)}{verdict.proviso(summary)}"
+    text = f"p in {outward(summary.lower, summary.upper)}"
+    if sought := summary.sought:
+        text = "level in [{}, {}]".format(*value_ends(sought.lower, sought.upper))
+    text += verdict.proviso(summary)
     if summary.no_bounds:
         text = f"no bounds ({flat(summary.no_bounds)})"
     if summary.proved:
         text = f"{verdict.level(summary)} proved {outward(*summary.proved)}, {text}"
     if noisy := _noise(summary):
         text += f" (tolerance {noisy})"
-    if summary.estimate is not None and summary.interval is not None:
-        text += f", estimate {within(summary.estimate, *summary.interval)}"
-    elif summary.no_estimate:
-        text += f", no estimate ({flat(summary.no_estimate)})"
+    if shown := _estimated(summary):
+        text += f", {'level ' * bool(sought and summary.no_bounds)}estimate {shown[0]}"
+    elif reason := _no_estimate(summary):
+        text += f", no estimate ({reason})"
     return text + (f" ({_outputs_in_brief(summary)})" if summary.outputs else "")
 
 
@@ -187,13 +205,15 @@ def sentence(summary: Summary) -> str:
     if summary.contradiction:
         return "There is no result: the simulator contradicts the declared effects of its inputs."
     estimated = summary.estimate is not None or summary.no_estimate
+    subject = level.meaning(summary.sought) if summary.sought else "the probability of failure"
+    open_ended = (summary.lower, summary.upper) == (0, 1) and not summary.sought
     if summary.proved:
         text = f"{verdict.sentence(summary)} It {_is_bounded(summary)}; {_is_estimated(summary)}."
-    elif (summary.lower, summary.upper) == (0, 1) and not (summary.no_bounds or estimated):
+    elif open_ended and not (summary.no_bounds or estimated):
         text = "There is no result yet: no call has narrowed the bounds on the probability."
     else:
         text = (
-            f"After {counted(summary.calls, 'call')}, the probability of failure "
+            f"After {counted(summary.calls, 'call')}, {subject} "
             f"{_is_bounded(summary)}; {_is_estimated(summary)}."
         )
     return text + (f" The tolerance is {noisy}." if (noisy := _noise(summary)) else "")
@@ -202,21 +222,37 @@ def sentence(summary: Summary) -> str:
 def _is_bounded(summary: Summary) -> str:
     if summary.no_bounds:
         return f"has no bounds, as {flat(summary.no_bounds)}"
-    low, high = ends(summary.lower, summary.upper)
+    place = "between {} and {}".format(*ends(summary.lower, summary.upper))
+    if sought := summary.sought:
+        if not level.is_bounded(sought):
+            return "has no bounds yet"
+        place = level.place(sought)
     verb = "is guaranteed to lie" if summary.guaranteed else "lies"
-    return f"{verb} between {low} and {high}{verdict.proviso(summary)}"
+    return f"{verb} {place}{verdict.proviso(summary)}"
+
+
+def _estimated(summary: Summary) -> tuple[str, str, str] | None:
+    """The estimate and the ends of its interval."""
+    if summary.sought:
+        return level.estimated(summary.sought)
+    if summary.estimate is None or summary.interval is None:
+        return None
+    return within(summary.estimate, *summary.interval), *ends(*summary.interval)
+
+
+def _no_estimate(summary: Summary) -> str:
+    return flat((summary.sought or summary).no_estimate)
 
 
 def _is_estimated(summary: Summary) -> str:
-    if summary.estimate is None or summary.interval is None:
-        reason = flat(summary.no_estimate)
+    if (shown := _estimated(summary)) is None:
+        reason = _no_estimate(summary)
         return (
             f"there is no estimate: {reason}"
             if reason
             else "there are too few draws for an estimate"
         )
-    low, high = ends(*summary.interval)
-    value = within(summary.estimate, *summary.interval)
+    value, low, high = shown
     proviso = verdict.proviso(summary) if summary.no_bounds else ""
     return f"it is estimated at {value}, with a 95% interval of {low} to {high}{proviso}"
 

@@ -1,5 +1,6 @@
 """Numbers cut to the digits that mean something. A range rounds outward, so it stays true."""
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 _FINEST = Decimal("1e-6")  # A range narrower than this share of its size shows no more digits.
@@ -19,6 +20,15 @@ def outward(low: float, high: float) -> str:
 def within(value: float, low: float, high: float) -> str:
     """A probability, to the digits of the range that it lies in."""
     return _show(value, _place(low, high), ROUND_HALF_EVEN, low or high)
+
+
+def value_ends(low: float, high: float) -> tuple[str, str]:
+    """A range of an output's values, with two digits of its width and three of each end."""
+    return _value(low, high - low, ROUND_FLOOR), _value(high, high - low, ROUND_CEILING)
+
+
+def value_within(value: float, low: float, high: float) -> str:
+    return _value(value, high - low, ROUND_HALF_EVEN)
 
 
 def hundredths(value: float, *, up: bool) -> str:
@@ -66,6 +76,20 @@ def _place(low: float, high: float) -> int:
 
 def _round(value: Decimal, place: int, direction: str) -> Decimal:
     return value.quantize(Decimal(1).scaleb(place), direction)
+
+
+def _value(value: float, width: float, direction: str) -> str:
+    if not value or math.isinf(value):
+        return f"{value:zg}"
+    exact = _decimal(value)
+    place = exact.adjusted() - 3
+    if width < math.inf:
+        finest = max(_decimal(width), abs(exact) * _FINEST**2)
+        place = min(finest.adjusted() - 1, exact.adjusted() - 2)
+    rounded = _round(exact, place, direction)
+    if rounded == exact:
+        rounded = rounded.normalize()
+    return f"{rounded:f}" if _TINY <= abs(rounded) < 1 / _FINEST else f"{rounded:e}"
 
 
 def _show(value: float, place: int, direction: str, scale: float) -> str:

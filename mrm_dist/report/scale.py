@@ -1,37 +1,81 @@
-"""The logarithmic axis of probability that every convergence chart shares."""
+"""The axis that every convergence chart shares: logarithmic for p, and linear for a level."""
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
+from mrm_dist.report.rounding import compact
 from mrm_dist.store.records import Step
 
-_OPENING = 0.2  # The bounds start at 0 and 1, so this share of the calls may run off the chart.
+_OPENING = 0.2  # The bounds start far apart, so this share of the calls may run off the chart.
 
 
-def is_bounded(step: Step) -> bool:
-    return (step.lower, step.upper) != (0, 1)
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    logarithmic: bool
+    bounded: bool  # whether there are bounds to draw
+
+    @classmethod
+    def of(cls, history: Sequence[Step]) -> "Scale":
+        """For the values worth showing: those of the bounds, or with none, of the intervals."""
+        last, bounded = history[-1], _is_bounded(history[-1])
+        steps = answers(history)
+        later = [step for step in steps if step.calls >= _OPENING * last.calls]
+        if bounded:
+            values = [x for step in later for x in (step.lower, step.upper, step.estimate)]
+        else:
+            later = [step for step in later if step.interval] or steps
+            values = [x for step in later for x in (step.estimate, *(step.interval or ()))]
+        if last.level:
+            finite = [x for x in values if x is not None and math.isfinite(x)] or [0.0]
+            low, high = min(finite), max(finite)
+            margin = max(0.04 * (high - low), 1e-6 * abs(high)) or 1.0
+            return cls(low - margin, high + margin, False, bounded)
+        low, high = (end(filter(None, values), default=1.0) for end in (min, max))
+        if bounded and not last.lower:
+            low /= 10
+        margin = max((high / low) ** 0.04, 1.001)
+        return cls(low / margin, min(high * margin, 1.0), True, bounded)
+
+    def inside(self, value: float) -> float:
+        """Zero and infinity have no place on the axis, so they are put a little off its ends."""
+        if self.logarithmic:
+            return max(value, self.low / 2)
+        return min(max(value, 2 * self.low - self.high), 2 * self.high - self.low)
+
+    def depth(self, value: float) -> float:
+        """Its distance from the top, as a share of the height."""
+        if not self.logarithmic:
+            return (self.high - self.inside(value)) / (self.high - self.low)
+        return math.log(self.high / value) / math.log(self.high / self.low) if value > 0 else 2.0
+
+    def ticks(self, most: int) -> dict[float, str]:
+        """Up to `most` round numbers, with their labels."""
+        if self.logarithmic:
+            return {tick: compact(tick) for tick in log_ticks(self.low, self.high, most)}
+        return {tick: compact(tick, 10) for tick in _linear_ticks(self.low, self.high, most)}
+
+
+def answers(history: Sequence[Step]) -> list[Step]:
+    """The figures to draw. Steps from before a correction have none of a level."""
+    if not history[-1].level:
+        return list(history)
+    return [s.answer if s.level else Step(s.calls, -math.inf, math.inf) for s in history]
 
 
 def shows_something(history: Sequence[Step]) -> bool:
     """Whether there are bounds or estimates to draw."""
-    return bool(history) and (is_bounded(history[-1]) or any(step.estimate for step in history))
+    if not history:
+        return False
+    return _is_bounded(history[-1]) or any(step.interval for step in answers(history))
 
 
-def log_range(history: Sequence[Step]) -> tuple[float, float]:
-    """The probabilities worth showing: those of the bounds, or with none, of the intervals."""
-    start, bounded = _OPENING * history[-1].calls, is_bounded(history[-1])
-    later = [step for step in history if step.calls >= start]
-    if bounded:
-        values = [p for step in later for p in (step.lower, step.upper, step.estimate) if p]
-    else:
-        later = [step for step in later if step.estimate] or [s for s in history if s.estimate]
-        values = [p for step in later for p in (step.estimate, *(step.interval or ())) if p]
-    low, high = min(values, default=1.0), max(values, default=1.0)
-    if bounded and not history[-1].lower:
-        low /= 10
-    margin = max((high / low) ** 0.04, 1.001)
-    return low / margin, min(high * margin, 1.0)
+def _is_bounded(step: Step) -> bool:
+    nothing = (-math.inf, math.inf) if step.level else (0, 1)
+    return (step.answer.lower, step.answer.upper) != nothing
 
 
 def log_ticks(low: float, high: float, most: int) -> list[float]:

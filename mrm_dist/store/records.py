@@ -1,14 +1,16 @@
 """The rows of the database."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from mrm_dist.names import LONE_OUTPUT
 
 # Only draws enter the estimate. A trace follows up a contradiction, and a carried point was paid
-# for under assumptions since corrected.
-Kind = Literal["diagonal", "draw", "probe", "scout", "audit", "trace", "imported", "carried"]
+# for under other assumptions, or another threshold. The opening finds a level's first threshold.
+Kind = Literal[
+    "diagonal", "draw", "probe", "scout", "audit", "trace", "imported", "carried", "opening"
+]
 State = Literal["held", "queued", "running", "done", "inferred", "error", "dropped"]
 Outcome = Literal["failure", "safe", "unknown"]
 Ending = Literal["finished", "stopped", "interrupted"]
@@ -62,6 +64,23 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Level:
+    """The value that the output passes with this `probability`.
+
+    A bound that no result sets is infinite. `threshold` is where the calls gather, near the level:
+    every outcome, and every figure for the probability of failure, is about that.
+    """
+
+    lower: float
+    upper: float
+    estimate: float | None
+    interval: tuple[float, float] | None  # 95%
+    probability: float
+    threshold: float | None  # None until the first calls have given one
+    no_estimate: str | None = None  # why, unless the draws are merely too few
+
+
+@dataclass(frozen=True)
 class Step:
     """The bounds and the estimate after so many calls."""
 
@@ -72,12 +91,28 @@ class Step:
     std_error: float | None = None
     interval_low: float | None = None
     interval_high: float | None = None
+    level: dict[str, Any] | None = None  # the fields of a `Level`, in a study that seeks one
 
     @property
     def interval(self) -> tuple[float, float] | None:
         if self.interval_low is None or self.interval_high is None:
             return None
         return self.interval_low, self.interval_high
+
+    @property
+    def sought(self) -> Level | None:
+        if self.level is None:
+            return None
+        level = Level(**self.level)
+        return replace(level, interval=level.interval and (level.interval[0], level.interval[1]))
+
+    @property
+    def answer(self) -> "Step":
+        """The figures that the study is for: these, or those of its level."""
+        if (level := self.sought) is None:
+            return self
+        low, high = level.interval or (None, None)
+        return Step(self.calls, level.lower, level.upper, level.estimate, None, low, high)
 
 
 @dataclass(frozen=True)
@@ -105,6 +140,7 @@ class Summary(Step):
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
     rules: dict[str, float] = field(default_factory=dict)  # the latest run's stop rules
     proved: Sequence[float] | None = None  # the ends of the proved interval, if those ask for one
+    search: dict[str, Any] | None = None  # for a level: what a resume needs to go on with it
 
     @property
     def guaranteed(self) -> bool:

@@ -54,6 +54,7 @@ history = Table(
     Column("std_error", Float),
     Column("interval_low", Float),
     Column("interval_high", Float),
+    Column("level", _Json),
 )
 
 runs = Table(

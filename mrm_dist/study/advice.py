@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mrm_dist.method.arrays import Floats
 from mrm_dist.problem.model import Problem
 from mrm_dist.study.diagnosis import Diagnosis
 from mrm_dist.study.guard import Disorder, OutputGuard
@@ -77,6 +78,15 @@ def remote_disorder(problem: Problem, disorder: Disorder, axes: Sequence[int]) -
         f"{disorder.output if problem.outputs else 'The output'} is not monotone in {at}, by "
         f"{scout.label}, a scout far from the limit. The bounds take it that this never changes "
         'an outcome; if it may, set that effect to "unknown".'
+    )
+
+
+def no_level(values: Floats) -> str:
+    seen = " and ".join(f"{value:g}" for value in np.unique(values))
+    return (
+        f"the output looks like pass/fail, which has no level: {len(values)} results gave only "
+        f"{seen}. Have the simulator return the quantity that it compares, in a new study; or "
+        "set failure.threshold in place of failure.probability, which keeps these calls"
     )
 
 

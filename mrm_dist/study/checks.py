@@ -1,7 +1,7 @@
 """Calls that test the declared effects, and what they have found.
 
 Scouts, audits and traces go where results may already have decided the outcome, so none of them is
-ever inferred or held.
+ever inferred or held. Nor are the calls that open the search for a level, before any outcome.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ from mrm_dist.study.diagnosis import Diagnosis, diagnose
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.table import PointTable
 
-CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace")
+CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace", "opening")
 _SCOUTS_SHARE = 4  # One call in so many may be a scout.
 _PATIENCE = 3  # rounds of suspicion
 _KEPT = "Then run again; the calls made are kept."
@@ -109,7 +109,7 @@ class Checks:
         if follow_up := self._follow_up():
             return follow_up
         if budget not in self._scouted:
-            sent = list(self._records("scout"))
+            sent = [record for record in self._records("scout") if _tails(record)]
             most = 2 * self._evidence.dimension + 2
             allowance = min(most, budget // _SCOUTS_SHARE if budget else most) - len(sent)
             visited = scouts.covered([_tails(record) for record in sent], most - 2)

@@ -24,10 +24,13 @@ def allowed_changes(
     """How the problem differs from the stored one. What a study cannot change is refused."""
     changed = changes(header.problem, problem)
     contradicted = header.summary.contradiction is not None
+    # Until the search for a level has a threshold, nothing rests on what counts as failure.
+    unaimed = (level := header.summary.sought) is not None and level.threshold is None
     refused = {
         key: pair
         for key, pair in changed.items()
         if not (_is_tolerance(key) or (_is_effect(key) and (contradicted or "unknown" in pair)))
+        and not (unaimed and key.startswith("failure."))
     }
     # A corrected effect takes the old draws out of the estimate, so any strategy may follow.
     for key in ("seed",) if any(map(_is_effect, changed)) else ("seed", "strategy"):

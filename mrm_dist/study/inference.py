@@ -206,6 +206,7 @@ class Inference:
         cell = cell_of(record)
         kind = "probe" if record.kind == "carried" else record.kind
         assert kind != "imported"
+        assert kind != "opening"
         terms = Terms(**record.terms) if record.terms else None
         proposal = Proposal(np.array(record.unit or record.low), kind, terms, record.memo)
         self.evidence.open(record.id, proposal, cell.position)
@@ -225,4 +226,5 @@ class Inference:
         self.no_estimate = estimate.reason
         bounds = (0.0, 1.0) if self.no_bounds else self.evidence.bounds
         figures = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
-        return Step(calls, *bounds, *(None if x is None else float(x) for x in figures))
+        value, error, low, high = (None if x is None else float(x) for x in figures)
+        return Step(calls, *bounds, value, error, low, high)

@@ -1,4 +1,4 @@
-"""Refusing a strategy or a stop rule that needs bounds, for a problem that has none."""
+"""Refusing a strategy or a stop rule that needs what the problem lacks: bounds, or a threshold."""
 
 from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
@@ -15,12 +15,19 @@ def check_strategy(problem: Problem, strategy: str) -> None:
 
 
 def check_rules(problem: Problem, rules: StopRules) -> None:
+    for key in ("decide", "confidence") if problem.probability is not None else ():
+        if getattr(rules, key) is not None:
+            raise InputError(
+                f"stop.{key} is about an unknown probability, and failure.probability gives it. "
+                "Use calls, relative_error or relative_width; or, to prove a level safe, make "
+                "that the failure.threshold"
+            )
     if rules.confidence is not None:
         return
     for key in ("decide", "relative_width"):
         if getattr(rules, key) is not None and (reason := Cube(problem).why_no_bounds()):
+            proof = ", or set stop.confidence for a proof by plain Monte Carlo"
             raise InputError(
                 f"stop.{key} is met by the bounds, and there are none: {reason}. "
-                "Use calls or relative_error, or set stop.confidence for a proof by plain "
-                "Monte Carlo"
+                f"Use calls or relative_error{proof * (problem.probability is None)}"
             )

@@ -14,10 +14,19 @@ from mrm_dist.store.reader import NotBegunError
 from mrm_dist.store.records import Header, Record, Run, Settings, Step, Summary
 from mrm_dist.store.writer import Writer
 from mrm_dist.study.corrections import Changes, allowed_changes, bring_up_to_date
+from mrm_dist.study.level_state import LevelState
 from mrm_dist.study.needs import check_strategy
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.state import StudyState
 from mrm_dist.study.table import PointTable
+
+
+def judged_cube(problem: Problem, summary: Summary) -> Cube:
+    """With the threshold that the stored outcomes are about, which a study of a level chooses."""
+    cube, level = Cube(problem), summary.sought
+    if problem.probability is None or level is None or level.threshold is None:
+        return cube
+    return cube.at(level.threshold)
 
 
 class OpenStudy:
@@ -82,7 +91,7 @@ class OpenStudy:
             # Even with no call, a summary names the outputs and says if there can be bounds.
             summary = Summary()
             if self._stored_header() is None:
-                summary = (self._state or StudyState(Cube(self.problem), self.settings)).summary()
+                summary = (self._state or self._new_state(Cube(self.problem))).summary()
             self.writer.create(Header(describe(self.problem), self.settings, summary))
             self._created = True
 
@@ -142,19 +151,30 @@ class OpenStudy:
 
     def _load(self) -> StudyState:
         if self.writer is None or self._stored_header() is None:
-            return StudyState(Cube(self.problem), self.settings)
+            return self._new_state(Cube(self.problem))
         with self.writer.reading() as reader:
             header, records, history = reader.header(), reader.points(), reader.history()
         table = PointTable(records, history)
         changed = self._reconcile(header)
-        cube = Cube(self.problem)
+        cube = judged_cube(self.problem, header.summary)
         checked = bring_up_to_date(cube, self.settings, table, header, changed)
-        state = StudyState(cube, self.settings, table, checked)
+        state = self._new_state(cube, table, checked, header.summary)
         state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
         state.take_back_all(but=self.handed_out)
         if self.writer.run is None:
             self.writer.revision = header.revision
         return state
+
+    def _new_state(
+        self,
+        cube: Cube,
+        table: PointTable | None = None,
+        checked: Summary | None = None,
+        stored: Summary | None = None,
+    ) -> StudyState:
+        if self.problem.probability is None:
+            return StudyState(cube, self.settings, table, checked)
+        return LevelState(self.problem.probability, cube, self.settings, table, checked, stored)
 
     def _reconcile(self, header: Header) -> Changes:
         """Take the stored settings and order of the inputs, and return what has been changed."""

@@ -48,15 +48,17 @@ def narrowed(step: Step, proved: Sequence[float] | None) -> Step:
 
 def relative_error(step: Step) -> float:
     """Half the 95% interval over the estimate; infinite while there is none."""
+    step = step.answer
     if not step.estimate or step.interval is None:
         return float("inf")
-    return (step.interval[1] - step.interval[0]) / 2 / step.estimate
+    return (step.interval[1] - step.interval[0]) / 2 / abs(step.estimate)
 
 
 def relative_width(step: Step) -> float:
     """The bounds' width over the estimate, or over the lower bound while there is none."""
-    scale = step.estimate or step.lower
-    return (step.upper - step.lower) / scale if scale else float("inf")
+    step = step.answer
+    scale = abs(step.estimate or step.lower)
+    return (step.upper - step.lower) / scale if 0 < scale < math.inf else math.inf
 
 
 def calls_to_reach(aim: float, then: int, before: float, calls: int, now: float) -> float | None:

@@ -51,6 +51,11 @@ class StudyState:
     def contradiction(self) -> str | None:
         return self.inference.checks.contradiction
 
+    @property
+    def refusal(self) -> str | None:
+        """Why the results show that the study's question has no answer, if they do."""
+        return None
+
     def summary(self) -> Summary:
         count, inference = self.table.count, self.inference
         names = ("running", "held", "queued", "inferred", "unknown", "assumed", "imported")
@@ -94,9 +99,7 @@ class StudyState:
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""
-        if self.inference.void or self._dispatcher.next() or not self._may_propose(rules):
-            return None
-        return self.inference.strategy.pending_fit()
+        return self.inference.strategy.pending_fit() if self._about_to_propose(rules) else None
 
     def ask(self, rules: StopRules, host: str | None = None) -> Record | None:
         """Start the next point. None means that nothing may start until a result comes.
@@ -248,12 +251,14 @@ class StudyState:
         """The budget may have been lowered since this point was drawn."""
         return record.call is not None or self._within_budget(rules, "under way")
 
-    def _answered(self, rules: StopRules) -> str | None:
+    def _exhausted(self) -> str | None:
         if self.inference.evidence.used_up:
             return "the undecided region is used up"
-        if self._barren >= _BARREN:
-            return "no point is left that a call could decide"
-        return rules.met(self.inference.step(), self.inference.proved(rules.confidence))
+        return "no point is left that a call could decide" if self._barren >= _BARREN else None
+
+    def _answered(self, rules: StopRules) -> str | None:
+        inference = self.inference
+        return self._exhausted() or rules.met(inference.step(), inference.proved(rules.confidence))
 
     def _may_propose(self, rules: StopRules) -> bool:
         count = self.table.count
@@ -261,20 +266,26 @@ class StudyState:
         crowded = count["held"] >= 32 + 12 * count["running"]
         return not crowded and self._within_budget(rules, "reserved") and not self.finished(rules)
 
+    def _about_to_propose(self, rules: StopRules) -> bool:
+        return not (self.inference.void or self._dispatcher.next()) and self._may_propose(rules)
+
     def _next(self, rules: StopRules) -> Record | None:
-        inference = self.inference
         while (record := self._dispatcher.next()) is None:
-            if not self._may_propose(rules):
-                return None
-            index, answered = self.table.next_id(), self._answered(rules) is not None
-            goal = self._goal(rules)
-            if check := inference.checks.due(rules.calls, index, hurry=answered):
-                self._enter_check(check)
-            elif not answered and (proposal := inference.strategy.propose(index, goal)):
-                self._enter(proposal)
-            else:
+            if not (self._may_propose(rules) and self._propose(rules)):
                 return None
         return record if self._may_start(record, rules) else None
+
+    def _propose(self, rules: StopRules) -> bool:
+        """Enter a new point, unless that has to wait for a result."""
+        inference, index = self.inference, self.table.next_id()
+        answered, goal = self._answered(rules) is not None, self._goal(rules)
+        if check := inference.checks.due(rules.calls, index, hurry=answered):
+            self._enter_check(check)
+        elif not answered and (proposal := inference.strategy.propose(index, goal)):
+            self._enter(proposal)
+        else:
+            return False
+        return True
 
     def _next_trace(self, rules: StopRules) -> Record | None:
         checks = self.inference.checks

@@ -6,7 +6,7 @@ from pathlib import Path
 from mrm_dist.errors import InputError
 from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
-from mrm_dist.problem.model import Problem
+from mrm_dist.problem.model import LEVEL_OF_SEVERAL, Problem
 from mrm_dist.simulator import Program
 from mrm_dist.studyfile.data import with_values
 from mrm_dist.studyfile.simulator import build_program
@@ -36,6 +36,8 @@ def read_study_file(path: Path) -> StudyFile:
 
 def _description(tables: FileTables, path: Path) -> Description:
     if tables.outputs:
+        if tables.failure.probability is not None:
+            raise InputError(LEVEL_OF_SEVERAL)
         if tables.simulator and "output" in tables.simulator.model_fields_set:
             raise InputError(
                 "[simulator.output] is for a lone output; with [outputs], give each its own "

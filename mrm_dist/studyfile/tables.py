@@ -48,6 +48,7 @@ class InputTable(Table):
 class FailureTable(Table):
     when: Annotated[Comparison, AnyCase] | None = None
     threshold: Finite | None = None
+    probability: Finite | None = None
     cut_sets: list[Any] | None = None
 
 

@@ -156,6 +156,7 @@ KINDS = {
     "tolerance": Kind(f"study.tolerance = 1\n{MARGIN}", 0.019767, noisy, partial(run, calls=60)),
     "outputs": Kind(OUTPUTS, OUTPUTS_P, margin_and_load, since="0002"),
     "unknown": Kind(MARGIN.replace("decreases", "unknown"), since="0002"),
+    "level": Kind(f"failure.probability = {MARGIN_P}\n{MARGIN}", since="0002"),
 }
 
 

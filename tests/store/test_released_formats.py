@@ -60,7 +60,9 @@ def test_a_stored_study_reads_as_it_did_and_is_left_alone(name, tmp_path):
     assert [now[key] for key in FIGURES] == [stored[key] for key in FIGURES]
     history = json.loads(mrm("export", study, "--history", "--format", "json").stdout)
     steps = [(step["calls"], step["estimate"]) for step in history]
-    assert steps == query(name, "SELECT calls, estimate FROM history WHERE calls ORDER BY calls")
+    figure = "level" if "level" in name else "estimate"
+    rows = query(name, f"SELECT calls, {figure} FROM history WHERE calls ORDER BY calls")
+    assert steps == [(n, json.loads(x)["estimate"] if figure == "level" else x) for n, x in rows]
     assert Study.load(study).result().estimate == stored["estimate"]
     assert (tmp_path / "study.db").read_bytes() == (ASSETS / f"{name}.db").read_bytes()
 
@@ -93,6 +95,9 @@ def test_a_stored_study_resumes(name, tmp_path):
     now = status(tmp_path)
     assert (now["calls"], now["errors"], now["running"]) == (before.calls + 10, 0, 0)
     assert result.guaranteed == ("unknown" not in name)
+    if result.level:
+        assert before.level.lower <= result.level.lower <= 0 <= result.level.upper < 3
+        return
     assert result.lower <= kind.p <= result.upper
     if before.guaranteed:
         assert before.lower <= result.lower <= result.upper <= before.upper

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,8 @@ from rich.cells import cell_len, set_cell_size
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
 from mrm_dist.report import design as design_text
-from mrm_dist.report.figures import by_output, noise, warnings
+from mrm_dist.report import level as level_text
+from mrm_dist.report.figures import by_output, findings, noise, outcomes, warnings
 from mrm_dist.report.rounding import outward, within
 from mrm_dist.store.records import Summary
 from mrm_dist.text import flat, printable, with_unit
@@ -97,10 +98,13 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     """What qualifies the study's own bounds qualifies these too."""
     outputs = {name: _as_data(found.outputs[name], own) for name, own in by_output(study).items()}
     noisy = {"tolerance": study.tolerance, "largest_violation": study.largest_violation}
-    return asdict(found) | noisy | {"outputs": outputs}
+    return asdict(found) | noisy | {"outputs": outputs, "level": level_text.as_data(found.level)}
 
 
 def _describe(found: WhatIf, study: Summary) -> list[str]:
+    if found.level:
+        summary = replace(study, level=vars(found.level), no_bounds=found.no_bounds)
+        return [": ".join(fact) for fact in (*findings(summary), *outcomes(summary))]
     label = "Guaranteed bounds on p" if found.guaranteed else "Bounds on p, given on_error"
     lines = [f"{label}: {outward(found.lower, found.upper)}"]
     if found.no_bounds:

@@ -22,8 +22,8 @@ _MOST_LISTED = 30
 def failure(problem: Problem) -> list[str]:
     """The ways to fail, of which any one is enough."""
     if not problem.outputs:
-        limit = f"{_COMPARISONS[problem.when]} {compact(problem.threshold, 9)}"
-        return [f"the simulator's output is {limit}"]
+        limit = "the level" if problem.threshold is None else compact(problem.threshold, 9)
+        return [f"the simulator's output is {_COMPARISONS[problem.when]} {limit}"]
     events = {output.name: _event(output) for output in problem.outputs}
     ways = [" and ".join(map(events.__getitem__, members)) for members in problem.cut_sets]
     return _some_of(ways)

@@ -28,8 +28,8 @@ MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
 MOST_BARS = 20  # in the picture of alphas
 _PANELS = 3  # side by side
 _WIDTH = 7.5  # inches
-_COLOURS = {"safe": BLUE, "failure": ORANGE, "error": "black"}
-_MARKERS = {"safe": "o", "failure": "^", "error": "x"}  # for a printer with no colour
+_COLOURS = {"safe": BLUE, "failure": ORANGE, "error": "black", "result": GREY}
+_MARKERS = {"safe": "o", "failure": "^", "error": "x", "result": "s"}  # for a grey printer
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -205,6 +205,8 @@ def _lanes(spans: Floats) -> Floats:
 
 def _label(record: Record) -> str:
     """A call with no value shows as an error, even if its outcome has since been inferred."""
+    if record.state == "done" and record.outcome not in _COLOURS:
+        return "result"  # The search for a level has no threshold to judge it by yet.
     return str(record.outcome) if record.values and record.outcome in _COLOURS else "error"
 
 

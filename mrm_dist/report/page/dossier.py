@@ -17,8 +17,10 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
 from mrm_dist.problem.effects import limits_of
+from mrm_dist.problem.model import Problem
 from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.records import Record, Step
+from mrm_dist.study.opened import judged_cube
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,23 @@ class Dossier:
     def cube(self) -> Cube | None:
         """None if a distribution was defined in Python, and so is not stored."""
         try:
-            return Cube(build_problem(self.problem))
+            return judged_cube(build_problem(self.problem), self.status.summary)
         except InputError:
             return None
 
     @cached_property
     def outline(self) -> Cube:
         """One that has the study's effects, limits and axes, if not its distributions."""
-        if self.cube is not None:
-            return self.cube
+        return self.cube or judged_cube(self.declared, self.status.summary)
+
+    @cached_property
+    def declared(self) -> Problem:
+        """The effects and what counts as failure, with any distributions."""
         normal = {"distribution": "normal", "mean": 0, "std": 1}
         inputs = {
             n: normal | {"effect": t.get("effect")} for n, t in self.problem["inputs"].items()
         }
-        return Cube(build_problem(self.problem | {"inputs": inputs, "correlation": []}))
+        return build_problem(self.problem | {"inputs": inputs, "correlation": []})
 
     @cached_property
     def decisive(self) -> dict[bool, list[list[float]]]:

@@ -1,4 +1,4 @@
-"""The bounds and the interval against calls, on a log scale, drawn in Braille dots."""
+"""The bounds and the interval against calls, drawn in Braille dots."""
 
 import bisect
 import math
@@ -8,8 +8,7 @@ from itertools import groupby
 
 from rich.text import Text
 
-from mrm_dist.report.rounding import compact
-from mrm_dist.report.scale import is_bounded, log_range, log_ticks
+from mrm_dist.report.scale import Scale, answers
 from mrm_dist.store.records import Step
 
 BOUNDS_STYLE, INTERVAL_STYLE = "cyan", "yellow"
@@ -30,17 +29,14 @@ UNICODE, ASCII = Glyphs("⠒⠒", "⣿⣿", tuple("│┤└─")), Glyphs("--",
 class _Canvas:
     """Each character holds two columns of four dots, and has one colour."""
 
-    def __init__(self, columns: int, rows: int, low: float, high: float) -> None:
-        self._low, self._high, self._height = math.log(low), math.log(high), 4 * rows
+    def __init__(self, columns: int, rows: int, scale: Scale) -> None:
+        self.scale, self._height = scale, 4 * rows
         self._dots = [[0] * columns for _ in range(rows)]
         self._styles = [[""] * columns for _ in range(rows)]
 
-    def level(self, p: float) -> int:
+    def level(self, value: float) -> int:
         """The dot's row from the top, which may be off the canvas."""
-        if p <= 0:
-            return self._height
-        share = (self._high - math.log(p)) / (self._high - self._low)
-        return round(share * (self._height - 1))
+        return round(self.scale.depth(value) * (self._height - 1))
 
     def stroke(self, x: int, first: float, second: float, style: str) -> None:
         top, bottom = sorted((self.level(first), self.level(second)))
@@ -60,12 +56,12 @@ class _Canvas:
 def chart(history: Sequence[Step], width: int, height: int, glyphs: Glyphs) -> list[Text]:
     """`height` lines, of which the last is the axis of calls."""
     rows, (side, tick, corner, base) = height - 1, glyphs.frame
-    low, high = log_range(_evenly(history, 64))
-    ticks = {p: compact(p) for p in log_ticks(low, high, most=max(rows // 2, 2))}
+    scale = Scale.of(_evenly(history, 64))
+    ticks = scale.ticks(most=max(rows // 2, 2))
     margin = max(map(len, ticks.values()), default=0) + 1
     columns = width - margin - 1
-    canvas = _Canvas(columns, rows, low, high)
-    _draw(canvas, _evenly(history, 2 * columns))
+    canvas = _Canvas(columns, rows, scale)
+    _draw(canvas, answers(_evenly(history, 2 * columns)))
     labels = {canvas.level(p) // 4: text for p, text in ticks.items()}
     lines = [
         Text.assemble(
@@ -87,7 +83,7 @@ def _evenly(history: Sequence[Step], count: int) -> list[Step]:
 
 def _draw(canvas: _Canvas, steps: Sequence[Step]) -> None:
     for x, (before, step) in enumerate(zip([steps[0], *steps], steps, strict=False)):
-        if is_bounded(steps[-1]):
+        if canvas.scale.bounded:
             canvas.stroke(x, before.lower, step.lower, BOUNDS_STYLE)
             canvas.stroke(x, before.upper, step.upper, BOUNDS_STYLE)
     for x, step in enumerate(steps):

@@ -56,6 +56,7 @@ def _facts(status: Status, width: int) -> list[Text]:
     styled = [
         *((fact, "bold") for fact in figures.conclusion(summary)),
         *((fact, "") for fact in figures.proof(summary)),
+        *((fact, "") for fact in figures.question(summary)),
         (figures.bounds(summary), "" if summary.no_bounds else sure),
         *((fact, "") for fact in figures.noise(summary)),
         (figures.estimate(summary), chart.INTERVAL_STYLE),
@@ -93,7 +94,7 @@ def _legend(status: Status, glyphs: chart.Glyphs) -> Text:
     label = figures.bounds_label(status.summary).lower()
     bounds = (glyphs.bounds, chart.BOUNDS_STYLE), (f" {label}   ", "dim")
     return Text.assemble(
-        ("p, log scale   ", "dim"),
+        ("level   " if status.summary.level else "p, log scale   ", "dim"),
         *(() if status.summary.no_bounds else bounds),
         (glyphs.interval, chart.INTERVAL_STYLE),
         (" 95% interval", "dim"),

@@ -1,4 +1,4 @@
-"""A point has a value for each output, and the bounds allow for the tolerance."""
+"""A point has a value for each output, a step may have a level, and bounds allow for noise."""
 
 import json
 from collections.abc import Sequence
@@ -33,6 +33,7 @@ def upgrade() -> None:
         summary["rules"] = json.loads(rules or "{}")
         _correct_bounds(connection, problem, settings, summary)
         connection.execute(text("UPDATE study SET summary = :new"), {"new": json.dumps(summary)})
+    op.add_column("history", Column("level", JSON))
     op.add_column("points", Column("values", JSON))
     rows = connection.execute(text("SELECT id, value FROM points WHERE value IS NOT NULL"))
     if named := [{"id": row.id, "values": json.dumps({"value": row.value})} for row in rows]:

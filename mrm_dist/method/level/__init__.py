@@ -1,0 +1,1 @@
+"""The reverse question: the level that the output passes with a given probability."""
