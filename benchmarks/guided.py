@@ -139,10 +139,7 @@ class Cache:
             key: Reading(Step(*step), *rest) for key, (step, *rest) in map(json.loads, lines)
         }
 
-    def get(
-        self, name: str, budgets: Sequence[int], run: Callable[[], list[Reading]]
-    ) -> list[Reading]:
-        keys = [f"{name} calls {calls}" for calls in budgets]
+    def get(self, keys: Sequence[str], run: Callable[[], list[Reading]]) -> list[Reading]:
         if not self._readings.keys() >= set(keys):
             fresh = dict(zip(keys, run(), strict=True))
             self._readings |= fresh
@@ -152,31 +149,32 @@ class Cache:
         return [self._readings[key] for key in keys]
 
 
-def seed_options(description: str | None, calls: list[int]) -> argparse.ArgumentParser:
+def named(problems: Sequence[str]) -> list[str]:
+    """With each group replaced by its members."""
+    return [one for given in problems for one in GROUPS.get(given, [given])]
+
+
+def seed_options(
+    description: str | None, calls: list[int], problems: Sequence[str] = ("first",)
+) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
+    parser.add_argument("problems", nargs="*", default=problems, metavar="PROBLEM")
     parser.add_argument("--calls", type=int, nargs="+", default=calls)
-    parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--cache", type=Path, metavar="FILE")
     return parser
 
 
-def _readings(name: str, seed: int, options: argparse.Namespace, cache: Cache) -> list[Reading]:
-    reference, budgets = EVERY_PROBLEM[name], sorted(options.calls)
-    key = f"guided {name} seed {seed}"
-    if options.workers > 1:
-        return cache.get(
-            f"{key} workers {options.workers}",
-            budgets,
-            lambda: [run_together(reference, calls, seed, options.workers) for calls in budgets],
-        )
-    rules = dict(options.stop)
-    return cache.get(
-        " ".join([key, *(f"{rule} {value}" for rule, value in rules.items())]),
-        budgets,
-        lambda: run_in_turn(reference, budgets, seed, "guided", **rules),
-    )
+def _reading(
+    name: str, calls: int, seed: int, options: argparse.Namespace, cache: Cache
+) -> Reading:
+    reference, rules, workers = EVERY_PROBLEM[name], dict(options.stop), options.workers
+    settings = {"seed": seed, **({"workers": workers} if workers > 1 else rules), "calls": calls}
+    key = " ".join(["guided", name, *(f"{word} {value}" for word, value in settings.items())])
+    if workers > 1:
+        return cache.get([key], lambda: [run_together(reference, calls, seed, workers)])[0]
+    return cache.get([key], lambda: run_in_turn(reference, [calls], seed, "guided", **rules))[0]
 
 
 def _rule(text: str) -> tuple[str, float]:
@@ -194,9 +192,9 @@ def main() -> None:
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     run_in_turn(PROBLEMS["toy8"], [30], 0, "guided")  # Loading compiled code is not a call's cost.
     header("problem", "calls", *SCORE_COLUMNS, "shown", "held", "busy", "ms a call")
-    for name in (one for given in options.problems for one in GROUPS.get(given, [given])):
-        runs = [_readings(name, seed, options, cache) for seed in seeds]
-        for readings in zip(*runs, strict=True):
+    for name in named(options.problems):
+        for budget in options.calls:
+            readings = [_reading(name, budget, seed, options, cache) for seed in seeds]
             score = Score.of([reading.step for reading in readings], EVERY_PROBLEM[name].p)
             calls = np.mean([reading.step.calls for reading in readings])
             row(
