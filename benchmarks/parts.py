@@ -11,7 +11,7 @@ def run_parts(description: str | None, *parts: Callable[..., None], seeds: int =
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
     if seeds:
         parser.add_argument("--seeds", type=int, default=seeds)
-        parser.add_argument("--first-seed", type=int, default=1000)
+        parser.add_argument("--first-seed", type=int, default=3000)
     options = parser.parse_args()
     given = [range(options.first_seed, options.first_seed + options.seeds)] if seeds else []
     for name in options.parts or by_name:

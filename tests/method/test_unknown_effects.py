@@ -23,6 +23,13 @@ def test_there_is_an_estimate_and_no_bounds(name):
     assert result.estimate == pytest.approx(reference.p, rel=0.1)
 
 
+def test_a_surrogate_that_sees_no_failure_anywhere_is_corrected():
+    """With this seed the first fits round off the narrow wedge in which it fails."""
+    wedge = EVERY_PROBLEM["RP25"]
+    result = Study(wedge.problem, seed=3008).run(wedge.simulator, 60)
+    assert result.estimate == pytest.approx(wedge.p, rel=0.2)
+
+
 def test_a_single_input_may_fail_in_both_tails():
     tails = normals("?", lambda x: 2.5 - abs(x[0]), 2 * ndtr(-2.5))
     result = Study(tails.problem, seed=1).run(tails.simulator, 50)

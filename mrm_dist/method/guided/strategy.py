@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all, diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.choose.bounding import has_bounds, probe
 from mrm_dist.method.guided.choose.covers import cover
+from mrm_dist.method.guided.choose.descent import descent
 from mrm_dist.method.guided.choose.opening import axis_step
 from mrm_dist.method.guided.choose.ventures import Venture, Ventures
 from mrm_dist.method.guided.estimate import average
@@ -18,7 +20,7 @@ from mrm_dist.method.guided.estimate.line_draws import line_draw
 from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.estimate.mixture import GOLDEN
 from mrm_dist.method.guided.outlook import Outlook, Recipes, arithmetic
-from mrm_dist.method.guided.predict.sample import Results
+from mrm_dist.method.guided.predict.sample import Results, has_slope
 from mrm_dist.method.measure import to_ranks, to_scores
 from mrm_dist.method.proof.needs import first_open
 from mrm_dist.method.strategy import Estimate, Goal, Proposal
@@ -30,6 +32,7 @@ _DRAW_SHARES = {0.01: 0.4, 0.1: 0.5, 1.0: 0.85}  # by the relative error of a si
 _DRAW_SHARE_FOR_BOUNDS = 0.15
 _VENTURE_EVERY = 4  # points, for as long as one is worth a call
 _BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
+_UNIMAGINED = 1e-12  # A surrogate that gives a smaller p has no failure in sight.
 
 
 class Guided:
@@ -117,6 +120,8 @@ class Guided:
         if not self._last_chance(goal):
             if venture := self._venture(outlook, index, rng):
                 return venture
+            if not goal.stream and (step := self._descent(outlook, index, rng)):
+                return step
             if index * GOLDEN % 1 >= self._draw_share(goal, outlook.probability) and (
                 found := self._probe(outlook, goal, rng)
             ):
@@ -171,8 +176,23 @@ class Guided:
         which = index // every % len(evidence.limits)
         if index % every or (venture := self._best_venture(outlook, which, rng)) is None:
             return None
-        scores = evidence.limits[which].own.placed(venture.point, np.zeros(evidence.dimension))
-        ranks = to_ranks(scores)
+        return self._probe_at(which, venture.point)
+
+    def _descent(self, outlook: Outlook, index: int, rng: np.random.Generator) -> Proposal | None:
+        """Where there are bounds, the probes do this work."""
+        evidence = self._evidence
+        if outlook.probability > _UNIMAGINED or evidence.fails.any() or has_bounds(evidence):
+            return None
+        which = index % len(evidence.limits)
+        limit = evidence.limits[which]
+        if not has_slope(limit.margins):
+            return None
+        return self._probe_at(which, descent(limit, outlook.surfaces[which], rng))
+
+    def _probe_at(self, which: int, point: Floats) -> Proposal | None:
+        """`point` is in the own scores of that limit."""
+        evidence = self._evidence
+        ranks = to_ranks(evidence.limits[which].own.placed(point, np.zeros(evidence.dimension)))
         return Proposal(ranks, "probe") if evidence.infer(ranks) is None else None
 
     def _best_venture(
