@@ -43,6 +43,8 @@ class Design:
 
 
 def design(study: StudyResults) -> Design:
+    if study.cube.problem.threshold is None:
+        return Design(reason="the calls have not come near the level yet")
     evidence = study.evidence
     needed = _RESULTS_PER_INPUT * max(len(limit.own.axes) for limit in evidence.limits)
     if len(evidence) < needed:

@@ -42,7 +42,7 @@ class Proposal:
     """A point to simulate. Only draws enter the estimate; the others just tighten the bounds."""
 
     ranks: Floats
-    kind: Literal["diagonal", "draw", "probe", "scout", "audit", "trace"]
+    kind: Literal["diagonal", "draw", "probe", "scout", "audit", "trace", "flank"]
     terms: Terms | None = None
     memo: Mapping[str, Any] | None = None  # Plain data that the strategy wants back on a resume.
 

@@ -7,9 +7,19 @@ from typing import Any, Literal
 from mrm_dist.names import LONE_OUTPUT
 
 # Only draws enter the estimate. A trace follows up a contradiction, and a carried point was paid
-# for under other assumptions, or another threshold. The opening finds a level's first threshold.
+# for under other assumptions, or another threshold. The opening finds a level's first threshold,
+# and a probe of one of its flanks narrows its bounds.
 Kind = Literal[
-    "diagonal", "draw", "probe", "scout", "audit", "trace", "imported", "carried", "opening"
+    "diagonal",
+    "draw",
+    "probe",
+    "scout",
+    "audit",
+    "trace",
+    "imported",
+    "carried",
+    "opening",
+    "flank",
 ]
 State = Literal["held", "queued", "running", "done", "inferred", "error", "dropped"]
 Outcome = Literal["failure", "safe", "unknown"]

@@ -1,7 +1,8 @@
 """Calls that test the declared effects, and what they have found.
 
 Scouts, audits and traces go where results may already have decided the outcome, so none of them is
-ever inferred or held. Nor are the calls that open the search for a level, before any outcome.
+ever inferred or held. Nor are the calls that open the search for a level or probe its flanks, which
+are made for their values.
 """
 
 from collections.abc import Iterator
@@ -25,7 +26,7 @@ from mrm_dist.study.diagnosis import Diagnosis, diagnose
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.table import PointTable
 
-CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace", "opening")
+CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace", "opening", "flank")
 _SCOUTS_SHARE = 4  # One call in so many may be a scout.
 _PATIENCE = 3  # rounds of suspicion
 _KEPT = "Then run again; the calls made are kept."

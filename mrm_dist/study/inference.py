@@ -196,6 +196,8 @@ class Inference:
         for record in records:
             if record.kind not in ("imported", *CHECKS):
                 self._replay_point(record)
+            elif record.kind == "flank":
+                self.evidence.memo = record.memo or self.evidence.memo
         for record in sorted((r for r in records if r.rank), key=lambda r: r.rank or 0):
             if record.has_result:
                 self.learn(record, check=check_imports or record.kind != "imported")

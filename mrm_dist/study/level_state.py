@@ -5,25 +5,28 @@ level. So its calls, dispatch, guard and estimate of p are those of any other.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.outlook import Recipes, arithmetic
+from mrm_dist.method.event import Limit
+from mrm_dist.method.guided.outlook import Outlook, Recipes, arithmetic
 from mrm_dist.method.guided.predict.sample import Results, has_slope
 from mrm_dist.method.level import opening
-from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
+from mrm_dist.method.level.bounds import NODES, OPEN_ENDED, level_bounds
 from mrm_dist.method.level.curve import Curve, fit_curve
 from mrm_dist.method.level.estimate import Sighting, have_met, within
-from mrm_dist.method.order import Cell
-from mrm_dist.method.region import EXACT_NODES
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.level.flanks import Flanking
+from mrm_dist.method.order import Cell, PointSet
+from mrm_dist.method.strategy import Estimate, Proposal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Kind, Level, Record, Settings, Step, Summary
 from mrm_dist.study import advice
 from mrm_dist.study.checks import Check
+from mrm_dist.study.flanks import Flanks
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import cell_of
 from mrm_dist.study.rejudging import latest_fit, rejudge
@@ -34,8 +37,7 @@ from mrm_dist.study.table import PointTable
 
 _TELLING = 12  # results; so many halvings with no third value show a jump
 _CHART_GROWTH = 1.2  # of the number of results, between fits of the curve
-_BOUNDS_GROWTH = 1.1  # The same for the bounds, whose regions are cut afresh each time,
-_BOUNDS_NODES = EXACT_NODES // 5  # and so are kept smaller.
+_BOUNDS_GROWTH = 1.1  # The same for the bounds, whose regions are cut afresh each time.
 
 
 class LevelState(StudyState):
@@ -90,6 +92,22 @@ class LevelState(StudyState):
     def adopt(self, inputs: Sequence[list[float]], values: Sequence[Values], tried: Guard) -> None:
         super().adopt(inputs, values, tried)
         self._update(now=True)
+
+    def _rebuild(self, checked: Summary | None = None) -> None:
+        super()._rebuild(checked)
+        settings, evidence = self.settings, self.inference.evidence
+        self._flanks = Flanks(evidence.measure)
+        if settings.strategy == "guided":
+            eager = settings.dispatch == "eager"
+            self.inference.strategy = Flanking(evidence, settings.seed, eager, self._probe_a_flank)
+
+    def _enter(self, proposal: Proposal) -> None:
+        if proposal.kind != "flank":
+            super()._enter(proposal)
+            return
+        evidence, memo = self.inference.evidence, dict(proposal.memo) if proposal.memo else None
+        evidence.memo = memo or evidence.memo
+        self._enter_check(Check("flank", self.cube.values(proposal.ranks), memo))
 
     def _take_in(self, old: Record, record: Record) -> None:
         super()._take_in(old, record)
@@ -160,6 +178,7 @@ class LevelState(StudyState):
             vars(self).pop(name, None)
         count, bounded = len(self._results), self._search.bounded
         due = count > bounded and (now or self._has_grown(bounded, _BOUNDS_GROWTH))
+        due = due or self._limit.tolerance > self._search.slack
         if due and not (self.inference.void or self.inference.no_bounds):
             self._bound()
         self._step()
@@ -168,15 +187,39 @@ class LevelState(StudyState):
         count, imported = len(self._results), self.table.count["imported"]
         return count > since and count - imported >= growth * (since - imported)
 
-    def _bound(self) -> None:
-        # A disorder that a scout saw far from the threshold may be near one of these bounds.
+    @property
+    def _limit(self) -> Limit:
+        """A disorder that a scout saw far from the threshold may be near one of the bounds."""
         slack = max(self.settings.tolerance, self.inference.checks.guard.largest_violation)
-        limit, cells = self.cube.event(slack).limits[0], [*map(cell_of, self._results)]
+        return replace(self.inference.evidence.event.limits[0], tolerance=slack)
+
+    def _bound(self) -> None:
+        search, limit, cells = self._search, self._limit, [*map(cell_of, self._results)]
         rows = Cell(np.array([cell.low for cell in cells]), np.array([c.high for c in cells]))
         bounds = level_bounds(
-            limit, self.cube.measure, rows, self._values, self._probability, _BOUNDS_NODES
+            limit, self.cube.measure, rows, self._values, self._probability, NODES
         )
-        self._search = replace(self._search, bounded=len(cells), bounds=bounds)
+        if limit.tolerance <= search.slack:
+            bounds = max(bounds[0], search.bounds[0]), min(bounds[1], search.bounds[1])
+        self._search = replace(search, bounded=len(cells), bounds=bounds, slack=limit.tolerance)
+
+    def _probe_a_flank(self, outlook: Outlook, rng: np.random.Generator) -> Proposal | None:
+        if self.inference.no_bounds or (sighting := self._sighting()) is None:
+            return None
+        level, end = sighting.level(self._at_threshold().value), int(rng.integers(2))
+        self._search, flank = self._flanks.advance(
+            end, self._search, self._limit, self._results, sighting, level
+        )
+        if flank is None:
+            return None
+        # It keeps clear of the calls at the flanks that run, and of any that have crashed.
+        evidence = copy(self.inference.evidence)
+        evidence.pending, evidence.unknown = (PointSet(evidence.event.order) for _ in range(2))
+        for record in self.table.records.values():
+            if record.state == "error" or (record.kind == "flank" and record.state in OPEN):
+                points = evidence.unknown if record.state == "error" else evidence.pending
+                points.add(record.id, cell_of(record).position)
+        return flank.probe(evidence, outlook, sighting.chance(flank.limit.threshold), rng)
 
     def _waiting(self) -> bool:
         return any(self.table.count[state] for state in OPEN)

@@ -25,7 +25,8 @@ def rejudge(table: PointTable, problem: Problem, rise: float) -> None:
     for record in list(table.records.values()):
         if (new := _rejudged(record, problem)) != record:
             table.put(new)
-    chosen = (r for r in reversed(table.records.values()) if r.kind not in ("imported", *CHECKS))
+    others = {"imported", *CHECKS} - {"flank"}  # No strategy chose these, so they carry no fit.
+    chosen = (r for r in reversed(table.records.values()) if r.kind not in others)
     if fit and (last := next((r for r in chosen if r.state != "dropped"), None)):
         table.change(last.id, memo=moved_fit(fit, rise))
 

@@ -55,9 +55,9 @@ def relative_error(step: Step) -> float:
 
 
 def relative_width(step: Step) -> float:
-    """The bounds' width over the estimate, or over the lower bound while there is none."""
+    """The bounds' width over the estimate, or over the bound nearer zero while there is none."""
     step = step.answer
-    scale = abs(step.estimate or step.lower)
+    scale = abs(step.estimate or max(step.lower, -step.upper, 0))
     return (step.upper - step.lower) / scale if 0 < scale < math.inf else math.inf
 
 

@@ -29,6 +29,8 @@ class Search:
     curve: Curve | None = None
     bounded: int = 0  # when the bounds were computed. They stay true as more come.
     bounds: Bounds = OPEN_ENDED
+    slack: float = 0.0  # the disorder that they allow for
+    flanks: tuple[float | None, float | None] = None, None  # the thresholds that they may move to
     # The level at the latest move, until new draws give one.
     earlier: Estimate = field(default_factory=Estimate)
 
@@ -41,6 +43,7 @@ class Search:
         built = {
             "curve": curve and Curve(**curve),
             "bounds": tuple(data["bounds"]),
+            "flanks": tuple(data["flanks"]),
             "earlier": Estimate(**earlier | {"interval": interval}),
         }
         return cls(**{**data, **built})

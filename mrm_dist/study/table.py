@@ -6,6 +6,8 @@ from typing import Any
 
 from mrm_dist.store.records import OPEN, Record, Step
 
+_ASIDE = "scout", "trace", "flank"  # No figure waits for their outcomes.
+
 
 class PointTable:
     def __init__(self, records: Iterable[Record] = (), history: Iterable[Step] = ()) -> None:
@@ -59,7 +61,7 @@ def _tallies(record: Record) -> Iterator[str]:
             yield "answered"
         if record.assumed:
             yield "assumed"
-        elif record.outcome == "unknown" and record.kind not in ("scout", "trace"):
+        elif record.outcome == "unknown" and record.state != "done" and record.kind not in _ASIDE:
             yield "unknown"
     elif record.state in OPEN:
         yield "reserved"  # Open points count against the budget, so that each can be resolved.

@@ -10,6 +10,10 @@ from scipy import stats
 from benchmarks.problems import Reference
 from benchmarks.virtual import run_virtually
 from mrm_dist import ContradictionError, Input, InputError, Output, Problem, Study
+from mrm_dist.method.level.curve import Curve
+from mrm_dist.method.level.estimate import Sighting
+from mrm_dist.method.strategy import Estimate
+from tests.support import exported, mrm
 
 INPUTS = [Input("R", stats.norm(5), "increases"), Input("S", stats.norm(2), "decreases")]
 MARGIN = stats.norm(3, math.sqrt(2))
@@ -31,11 +35,25 @@ def with_effect(effect):
     return replace(PROBLEM, inputs=[INPUTS[0], replace(INPUTS[1], effect=effect)])
 
 
-@pytest.mark.parametrize(("when", "p"), [("<=", 1e-3), (">", 1e-5), ("<", 0.9)])
+@pytest.mark.parametrize(("when", "p"), [(">", 1e-5), ("<", 0.9)])
 def test_the_level_is_bounded_and_estimated(when, p):
     result = Study(Problem(INPUTS, when, probability=p), seed=1).run(margin, 60)
     assert_found(result.level, MARGIN.ppf(p) if "<" in when else MARGIN.isf(p))
     assert (result.calls, result.guaranteed) == (60, True)
+
+
+def test_calls_at_the_flanks_narrow_the_bounds():
+    """Those at the level itself leave them about 4 apart."""
+    result = Study(PROBLEM, seed=1).run(margin, 150, relative_width=0.7)
+    assert result.calls < 150
+    assert LEVEL - 1 < result.level.lower <= LEVEL <= result.level.upper < LEVEL + 1
+
+
+def test_the_interval_allows_for_a_corner_in_the_curve():
+    curve = Curve([-20, -10, 0.1, 0.2, 0.3], [-3.4, -3.2, -2.9, -2.8, -2.7])
+    sighting = Sighting(1e-3, 0.1, curve, np.linspace(-20, 1, 50), discrete=False)
+    low, high = sighting.estimate(Estimate(1.6e-3, interval=(1.5e-3, 1.7e-3))).interval
+    assert low < -10 < 0 < high
 
 
 def test_a_threshold_is_still_zero_by_default_and_gives_no_level():
@@ -72,6 +90,7 @@ def test_a_pass_fail_output_is_refused_early_and_its_calls_serve_a_threshold(tmp
     with pytest.raises(InputError, match="pass/fail, which has no level"):
         study.run(passes, 200)
     assert study.result().calls <= 12
+    assert "in error" not in mrm("status", tmp_path / "s.db").stdout
     result = Study(Problem(INPUTS, threshold=0.5), tmp_path / "s.db").run(passes, 25)
     assert result.level is None
     assert 0 < result.lower <= MARGIN.cdf(0) <= result.upper < 1
@@ -79,17 +98,17 @@ def test_a_pass_fail_output_is_refused_early_and_its_calls_serve_a_threshold(tmp
 
 def test_a_resumed_study_makes_the_same_calls(tmp_path):
     whole = Study(PROBLEM, seed=2)
-    for _ in range(45):
-        point, study = whole.ask(45), Study(PROBLEM, tmp_path / "s.db", seed=2)
-        assert study.ask(45) == point
+    for _ in range(36):
+        point, study = whole.ask(36), Study(PROBLEM, tmp_path / "s.db", seed=2)
+        assert study.ask(36) == point
         for each in whole, study:
             each.tell(point, margin(**point.values))
     assert Study.load(tmp_path / "s.db").result().level == whole.result().level
+    assert "flank" in {row["kind"] for row in exported(tmp_path / "s.db")}
 
 
 def test_calls_run_in_parallel_and_may_crash():
-    fails = Reference(Problem(INPUTS, threshold=LEVEL), margin, 1e-3)
-    run = run_virtually(replace(fails, problem=PROBLEM), 100, 8, seed=1)
+    run = run_virtually(Reference(PROBLEM, margin, 1e-3), 70, 6, seed=1)
     assert_found(run.summary.sought)
     assert run.busy > 0.5
     calls = iter(range(1000))

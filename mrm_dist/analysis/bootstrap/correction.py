@@ -55,6 +55,8 @@ def bootstrap(
         raise InputError(f"replicates must be a whole number, at least 2, got {replicates!r}")
     study = StudyResults.of(opened)
     summary, rng = study.summary, np.random.default_rng(study.settings.seed)
+    if summary.level:
+        raise InputError("the bootstrap corrects an estimate of p, and this study seeks a level")
     if study.settings.strategy != "uniform":
         return Bootstrap(False, summary.estimate, summary.estimate)
     if summary.no_bounds:

@@ -9,10 +9,11 @@ from mrm_dist.method.event import Limit
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import Measure
 from mrm_dist.method.order import Cell
-from mrm_dist.method.region import EXACT_NODES
+from mrm_dist.method.region import EXACT_NODES, ROUNDING
 from mrm_dist.method.system import Bounds
 
 OPEN_ENDED = -math.inf, math.inf
+NODES = EXACT_NODES // 5  # for a running study, which cuts these regions afresh again and again
 
 
 def level_bounds(
@@ -33,8 +34,12 @@ def level_bounds(
     def first_to_clear(rows: list[int], failed: bool) -> float:
         evidence = LimitEvidence(limit, measure, exact_nodes)
         for row in rows:
-            evidence.learn(row, cells.row(row), math.nan, failed, row)
-            if not evidence.bounds[0] <= probability <= evidence.bounds[1]:
+            box = evidence.learn(row, cells.row(row), math.nan, failed, row)
+            assert box is not None
+            # A region that is short of nodes may miss what one box shows, by Boole's inequality.
+            outside = float(box[0].sum() + (1 - box[1]).sum()) * (1 + ROUNDING)
+            alone = outside < (1 - probability if failed else probability)
+            if alone or not evidence.bounds[0] <= probability <= evidence.bounds[1]:
                 return float(values[row])
         return limit.side * (math.inf if failed else -math.inf)
 

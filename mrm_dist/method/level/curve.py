@@ -33,6 +33,13 @@ class Curve:
         """It stays at the curve's end for a score beyond that."""
         return float(np.interp(score, self.scores, self.thresholds))
 
+    def bend(self, first: float, second: float) -> float:
+        """Its steepest slope over its gentlest, between these scores and a little beyond."""
+        slopes = np.abs(np.diff(self.thresholds)) / np.diff(self.scores)
+        start, end = np.searchsorted(self.scores, sorted([first, second]))
+        near = slopes[max(min(start, len(slopes)) - 2, 0) : end + 1]
+        return float(near.max() / max(near.min(), 1e-300))
+
     def reaches(self, score: float) -> bool:
         return self.scores[0] <= score <= self.scores[-1]
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.strategy import Estimate
 from mrm_dist.method.system import Bounds
 
-_DOUBT = 0.25  # the share by which the curve may misjudge the way from the threshold to the level
+_DOUBT = 0.25  # the share by which a straight curve may misjudge the way to the level
 _FURTHEST = 1.0  # in the logarithm of p: the curve is trusted to bridge no more
 _NEIGHBOURS, _DISTINCT = 24, 2 / 3  # With a smaller share of new values, the output has steps.
 _MET = 1e-6  # of the spread of the values
@@ -34,6 +34,10 @@ class Sighting:
         """If this is the probability at the threshold. With none, by the curve alone."""
         return self.curve.threshold(self._score(p))
 
+    def chance(self, threshold: float) -> float:
+        """Of failure there, by the curve alone."""
+        return float(ndtr(self.curve.score(threshold)))
+
     def distance(self, p: float | None) -> float:
         """To the level, about as the logarithm of the ratio of their probabilities."""
         shift = self._score(p) - self.curve.score(self.threshold)
@@ -46,7 +50,10 @@ class Sighting:
         if self.distance(p.value) > _FURTHEST or not self.curve.reaches(self._score(p.value)):
             return Estimate(reason=TOO_FAR)
         value, steps = self.level(p.value), [self._step(end) for end in p.interval]
-        ends = [self.threshold + step * (1 + d) for step in steps for d in (-_DOUBT, _DOUBT)]
+        # A jump, or modes in different units, put a corner in the curve that it may misplace.
+        doubt = _DOUBT * self.curve.bend(self.curve.score(self.threshold), self._score(p.value))
+        shares = max(1 - doubt, 1e-300), 1 + doubt
+        ends = [self.threshold + step * share for step in steps for share in shares]
         low, high = min(ends), max(ends)
         if self._stepped:  # The level is one of the steps, which the curve has smoothed over.
             low = self._around(min(low, self.threshold))[0]
@@ -92,16 +99,15 @@ def have_met(bounds: Bounds, values: Floats) -> bool:
 
 
 def within(found: Estimate, bounds: Bounds, met: bool) -> Estimate:
-    """Bounds that are closer than the interval are the better answer."""
-    lower, upper = bounds
-    width = found.interval[1] - found.interval[0] if found.interval else 0.0
-    if met or upper - lower < width < np.inf:
-        return Estimate((lower + upper) / 2, interval=bounds)
+    """Bounds that have met are the answer. Any others cut the interval short."""
+    if met:
+        return Estimate(sum(bounds) / 2, interval=bounds)
     if found.value is None or found.interval is None:
         return found
-    if not lower <= found.value <= upper:
+    low, high = max(found.interval[0], bounds[0]), min(found.interval[1], bounds[1])
+    if low > high:
         return Estimate(reason=OUT_OF_BOUNDS)
-    interval = max(found.interval[0], lower), min(found.interval[1], upper)
-    if not np.isfinite(interval).all():
+    if not high - low < np.inf:
         return Estimate(reason="the draws limit it on one side only")
-    return Estimate(found.value, interval=interval)
+    value = found.value if low <= found.value <= high else (low + high) / 2
+    return Estimate(value, interval=(low, high))
