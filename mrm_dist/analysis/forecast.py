@@ -3,7 +3,7 @@
 No bound rests on them. Points are in the scores of the study's own distributions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,16 @@ from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.outlook import Outlook, Recipes
+from mrm_dist.method.guided.predict.committee import Facets, Member
+from mrm_dist.method.guided.predict.recipe import Recipe
+from mrm_dist.method.guided.predict.sample import Results
 from mrm_dist.method.guided.predict.surface import Crossings, Surface
 from mrm_dist.method.guided.space import Orthants
 from mrm_dist.method.measure import to_ranks
 from mrm_dist.problem.cube import Cube
+
+_EXACT = 1e-3  # in scores
+_PLENTY = 3  # results for each coefficient, which planes cannot fit by chance
 
 
 @dataclass(frozen=True)
@@ -47,9 +53,25 @@ def fit_outlook(study: StudyResults) -> Outlook | None:
 
 
 def fit_surfaces(study: StudyResults) -> list[Surface] | None:
-    """That outlook's surfaces alone."""
-    recipes = study.recipes
-    return None if recipes is None else recipes.surfaces(study.first(recipes.fitted))
+    """Those that tell the limits' shapes best."""
+    if (recipes := study.recipes) is None:
+        return None
+    results = study.first(recipes.fitted)
+    limits = [*map(_exact_planes_alone, recipes.limits, results)]
+    return replace(recipes, limits=limits).surfaces(results)
+
+
+def _exact_planes_alone(recipe: Recipe, results: Results) -> Recipe:
+    """Results that crowd into a corner let a process foresee them as well, with any shape."""
+    sample = results.sample()
+
+    def is_exact(member: Member) -> bool:
+        fit, tested = Facets(member, sample.features), len(sample) >= _PLENTY * member.planes.size
+        wrong = fit.mean(sample.points) * np.where(sample.fails, 1, -1)
+        return bool(fit.several and tested and max(fit.blurs.max(), wrong.max()) < _EXACT)
+
+    exact = [*filter(is_exact, recipe.members)]
+    return replace(recipe, members=exact, lead=np.inf) if exact else recipe
 
 
 def decided(study: StudyResults, count: int) -> Orthants:

@@ -117,3 +117,11 @@ def test_the_command_gives_them_under_the_assumptions_asked_for(tmp_path):
     assert point["reliability_index"] == pytest.approx(3.3 / 2**0.5, abs=0.01)
     assert point["values"] == pytest.approx({"R": 3.85, "S": 3.65}, abs=0.02)
     assert point["alphas"] == pytest.approx({"R": 0.707, "S": -0.707}, abs=0.01)
+
+
+def test_calls_that_crowd_into_a_corner_leave_the_modes_exact():
+    series = PROBLEMS["series3"]
+    study = Study(series.problem, seed=10)
+    study.run(series.simulator, 150)
+    indices = [point.reliability_index for point in study.design_points()]
+    assert indices == pytest.approx([-series.problem.threshold] * 3, abs=0.01)
