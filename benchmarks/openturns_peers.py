@@ -19,6 +19,7 @@ _CANDIDATES = 1_000  # a level of subset sampling, while the surrogate learns
 _FINAL = 20_000  # and once it has
 _COMPARED = 5_000  # failing points of the simulator, and of the surrogate
 _SECONDS = 60  # of learning; with many inputs the fits take longer than that
+_RESTARTS = 2
 _MANY = 20  # inputs; with more, one fit of a scale for each takes minutes
 
 ot.Log.Show(ot.Log.NONE)
@@ -73,18 +74,24 @@ def form_and_sampling(case: Counted, calls: int) -> float:
 
 def active_learning(case: Counted, calls: int) -> tuple[float, float]:
     """Its estimate; and what that would be if its surrogate were integrated without error."""
-    try:
-        surrogate = _learn(case, calls, _subset_sampling(case.event), _CANDIDATES)
-    except RuntimeError:  # A surrogate that never fails stops subset sampling. It may start again.
-        case.calls = 0
-        case.function.clearCache()
-        plain = ot.ProbabilitySimulationAlgorithm(case.event, ot.MonteCarloExperiment())
-        surrogate = _learn(case, calls, plain, 10 * _CANDIDATES)
+    surrogate = _learn_with_restarts(case, calls)
     estimate, predicted = _failures(surrogate)
     found = np.mean(np.array(surrogate(_true_failures(case.name))) <= 0)
     right = np.mean(case.margins(predicted) <= 0)
     # Each share is the probability that both fail, over that of one.
     return estimate, case.reference.p * found / right if right else estimate
+
+
+def _learn_with_restarts(case: Counted, calls: int) -> ot.Function:
+    """Subset sampling sometimes raises an error half-way. The calls lost so are not counted."""
+    for _ in range(_RESTARTS):
+        try:
+            return _learn(case, calls, _subset_sampling(case.event), _CANDIDATES)
+        except (RuntimeError, TypeError):
+            case.calls = 0
+            case.function.clearCache()
+    plain = ot.ProbabilitySimulationAlgorithm(case.event, ot.MonteCarloExperiment())
+    return _learn(case, calls, plain, 10 * _CANDIDATES)
 
 
 def _learn(case: Counted, calls: int, sampling: ot.EventSimulation, size: int) -> ot.Function:
