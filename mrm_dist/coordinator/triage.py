@@ -27,13 +27,16 @@ class Triage:
         self._failures: Counter[int] = Counter()
         self._losses: Counter[int] = Counter()
         self._unjudged: dict[int, None] = {}  # in the order they first started
-        # Scouts that have failed, with their errors; with None, if an outage was the cause.
+        # Scouts that have failed, with their errors; with None, if others failed around then.
         self._parked: dict[int, Execution | None] = {}
+        self._witnesses: set[int] = set()  # the points started since a scout last failed
         self._streak = 0
         self._last_error: Record | None = None
 
     def started(self, point_id: int) -> None:
         self.retries.started(point_id)
+        if self._parked:
+            self._witnesses.add(point_id)
         if not self._is_scout(point_id):
             self._unjudged.setdefault(point_id)
 
@@ -42,7 +45,8 @@ class Triage:
         if execution is not None and execution.error is None:
             self.retries.succeeded(point_id)
             self._state.tell(point_id, execution.values, execution.seconds)
-            self.settle_scouts()
+            if point_id in self._witnesses:
+                self.settle_scouts()
         elif point_id in self._state.needless:
             self._state.take_back(point_id)
         elif execution is None:
@@ -51,12 +55,15 @@ class Triage:
             self._failed(point_id, execution)
         if point_id not in self.retries.waiting:
             self.retries.forget(point_id)
-        if self.retries.is_outage():
-            self._parked = dict.fromkeys(self._parked)
+        if self.retries.waiting or self.retries.is_outage():
+            self._parked |= {
+                p: None for p in self._parked if self._failures[p] <= self._plan.retries
+            }
         self._judge()
 
     def settle_scouts(self) -> None:
-        """A scout has no retries, so its error waits for other calls to show if it is its own."""
+        """A scout has no retries, so its error waits for later calls to show if it is its own."""
+        self._witnesses.clear()
         while self._parked:
             point_id, execution = self._parked.popitem()
             if execution is None:
@@ -81,6 +88,7 @@ class Triage:
         self._failures[point_id] += 1
         if self._is_scout(point_id) and self._plan.retries and self._plan.retry_delay:
             self._parked[point_id] = execution
+            self._witnesses.clear()
         elif self._failures[point_id] > self._plan.retries or self._is_scout(point_id):
             self._give_up(point_id, execution)
         elif self._plan.retry_delay:  # The study sees it as running meanwhile.

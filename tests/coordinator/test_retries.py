@@ -1,12 +1,15 @@
 """Retries that wait, outages, and the errors of scouts."""
 
 import time
+from unittest.mock import Mock
 
 import pytest
 
 from benchmarks.outage import run_through_outage
 from mrm_dist import Study
 from mrm_dist.coordinator.retries import Retries
+from mrm_dist.coordinator.triage import Triage
+from mrm_dist.simulator import Execution
 from mrm_dist.store.reader import read
 from tests.support import MARGIN, logged_calls, write_study
 
@@ -69,6 +72,24 @@ def test_the_worker_is_free_while_a_point_waits(tmp_path):
 def test_an_outage_shorter_than_the_retries_loses_no_call(after, client, tmp_path):
     result, _ = run_through_outage(tmp_path, 1.0, 0.25, after, client=client)
     assert (result.calls, result.errors) == (30, 0)
+
+
+@pytest.mark.parametrize("reports", ["earlier scout later", "scout earlier later", "scout later"])
+def test_a_scout_that_fails_beside_another_call_runs_again(reports):
+    """Neither a success that began before the outage, nor too few failures, put the blame on it."""
+    ids = {"earlier": 1, "scout": 2, "later": 3}
+    state = Mock(needless=())
+    state.table.records = {number: Mock(kind=name, state="running") for name, number in ids.items()}
+    triage = Triage(state, Mock(retries=3, retry_delay=5))
+    for number in ids.values():
+        triage.started(number)
+    worked, failed = Execution({"value": 1.0}, 0.0), Execution({}, 0.0, "no licence")
+    for name in reports.split():
+        triage.settle(ids[name], worked if name == "earlier" else failed)
+    triage.started(ids["later"])
+    triage.settle(ids["later"], worked)
+    state.take_back.assert_called_once_with(ids["scout"])
+    state.fail.assert_not_called()
 
 
 @pytest.mark.parametrize("delay", [None, 0.01])
