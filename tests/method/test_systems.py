@@ -9,7 +9,7 @@ from benchmarks.catalogue import N, normals
 from benchmarks.guided import EVERY_PROBLEM
 from mrm_dist import Input, Output, Problem, Study
 from mrm_dist.method.draws import FAILURE, SAFE
-from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, TOO_UNSURE, Series
+from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, REFUTED, TOO_UNSURE, Series
 
 
 def holds(result, p):
@@ -49,6 +49,25 @@ def test_one_draw_that_outweighs_the_estimate_withdraws_it():
     outcomes = np.array([SAFE] * 19 + [FAILURE])
     found = series_of(np.full(20, 1e-3)).estimate(outcomes, (0.0, 1.0))
     assert (found.value, found.reason) == (None, TOO_UNSURE)
+
+
+def toss_ups(outcomes, density):
+    """Draws that were each given an even chance, by surrogates that put p at 0.4."""
+    ones = np.ones(len(outcomes))
+    figures = ones * density, ones / 2, ones * 0.4, ones / (2 * density) ** 2, ones * 0.4
+    return Series(ones, *figures, 0 * ones, 0 * ones).estimate(np.array(outcomes), (0.0, 1.0))
+
+
+@pytest.mark.parametrize("outcomes", [[SAFE] * 50, [FAILURE] * 50, ([SAFE] * 19 + [FAILURE]) * 4])
+def test_draws_that_keep_contradicting_the_surrogates_withdraw_the_estimate(outcomes):
+    found = toss_ups(outcomes, density=2.5)
+    assert (found.value, found.interval, found.reason) == (None, None, REFUTED)
+
+
+def test_surrogates_that_err_by_little_or_only_at_first_keep_their_estimate():
+    assert toss_ups([SAFE] * 50, density=500).value == pytest.approx(0.4, rel=0.01)
+    found = toss_ups([SAFE] * 26 + [SAFE, FAILURE] * 13, density=1.5)
+    assert found.interval[0] < 0.25 < 0.4 <= found.interval[1]
 
 
 def test_a_fit_known_to_be_wild_does_not_drown_the_others():

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from mrm_dist.method.arrays import Bools, Floats, Ints
 from mrm_dist.method.diagonal import bisection_is_all
-from mrm_dist.method.draws import allow_for_unknowns
+from mrm_dist.method.draws import FAILURE, UNKNOWN, allow_for_unknowns
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.likelihood import maximum_likelihood
 from mrm_dist.method.strategy import Estimate
@@ -21,9 +21,12 @@ _WILD = 3.0  # times both p and the usual deviation of a term
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 _TIGHT = 0.05  # Bounds this close, and closer than the interval, are the better answer.
 _WIDEST = 1.0  # An interval that reaches further than this, over its estimate, supports none.
+_LOOSE = 0.5  # An interval longer than this, over its estimate, needs surrogates that hold up.
+_SURPRISE = 4.0  # standard deviations in the number of draws that fail
 
 TOO_UNSURE = "the draws and the surrogates leave p uncertain by more than its own size"
 OUT_OF_BOUNDS = "the draws point outside the bounds"
+REFUTED = "the draws keep contradicting the surrogates"
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,22 @@ class Series:
                 self, self.integrals + (fails - self.predictions) / self.densities, bounds
             )
 
-        return supported(allow_for_unknowns(outcomes, given), bounds)
+        found = supported(allow_for_unknowns(outcomes, given), bounds)
+        loose = found.value is not None and (
+            _length(found) > _LOOSE * min(found.value, 1 - found.value)
+        )
+        return Estimate(reason=REFUTED) if loose and self._refuted(outcomes) else found
+
+    def _refuted(self, outcomes: Ints) -> bool:
+        """Whether the later half of the draws failed far more or less often than was predicted.
+
+        The surrogates are then likely to be wrong where they are sure as well. Few draws go there,
+        so the terms that would put the average right are missing, and their spread hides it.
+        """
+        later = (np.arange(len(outcomes)) >= len(outcomes) // 2) & (outcomes != UNKNOWN)
+        chances = self.predictions[later]
+        surprise = np.count_nonzero(outcomes[later] == FAILURE) - chances.sum()
+        return bool(surprise**2 > _SURPRISE**2 * (chances @ (1 - chances) + 1))
 
 
 def weight(evidence: Evidence) -> float:
