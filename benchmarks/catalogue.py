@@ -6,6 +6,7 @@ importance sampling to 0.3% for `pert10` and to 0.03% for the rest.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -113,11 +114,16 @@ def _as_outputs(laws: Any, effects: str, p: float, modes: Any) -> Reference:
     return Reference(Problem(_inputs(laws, effects), outputs=outputs), simulator, p)
 
 
-def _bridge(q: float) -> float:
-    return 2 * q**2 + 2 * q**3 - 5 * q**4 + 2 * q**5
+def _any_cut(cuts: Sequence[list[int]], parts: int, q: float) -> float:
+    """The chance that all the parts of some cut fail, if each part does with the chance q."""
+    states = np.array([*product((False, True), repeat=parts)])
+    down = np.any([states[:, cut].all(axis=1) for cut in cuts], axis=0)
+    return float(np.where(states[down], q, 1 - q).prod(axis=1).sum())
 
 
 _BRIDGE_CUTS = [0, 1], [3, 4], [0, 2, 4], [1, 2, 3]
+_LADDER_CUTS = *_BRIDGE_CUTS, [6, 7], [3, 5, 7], [4, 5, 6], [0, 2, 5, 7], [1, 2, 5, 6]
+_BAR = stats.weibull_min(8, scale=100)
 _LOAD, _STRENGTH, _AREA = gumbel(100, 15), lognormal(25, 2.5), lognormal(9, 0.6)
 _CAPACITY = lognormal(225, 225 * np.sqrt(1.01 * (1 + (0.6 / 9) ** 2) - 1))  # their product
 
@@ -128,8 +134,13 @@ SYSTEMS = {name: _as_one_output(*system) for name, system in _SERIES.items()} | 
     "two_of_five": normals(
         "-" * 5, lambda x: 2.3 - np.sort(x)[-2], stats.binom.sf(1, 5, ndtr(-2.3))
     ),
+    "three_of_seven": case(
+        [_BAR] * 7, "+" * 7, lambda x: np.sort(x)[2] - 66, stats.binom.sf(2, 7, _BAR.cdf(66))
+    ),
     "bridge5": normals(
-        "+" * 5, lambda x: 2 + min(x[cut].max() for cut in _BRIDGE_CUTS), _bridge(ndtr(-2))
+        "+" * 5,
+        lambda x: 2 + min(x[cut].max() for cut in _BRIDGE_CUTS),
+        _any_cut(_BRIDGE_CUTS, 5, ndtr(-2)),
     ),
     "units6": normals(
         "-" * 6,
@@ -153,14 +164,19 @@ SYSTEMS = {name: _as_one_output(*system) for name, system in _SERIES.items()} | 
         _over(_LOAD, lambda load: 1 - _CAPACITY.sf(load) ** 3),
     ),
 }
-_BAR, _PIPES = stats.weibull_min(8, scale=100), (2, 3, 4)
+_PIPES = 2, 3, 4
 _DEMANDS = [stats.gamma(6 * count).ppf(4e-4) for count in _PIPES]
 _CHECKS = (N(420, 40), 2.2), (lognormal(0.05, 0.005), 2.7e-4), (stats.uniform(9e5, 3e5), 4800)
 
 # These took no part in tuning.
 HELD_OUT = {
-    "three_of_seven": case(
-        [_BAR] * 7, "+" * 7, lambda x: np.sort(x)[2] - 66, stats.binom.sf(2, 7, _BAR.cdf(66))
+    "four_of_eight": case(
+        [_LOAD] * 8, "-" * 8, lambda x: 125 - np.sort(x)[-4], stats.binom.sf(3, 8, _LOAD.sf(125))
+    ),
+    "ladder8": normals(
+        "+" * 8,
+        lambda x: 2 + min(x[cut].max() for cut in _LADDER_CUTS),
+        _any_cut(_LADDER_CUTS, 8, ndtr(-2)),
     ),
     "pipeline9": case(
         [stats.gamma(6)] * 9,

@@ -1,5 +1,7 @@
 """Several failure modes, seen as one output or as several."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,6 +12,8 @@ from benchmarks.guided import EVERY_PROBLEM
 from mrm_dist import Input, Output, Problem, Study
 from mrm_dist.method.draws import FAILURE, SAFE
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, REFUTED, TOO_UNSURE, Series
+from mrm_dist.method.guided.predict.cut_sets import arranged, is_vote
+from mrm_dist.method.guided.predict.facets import Data
 
 
 def holds(result, p):
@@ -25,6 +29,26 @@ def test_every_mode_of_one_output_is_found(name, calls):
     result = Study(system.problem, seed=1).run(system.simulator, calls)
     assert holds(result, system.p)
     assert result.estimate == pytest.approx(system.p, rel=0.15)
+
+
+def test_any_k_of_n_is_learnt_without_meeting_every_set():
+    system = EVERY_PROBLEM["three_of_seven"]
+    result = Study(system.problem, seed=1).run(system.simulator, 130)
+    assert holds(result, system.p)
+    assert result.estimate == pytest.approx(system.p, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("cuts", "modes"),
+    [([*combinations(range(5), 3)], 10), ([(0, 1), (3, 4), (0, 2, 4), (1, 2, 3)], None)],
+)
+def test_only_a_system_that_is_k_of_n_is_taken_for_one(cuts, modes):
+    parts = np.random.default_rng(1).normal(size=(40, 5))
+    values = np.min([parts[:, cut].max(axis=1) for cut in cuts], axis=0)
+    data = Data(np.column_stack([np.ones(40), parts, -values]), np.ones(40, bool), values < 0)
+    found = arranged(data, 3000 * np.column_stack([np.zeros(5), np.eye(5), np.ones(5)]))
+    assert is_vote(*found) == bool(modes)
+    assert not modes or found[1].max() + 1 == modes
 
 
 def test_too_few_calls_for_a_system_give_a_reason_and_no_estimate():

@@ -104,7 +104,8 @@ class Trainer:
     def merit(self, member: Member) -> float:
         slopes = member.planes[np.unique(facets.originals(member.planes)), 1:-1]
         size = _PLANE_COST * len(slopes) + _SLOPE_COST * np.count_nonzero(slopes)
-        size += _COPY_COST * (len(member.planes) - len(slopes))
+        if not cut_sets.is_vote(member.planes, member.modes):
+            size += _COPY_COST * (len(member.planes) - len(slopes))
         cost = facets.EASING * np.log1p(_PENALTY * slopes / facets.EASING).sum()
         return float(self.likelihoods(member).sum() - cost - size)
 
@@ -236,6 +237,9 @@ class Trainer:
             alone, roles.below * data.fails, roles.above * (roles.below.max(axis=0) > 0.5)
         )
         shares = np.where(data.valued, roles.through, bare)
+        if cut_sets.is_vote(planes, modes):  # What one copy explains speaks for them all.
+            firsts = facets.originals(planes)
+            shares = (firsts[:, None] == firsts) @ shares
         gating = _gating(data.design @ planes.T, modes) * ~alone
         support = np.maximum(shares.sum(axis=1), gating.max(axis=1))
         shares += 0.01 * gating + 1e-12

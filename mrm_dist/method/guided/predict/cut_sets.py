@@ -1,8 +1,12 @@
 """Modes that share their parts, as in a network or where any k of n parts must fail.
 
 There, each value is that of one part, so a few results give each part's plane exactly. What is left
-to learn is which sets of them make a mode, and each result shows one such set.
+to learn is which sets of them make a mode, and each result shows one such set. Where any k will do,
+there are too many sets to meet one by one, and that rule is learnt instead.
 """
+
+import math
+from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +19,10 @@ _TRIES = 20_000  # planes in each search, which then takes a few milliseconds
 _SHARPNESS = 3000.0  # about what an exact plane settles at
 _THROUGH = 4.0  # log-odds within which a plane passes through a result
 _EXPLAINED = 0.8  # the share of the values that the planes must pass through, to be parts
-_MOST_COPIES = 150  # enough for any three of seven; more would slow every prediction
+_MOST_COPIES = 150  # more would slow every prediction
+_SHARP = 200.0  # log-odds by which an exact part clears the results that it does not pass through
+_FEWEST_SETS = 5  # in a vote; fewer are soon met one by one
+_MOST_IN_A_VOTE = 400  # copies: enough for any three of ten, or four of eight
 
 
 def exact_planes(features: Floats, margins: Floats, rng: np.random.Generator) -> Floats:
@@ -77,14 +84,38 @@ def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
     through = np.abs(odds) < _THROUGH
     if through.any(axis=1).mean() < _EXPLAINED:
         return None
+    if not (modes := _any_k(odds) or _modes_met(odds)):
+        return None
+    copies = np.concatenate(modes)
+    return planes[parts][copies], np.repeat(np.arange(len(modes)), [*map(len, modes)])
+
+
+def is_vote(planes: Floats, modes: Ints) -> bool:
+    """Whether the modes are all the sets of k out of n parts."""
+    sizes, parts = np.bincount(modes), len(np.unique(facets.originals(planes)))
+    k = int(sizes[0])
+    return bool(k > 1 and (sizes == k).all() and len(sizes) == math.comb(parts, k) >= _FEWEST_SETS)
+
+
+def _any_k(odds: Floats) -> list[list[int]]:
+    """Every set of k parts, if each result is the value of the k-th lowest; otherwise none."""
+    parts = odds.shape[1]
+    k = int((odds <= -_THROUGH).sum(axis=1).max()) + 1
+    agrees = (odds < _THROUGH).sum(axis=1).min() >= k
+    # Blurred planes agree with anything, so most must be exact.
+    sharp = np.mean(np.quantile(np.abs(odds), 0.75, axis=0) > _SHARP) > 2 / 3
+    if agrees and sharp and k > 1 and _FEWEST_SETS <= math.comb(parts, k) <= _MOST_IN_A_VOTE / k:
+        return [list(mode) for mode in combinations(range(parts), k)]
+    return []
+
+
+def _modes_met(odds: Floats) -> list[list[int]]:
+    """A set of parts for each result that no earlier set explains; none if no set has two."""
     modes: list[list[int]] = []
-    for row in np.flatnonzero(through.any(axis=1)).tolist():
+    for row in np.flatnonzero((np.abs(odds) < _THROUGH).any(axis=1)).tolist():
         if not any(odds[row, mode].max() < _THROUGH for mode in modes):
             modes.append(_mode_at(odds, row, int(np.abs(odds[row]).argmin())))
-    copies = np.concatenate(modes)
-    if not len(modes) < len(copies) <= _MOST_COPIES:
-        return None
-    return planes[parts][copies], np.repeat(np.arange(len(modes)), [*map(len, modes)])
+    return modes if len(modes) < sum(map(len, modes)) <= _MOST_COPIES else []
 
 
 def _parts(through: Bools, sharpness: Floats) -> list[int]:
