@@ -77,14 +77,14 @@ def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
     """Copies of the planes, and the mode of each. None unless they are such a system's parts."""
     planes = planes[np.unique(facets.originals(planes))]
     odds = (data.design @ planes.T)[data.valued]
-    parts = _parts(np.abs(odds) < _THROUGH, planes[:, -1])
+    through = np.abs(odds) < _THROUGH
+    parts = _parts(through, planes[:, -1])
     if len(parts) < 3:
         return None
-    odds = odds[:, parts]
-    through = np.abs(odds) < _THROUGH
-    if through.any(axis=1).mean() < _EXPLAINED:
+    odds, explained = odds[:, parts], np.asarray(through[:, parts].any(axis=1))
+    if explained.mean() < _EXPLAINED:
         return None
-    if not (modes := _any_k(odds) or _modes_met(odds)):
+    if not (modes := _any_k(odds) or _modes_met(odds, explained)):
         return None
     copies = np.concatenate(modes)
     return planes[parts][copies], np.repeat(np.arange(len(modes)), [*map(len, modes)])
@@ -92,9 +92,11 @@ def arranged(data: facets.Data, planes: Floats) -> tuple[Floats, Ints] | None:
 
 def is_vote(planes: Floats, modes: Ints) -> bool:
     """Whether the modes are all the sets of k out of n parts."""
-    sizes, parts = np.bincount(modes), len(np.unique(facets.originals(planes)))
+    sizes = np.bincount(modes)
     k = int(sizes[0])
-    return bool(k > 1 and (sizes == k).all() and len(sizes) == math.comb(parts, k) >= _FEWEST_SETS)
+    if k < 2 or len(sizes) < _FEWEST_SETS or (sizes != k).any():
+        return False
+    return len(sizes) == math.comb(len(np.unique(facets.originals(planes))), k)
 
 
 def _any_k(odds: Floats) -> list[list[int]]:
@@ -109,10 +111,10 @@ def _any_k(odds: Floats) -> list[list[int]]:
     return []
 
 
-def _modes_met(odds: Floats) -> list[list[int]]:
+def _modes_met(odds: Floats, explained: Bools) -> list[list[int]]:
     """A set of parts for each result that no earlier set explains; none if no set has two."""
     modes: list[list[int]] = []
-    for row in np.flatnonzero((np.abs(odds) < _THROUGH).any(axis=1)).tolist():
+    for row in np.flatnonzero(explained).tolist():
         if not any(odds[row, mode].max() < _THROUGH for mode in modes):
             modes.append(_mode_at(odds, row, int(np.abs(odds[row]).argmin())))
     return modes if len(modes) < sum(map(len, modes)) <= _MOST_COPIES else []
