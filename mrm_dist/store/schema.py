@@ -3,7 +3,7 @@
 from sqlalchemy import JSON, Boolean, Column, Float, Integer, MetaData, Table, Text
 
 APPLICATION_ID = int.from_bytes(b"MRMd")  # in the file's header, to tell a study from other files
-FORMAT = "0002"  # the latest Alembic revision
+FORMAT = "0003"  # the latest Alembic revision
 
 metadata = MetaData()
 _Json = JSON(none_as_null=True)
