@@ -2,7 +2,7 @@
 
 from mrm_dist.simulator.child import read_values
 from mrm_dist.simulator.command import command_program
-from mrm_dist.simulator.execution import Execution
+from mrm_dist.simulator.execution import Execution, RunError
 from mrm_dist.simulator.fingerprints import differ
 from mrm_dist.simulator.function import call_here, check_signature, function_program
 from mrm_dist.simulator.numbers import read_number
@@ -15,6 +15,7 @@ from mrm_dist.simulator.source import python_program
 __all__ = [
     "Execution",
     "Program",
+    "RunError",
     "Runner",
     "Signs",
     "Simulator",

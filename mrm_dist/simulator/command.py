@@ -16,6 +16,7 @@ from mrm_dist.simulator.fingerprints import fingerprint_of
 from mrm_dist.simulator.output import Source
 from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.sandbox import describe_exit
+from mrm_dist.simulator.shelf import copy_into
 from mrm_dist.simulator.signs import NO_SIGNS, Signs
 from mrm_dist.simulator.templates import BRACES, Syntax, Template
 from mrm_dist.simulator.watch import CancelledError
@@ -48,10 +49,9 @@ class CommandProgram:
     def execute(self, attempt: Attempt) -> Execution:
         folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
         values = {"tasks": sandbox.tasks, "cores": sandbox.cores, **attempt.values}
-        self.provided.provide(folder)
         for deck in self.decks:
             deck.write(values, folder)
-        executable = self._executable_here(sandbox.scratch)
+        executable = self._executable_here(sandbox.private)
         arguments = [argument.fill(values) for argument in self.arguments]
         replaced = first_replaced(self.installed)
         watch.restart()
@@ -84,13 +84,13 @@ class CommandProgram:
         explained = self._explain("; ".join(errors), attempt.folder, crashed=False)
         return replace(execution, values=values, error=explained)
 
-    def _executable_here(self, scratch: Path) -> str:
+    def _executable_here(self, private: Path) -> str:
         if isinstance(self.executable, str):
             return self.executable
         if self.executable.is_at_origin():
             return str(self.executable.origin)
-        copy = scratch / self.executable.name
-        return str(copy if copy.exists() else self.executable.provide(scratch))
+        copy = private / self.executable.name
+        return str(copy if copy.exists() else copy_into(private, self.executable))
 
     def _explain(self, error: str, folder: Path, *, crashed: bool) -> str:
         # Some solvers report an error and still exit with status 0.

@@ -18,6 +18,8 @@ _OF_THE_WORKERS_STEP = (
     "PMIX_",
     "SLURM_CPU_BIND",
     "SLURM_DISTRIBUTION",
+    "SLURM_GPU_BIND",
+    "SLURM_GPUS_PER_TASK",
     "SLURM_GTIDS",
     "SLURM_LOCALID",
     "SLURM_NTASKS_PER_",
@@ -26,6 +28,7 @@ _OF_THE_WORKERS_STEP = (
     "SLURM_SRUN_COMM_",
     "SLURM_STEP",
     "SLURM_TASK_PID",
+    "SLURM_TRES_",
 )
 # Left to itself Open MPI binds the ranks of every call to the host's first cores, and refuses more
 # ranks than it counts physical cores. The names are those of its versions 4 and 5.
@@ -38,7 +41,7 @@ _OPEN_MPI = {
 
 
 def environment_of_call(
-    inherited: Mapping[str, str], tasks: int, cores: int, scratch: Path
+    inherited: Mapping[str, str], tasks: int, cores: int, private: Path
 ) -> dict[str, str]:
     """The worker's variables, for a call of `tasks` ranks that have `cores` cores each."""
     shape = dict.fromkeys([*THREAD_VARIABLES, "MRM_CORES"], str(cores)) | {"MRM_TASKS": str(tasks)}
@@ -50,10 +53,22 @@ def environment_of_call(
     if in_job:
         shape |= dict.fromkeys(["SLURM_NTASKS", "SLURM_NPROCS"], str(tasks))
         shape |= dict.fromkeys(["SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK"], str(cores))
+        inherited = _without_cores_per_task(inherited)
     if in_step:
-        shape |= _beside_the_worker(inherited.get("SLURMD_NODENAME"), tasks, scratch / ".hosts")
+        if slot := inherited.get("MRM_SLOT") or inherited.get("SLURM_LOCALID"):
+            shape["MRM_SLOT"] = slot
+        shape |= _beside_the_worker(inherited.get("SLURMD_NODENAME"), tasks, private / ".hosts")
         inherited = {k: v for k, v in inherited.items() if not k.startswith(_OF_THE_WORKERS_STEP)}
     return {**_OPEN_MPI, **inherited, **shape}
+
+
+def _without_cores_per_task(inherited: Mapping[str, str]) -> dict[str, str]:
+    """Since Slurm 23.11, `srun` refuses a count here that differs from SLURM_CPUS_PER_TASK."""
+    variables = dict(inherited)
+    resources = variables.pop("SLURM_TRES_PER_TASK", "").split(",")
+    if others := ",".join(item for item in resources if not item.startswith(("cpu:", "cpu="))):
+        variables["SLURM_TRES_PER_TASK"] = others
+    return variables
 
 
 def _beside_the_worker(node: str | None, tasks: int, hosts: Path) -> dict[str, str]:

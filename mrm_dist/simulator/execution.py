@@ -12,6 +12,7 @@ Values = Mapping[str, Value]
 # Where a run's two streams go, inside its folder.
 STDOUT = "mrm-stdout.txt"
 STDERR = "mrm-stderr.txt"
+RECORD = "mrm-call.json"  # what a kept folder was asked, and what came of it
 
 ERROR_LENGTH = 500
 OUTPUT_LENGTH = 6000

@@ -4,15 +4,14 @@ import contextlib
 import functools
 import hashlib
 import os
-import socket
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.simulator.execution import RunError
+from mrm_dist.simulator.execution import RECORD, STDERR, STDOUT
 
-# A program carries its files, smallest first, up to this total. The others stay where they are.
+# A program carries its files, smallest first, up to this total. Workers copy the others.
 CARRIED_BYTES = 32 << 20
 
 
@@ -46,21 +45,6 @@ class File:
         except OSError:
             return False
 
-    def provide(self, folder: Path) -> Path:
-        """Put it in `folder`: as a copy, which a run may overwrite, or if large as a link."""
-        path = folder / self.name
-        if self.content is not None:
-            write_file(path, [self.content], executable=self.executable)
-        elif self.is_at_origin():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.symlink_to(self.origin)
-        else:
-            raise RunError(
-                f"{self.origin} is missing on {socket.gethostname()} or has changed, and is too "
-                "large to send; put it at that path on every worker"
-            )
-        return path
-
 
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
@@ -70,6 +54,10 @@ def _stamp(path: Path) -> tuple[int, int]:
 @functools.cache
 def _digest(path: Path, stamp: tuple[int, int]) -> str:
     """Cached by `stamp`, so that a worker reads its own copy of a large file only once."""
+    return digest_of(path)
+
+
+def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -179,13 +167,7 @@ class Provided:
     @classmethod
     def read(cls, origins: Mapping[str, Path], *, without: Iterable[str] = ()) -> "Provided":
         found = expand_folders(origins)
-        for name in without:
+        for name in (*without, STDOUT, STDERR, RECORD):
             found.pop(name, None)
         files = {name: path for name, path in found.items() if path.is_file()}
         return cls(tuple(sorted(found.keys() - files)), read_files("simulator.files", files))
-
-    def provide(self, folder: Path) -> None:
-        for name in self.folders:
-            (folder / name).mkdir(parents=True, exist_ok=True)
-        for file in self.files:
-            file.provide(folder)

@@ -139,15 +139,16 @@ def _set_on_linux(option: int, value: int) -> None:
         _LIBC.prctl(option, value, 0, 0, 0)
 
 
-def main(scratch: str) -> None:
+def main(folders: list[str]) -> None:
     # Stay the ancestor of processes that leave their group or lose their parent.
     _set_on_linux(_PR_SET_CHILD_SUBREAPER, 1)
     try:
         with contextlib.suppress(EOFError, ConnectionError):
             Keeper(Connection(sys.stdin.fileno())).serve()
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1:])

@@ -95,9 +95,9 @@ def _ask_searcher(request: object, annex: Sandbox, watch: Watch) -> Any:
     for _ in range(2):  # It may have been killed while idle.
         try:
             if annex.child is None:
-                log = annex.scratch / STDERR
+                log = annex.private / STDERR
                 annex.start(
-                    script_command("searcher.py"), annex.scratch, (log, log), connected=True
+                    script_command("searcher.py"), annex.private, (log, log), connected=True
                 )
                 annex.receive(watch.another(SEARCH_SECONDS))
             return annex.ask(request, watch.another(watch.timeout or SEARCH_SECONDS))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from mrm_dist.simulator.execution import Execution, Values
+from mrm_dist.simulator.files import Provided
 from mrm_dist.simulator.sandbox import Sandbox
 from mrm_dist.simulator.watch import Watch
 
@@ -16,7 +17,7 @@ class Attempt:
 
     values: Values
     folder: Path
-    """Empty at the start."""
+    """Holds only the provided files at the start."""
     sandbox: Sandbox
     watch: Watch
     remarks: list[str] | None = None
@@ -33,6 +34,10 @@ class Program(Protocol):
     @property
     def description(self) -> str:
         """The command or the function's name."""
+
+    @property
+    def provided(self) -> Provided:
+        """What each run's folder starts with."""
 
     @property
     def works_on_files(self) -> bool:

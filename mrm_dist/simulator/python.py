@@ -12,6 +12,7 @@ from mrm_dist.simulator.execution import STDERR, STDOUT, Execution
 from mrm_dist.simulator.files import File, Provided, first_replaced
 from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.sandbox import Sandbox, describe_exit, script_command
+from mrm_dist.simulator.shelf import copy_into
 from mrm_dist.simulator.signs import NO_SIGNS, Signs
 from mrm_dist.simulator.watch import Watch
 
@@ -48,7 +49,6 @@ class PythonProgram:
 
     def execute(self, attempt: Attempt) -> Execution:
         folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
-        self.provided.provide(folder)
         paths = map(str, (folder, folder / STDOUT, folder / STDERR))
         request = dict(attempt.values), self.outputs, *paths
         replaced = None
@@ -75,12 +75,12 @@ class PythonProgram:
 
     def _load(self, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
         """Start a child and have it import the function."""
-        root = self._root_here(sandbox.scratch)
+        root = self._root_here(sandbox.private)
         own = [] if self.kind == "pickle" else [str(root)]
         search_path = list(dict.fromkeys([*own, *absolute_search_path(), *self.search_path]))
         source = str(root / str(self.source)) if self.kind == "file" else self.source
         streams = folder / STDOUT, folder / STDERR
-        sandbox.start(script_command("child.py"), sandbox.scratch, streams, connected=True)
+        sandbox.start(script_command("child.py"), sandbox.private, streams, connected=True)
         watch.restart(at_least=LOADING_SECONDS)
         request = search_path, str(root), (self.kind, source, self.name)
         _, _, error, traceback = sandbox.ask(request, watch)
@@ -88,16 +88,16 @@ class PythonProgram:
             error = f"cannot load {self.description}: {error}"
         return Execution({}, watch.seconds, error, output=traceback)
 
-    def _root_here(self, scratch: Path) -> Path:
+    def _root_here(self, private: Path) -> Path:
         """The user's own folder if it is as it was, since the code may look for data there."""
         if all(module.is_at_origin() for module in self.modules):
             return self.root
-        copy = scratch / "source"
+        copy = private / "source"
         shutil.rmtree(copy, ignore_errors=True)
-        self.provided.provide(copy)
-        for module in self.modules:
-            if not (copy / module.name).exists():
-                module.provide(copy)
+        for name in self.provided.folders:
+            (copy / name).mkdir(parents=True, exist_ok=True)
+        for file in (*self.modules, *self.provided.files):
+            copy_into(copy, file)
         return copy
 
 

@@ -13,6 +13,8 @@ from mrm_dist.simulator.excerpts import end_of_output
 from mrm_dist.simulator.execution import Execution, RunError, Values, tidy
 from mrm_dist.simulator.program import Attempt, Program
 from mrm_dist.simulator.sandbox import Sandbox, if_usable
+from mrm_dist.simulator.scratch import find_scratch, lack_of_room
+from mrm_dist.simulator.shelf import Shelf
 from mrm_dist.simulator.watch import CancelledError, Watch
 
 # A batch system ends a job by signalling all its processes, and the simulator may be the first to
@@ -36,6 +38,16 @@ class Simulator:
     """The MPI ranks of one call, each with `cores` cores."""
     remarks: bool = False
     """Whether executions show what each pattern matched, at the cost of searching whole files."""
+    scratch: str | None = None
+    """Where calls run instead of `runs`, before each worker expands the variables in it."""
+    gpus: int = 0
+    """For each call. Whoever starts the workers gives each its own."""
+
+    def scratch_here(self) -> Path | None:
+        """`scratch` on this host; `RunError`, with the cause and the cure, if it cannot be used."""
+        if self.scratch is None:
+            return None
+        return find_scratch(self.scratch, (self.runs.parent if self.runs else Path()).absolute())
 
 
 class Runner:
@@ -44,6 +56,9 @@ class Runner:
     def __init__(self, simulator: Simulator) -> None:
         self.simulator = simulator
         self._runs = None if simulator.runs is None else simulator.runs.absolute()
+        on_files = simulator.program.works_on_files or simulator.keep == "all"
+        self._runs_in_place = self._runs if on_files and simulator.scratch is None else None
+        """Where calls run if they can, so that a kept folder need not be moved."""
         self._changed = threading.Condition()
         self._idle: list[Sandbox] = []
         self._busy = 0
@@ -60,10 +75,10 @@ class Runner:
         watch = Watch(self.simulator.timeout, lambda: self._closed or cancelled())
         try:
             watch.check_cancelled()
-            with self._sandbox() as sandbox:
+            with self._sandbox(self.simulator.scratch_here()) as sandbox:
                 return self._run_in(sandbox, values, label, watch)
-        except CancelledError as error:
-            return Execution({}, watch.seconds, str(error))
+        except RunError as error:
+            return tidy(Execution({}, watch.seconds, str(error)))
         except OSError as error:
             return tidy(Execution({}, watch.seconds, f"cannot prepare the run: {error}"))
 
@@ -79,30 +94,37 @@ class Runner:
 
     def _run_in(self, sandbox: Sandbox, values: Values, label: str, watch: Watch) -> Execution:
         keep = self.simulator.keep
-        beside_study = self.simulator.program.works_on_files or keep == "all"
-        folder = folders.create(label, self._runs if beside_study else None, sandbox.scratch)
+        folder = folders.create(label, self._runs_in_place, sandbox.private)
+        shelf = Shelf(sandbox.shelf_in(folder.parent), watch.check_cancelled)
         remarks: list[str] | None = [] if self.simulator.remarks else None
         try:
-            execution = self._execute(Attempt(values, folder, sandbox, watch, remarks))
+            execution = self._execute(Attempt(values, folder, sandbox, watch, remarks), shelf)
         except BaseException:
             sandbox.end()
+            shelf.take_back()
             folders.discard(folder)
             raise
+        unchanged = shelf.take_back()
         if keep == "all" or (keep == "errors" and execution.error is not None):
-            kept = folders.keep(folder, self._runs, values, execution)
+            kept = folders.keep(folder, self._runs, values, execution, unchanged)
             return replace(execution, folder=None if kept is None else str(kept))
         folders.discard(folder)
         return execution
 
-    def _execute(self, attempt: Attempt) -> Execution:
-        sandbox, watch = attempt.sandbox, attempt.watch
+    def _execute(self, attempt: Attempt, shelf: Shelf) -> Execution:
+        program, sandbox, watch = self.simulator.program, attempt.sandbox, attempt.watch
         try:
-            execution = self.simulator.program.execute(attempt)
+            shelf.furnish(attempt.folder, program.provided)
+            watch.restart()
+            execution = program.execute(attempt)
         except CancelledError:
             raise
         except (RunError, OSError) as error:
             execution = Execution({}, watch.seconds, str(error))
             sandbox.end()
+        if self.simulator.scratch is not None and (full := lack_of_room(sandbox.private.parent)):
+            # Many solvers ignore a failed write, and leave an earlier number as their last.
+            execution = replace(execution, values={}, error=full)
         if attempt.remarks:
             execution = replace(execution, remarks=attempt.remarks)
         if execution.error is None:
@@ -113,7 +135,7 @@ class Runner:
         return tidy(replace(execution, output=output))
 
     @contextlib.contextmanager
-    def _sandbox(self) -> Iterator[Sandbox]:
+    def _sandbox(self, scratch: Path | None) -> Iterator[Sandbox]:
         with self._changed:
             if self._closed:
                 raise CancelledError("cancelled")
@@ -121,7 +143,8 @@ class Runner:
             sandbox = self._idle.pop() if self._idle else None
         try:
             sandbox = if_usable(sandbox)
-            sandbox = sandbox or Sandbox(self.simulator.tasks, self.simulator.cores)
+            shape = self.simulator.tasks, self.simulator.cores
+            sandbox = sandbox or Sandbox(*shape, scratch, self._runs_in_place)
             yield sandbox
         finally:
             with self._changed:

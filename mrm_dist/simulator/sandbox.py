@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import shutil
 import signal
 import subprocess
@@ -21,20 +22,25 @@ from mrm_dist.simulator.watch import Channel, Watch
 class Sandbox:
     """Runs one process tree at a time, none of which outlives this process. For one thread."""
 
-    def __init__(self, tasks: int = 1, cores: int = 1) -> None:
+    def __init__(
+        self, tasks: int = 1, cores: int = 1, scratch: Path | None = None, runs: Path | None = None
+    ) -> None:
+        """Its private folder is in `scratch`, or else temporary. It may have a shelf in `runs`."""
         self.tasks, self.cores = tasks, cores
         self._annex: Sandbox | None = None
         self._pid: int | None = None
         self.child: Channel | None = None
         """Leads to the standard input of the running process, if it was started `connected`."""
-        self.scratch = Path(tempfile.mkdtemp(prefix="mrm-"))
+        self.private = Path(tempfile.mkdtemp(prefix="mrm-", dir=scratch))
+        self._shelf = f".copies-{secrets.token_hex(8)}"
+        self._folders = [self.private, *([self.shelf_in(runs)] if runs else [])]
         self.channel, theirs = Pipe()
         with theirs:
             self._keeper = subprocess.Popen(
-                [*script_command("keeper.py"), self.scratch],
+                [*script_command("keeper.py"), *self._folders],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
-                env=environment_of_call(os.environ, tasks, cores, self.scratch),
+                env=environment_of_call(os.environ, tasks, cores, self.private),
                 start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
             )
         try:
@@ -45,11 +51,15 @@ class Sandbox:
 
     @property
     def usable(self) -> bool:
-        return self._keeper.poll() is None and self.scratch.is_dir()
+        return self._keeper.poll() is None and self.private.is_dir()
+
+    def shelf_in(self, folder: Path) -> Path:
+        """Where its copies of large files wait, between runs that are in `folder`."""
+        return folder / self._shelf
 
     def annex(self) -> "Sandbox":
         """A second sandbox that ends with this one, for a process that stays beside its own."""
-        self._annex = if_usable(self._annex) or Sandbox()
+        self._annex = if_usable(self._annex) or Sandbox(scratch=self.private)
         return self._annex
 
     def start(
@@ -119,7 +129,8 @@ class Sandbox:
             self.channel.poll(1.0)
         self.channel.close()
         self._keeper.wait()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        for folder in self._folders:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _forget_process(self) -> None:
         if self.child is not None:

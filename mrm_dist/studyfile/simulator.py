@@ -1,11 +1,12 @@
 """The study file's `[simulator]` table, and the program that it describes."""
 
 import re
+import string
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mrm_dist.errors import InputError
 from mrm_dist.problem.model import Problem
@@ -47,6 +48,12 @@ def _exit_codes(given: Any) -> Any:
     return codes
 
 
+def _scratch(given: str) -> str:
+    if not given.strip() or "\0" in given or not string.Template(given).is_valid():
+        raise ValueError('must be a folder, in which $NAME or ${NAME} is a variable: "$TMPDIR"')
+    return given
+
+
 Delay = Annotated[float, BeforeValidator(_delay)]
 Templates = Annotated[list[str] | dict[str, str], BeforeValidator(_templates)]
 
@@ -67,6 +74,8 @@ class CallsTable(Table):
     on_error: Annotated[OnError, AnyCase] | None = None
     cores: Count | None = None
     tasks: Count | None = None
+    gpus: Whole | None = None
+    scratch: Annotated[str, AfterValidator(_scratch)] | None = None
     keep: Annotated[Literal["errors", "all", "none"], AnyCase] | None = None
 
 

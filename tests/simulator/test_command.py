@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import command_program, decks, differ, files
+from mrm_dist.simulator import command_program, decks, differ
 
 X = {"x": 2.5}
 
@@ -80,18 +80,6 @@ def test_a_worker_needs_no_view_of_the_studys_folder(start, command, write, fold
     shutil.rmtree(folder)
     assert start(pickle.loads(sent)).run(X, "1").value == 2.59
     assert not folder.exists()
-
-
-def test_a_large_file_is_linked_and_must_stay_as_it_was(start, shell, write, monkeypatch):
-    monkeypatch.setattr(files, "CARRIED_BYTES", 1000)
-    mesh = write("mesh", "7" + " " * 100_000)
-    program = shell("test -L mesh && cat mesh", files=["mesh"])
-    assert len(pickle.dumps(program)) < 10_000
-    runner = start(program)
-    os.utime(mesh, (0, 0))
-    assert runner.run(X, "1").value == 7
-    mesh.write_text("8" + " " * 100_000)
-    assert "too large to send" in runner.run(X, "1").error
 
 
 def test_an_error_keeps_its_status_output_and_folder(start, shell):
