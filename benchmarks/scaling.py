@@ -15,7 +15,7 @@ from benchmarks.problems import PROBLEMS, water_level
 from benchmarks.tables import Score, header, percent, row
 from benchmarks.virtual import run_virtually
 from mrm_dist import Study
-from mrm_dist.coordinator.local import local_client
+from mrm_dist.coordinator.pool.local import local_client
 from mrm_dist.store.reader import read
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules

@@ -16,7 +16,7 @@ from benchmarks.parts import run_parts
 from benchmarks.problems import PROBLEMS, water_level
 from benchmarks.tables import header, row
 from mrm_dist import Study
-from mrm_dist.coordinator.local import local_client
+from mrm_dist.coordinator.pool.local import local_client
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
 

@@ -19,7 +19,7 @@ from mrm_dist.analysis.design import DesignPoint, design
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
-from mrm_dist.coordinator.launch import coordinate
+from mrm_dist.coordinator.loop.launch import coordinate
 from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
 from mrm_dist.errors import ContradictionError, InputError, listed, nearest
@@ -229,7 +229,7 @@ class Study:
         """The paper's bias correction. It runs here, unless `workers` or `client` is given."""
         if workers is None and client is None:
             return bootstrap(self._opened, replicates, window)
-        from mrm_dist.coordinator.connect import dask_client  # Dask is slow to import.
+        from mrm_dist.coordinator.pool.connect import dask_client  # Dask is slow to import.
 
         connect = partial(
             dask_client, Remote(client) if isinstance(client, str) else client, workers

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from benchmarks.rigs.forking import Forked, run_mrm
-from mrm_dist.coordinator.local import local_client
+from mrm_dist.coordinator.pool.local import local_client
 
 
 @pytest.fixture

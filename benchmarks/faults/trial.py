@@ -19,7 +19,7 @@ from scipy.special import ndtr
 from benchmarks.rigs.cluster import OwnCluster
 from benchmarks.rigs.forking import Forked, run_mrm
 from benchmarks.rigs.slurm import StandInSlurm
-from mrm_dist.coordinator.dask_pool import DaskPool
+from mrm_dist.coordinator.pool.dask_pool import DaskPool
 from mrm_dist.store.reader import NotBegunError, read
 
 LEASE = 4.0  # seconds

@@ -12,8 +12,8 @@ from pathlib import Path
 from distributed import Scheduler, Worker
 
 from benchmarks.rigs.forking import Forked
-from mrm_dist.coordinator.node import LOOPBACK, NO_DASHBOARD, security_of
-from mrm_dist.coordinator.scheduler import new_keys
+from mrm_dist.coordinator.pool.scheduler import new_keys
+from mrm_dist.coordinator.worker.process import LOOPBACK, NO_DASHBOARD, security_of
 from mrm_dist.store.spool import Spool
 
 

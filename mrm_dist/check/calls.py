@@ -7,8 +7,8 @@ from typing import Literal
 
 from scipy.special import ndtr
 
-from mrm_dist.coordinator.triage import MOST_LOSSES
-from mrm_dist.coordinator.workers import Workers
+from mrm_dist.coordinator.loop.triage import MOST_LOSSES
+from mrm_dist.coordinator.pool.workers import Workers
 from mrm_dist.problem.cube import Cube
 from mrm_dist.simulator import Execution
 

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from mrm_dist.check.approach import STEPS, Approach
 from mrm_dist.check.calls import Call, Calls, Place, Scores, moved
 from mrm_dist.check.moves import Observation, fails, lines_along, moves_on
-from mrm_dist.coordinator.workers import Workers
+from mrm_dist.coordinator.pool.workers import Workers
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
 from mrm_dist.method.order import DOWN

@@ -27,7 +27,7 @@ from mrm_dist.store.records import Summary
 from mrm_dist.text import printable
 
 if TYPE_CHECKING:
-    from mrm_dist.coordinator.loop import Observer
+    from mrm_dist.coordinator.loop.turns import Observer
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0  # seconds between log lines
 

@@ -9,7 +9,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from mrm_dist.coordinator.batch.ticket import submission_failure, waiting_job
+from mrm_dist.batch_systems.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
 from mrm_dist.report import figures, pace
 from mrm_dist.store.lease import silence_of

@@ -48,7 +48,7 @@ class CallName(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sighting:
+class SpooledCall:
     """A call's result, or else its beacon."""
 
     result: dict[str, Any] | None = None
@@ -63,7 +63,7 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Survey:
-    calls: dict[CallName, Sighting] = field(default_factory=dict)
+    calls: dict[CallName, SpooledCall] = field(default_factory=dict)
     flawed: dict[str, str] = field(default_factory=dict)  # what is wrong, by file name
     leftovers: list[CallName] = field(default_factory=list)  # cancelled, and gone
 
@@ -180,11 +180,11 @@ class Spool:
             return
         if content is not None:
             if (result := _checked(name, content)) is not None:
-                found.calls[name] = Sighting(result)
+                found.calls[name] = SpooledCall(result)
             else:
                 found.flawed[f"{name}.json"] = "is damaged or half written"
         elif beacon is not None:
-            found.calls[name] = Sighting(None, beacon, *fate)
+            found.calls[name] = SpooledCall(None, beacon, *fate)
         elif self._has(f"{name}.part"):
             found.flawed[f"{name}.part"] = "is half written"
         elif self._has(f"{name}.cancel"):

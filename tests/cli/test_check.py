@@ -13,7 +13,7 @@ from mrm_dist import ContradictionError, Input, MrmError, Problem
 from mrm_dist.check.findings import Findings
 from mrm_dist.check.inputs import input_table
 from mrm_dist.check.trial import Trial, most_calls
-from mrm_dist.coordinator.workers import Report
+from mrm_dist.coordinator.pool.workers import Report
 from mrm_dist.problem.cube import Cube
 from mrm_dist.simulator import call_here
 from mrm_dist.studyfile.file import read_study_file

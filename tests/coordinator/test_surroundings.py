@@ -7,7 +7,7 @@ import dask.config
 import pytest
 from cryptography import x509
 
-from mrm_dist.coordinator.scheduler import new_keys
+from mrm_dist.coordinator.pool.scheduler import new_keys
 from tests.support import assert_each_call_was_made_once, write_study
 
 

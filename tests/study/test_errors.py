@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.problems import PROBLEMS
 from mrm_dist import MrmError, Study
+from mrm_dist.coordinator.loop.triage import MOST_LOSSES, Triage
 from mrm_dist.coordinator.plan import Plan
-from mrm_dist.coordinator.triage import MOST_LOSSES, Triage
 from mrm_dist.simulator import Execution
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules

@@ -40,7 +40,7 @@ def command(
     from rich.progress import Progress
 
     from mrm_dist.analysis.bootstrap.correction import bootstrap
-    from mrm_dist.coordinator.connect import dask_client
+    from mrm_dist.coordinator.pool.connect import dask_client
     from mrm_dist.studyfile.opening import open_stored
 
     console = Console(stderr=True)

@@ -56,7 +56,7 @@ def command(study: Path, workers: int | None, scheduler: Remote | None, quick: b
     note(f"{file.path} is valid. Making up to {calls} calls of {simulator.program.description}.")
     if (plan.cluster.workers or 0) > least:
         plan = replace(plan, cluster=replace(plan.cluster, workers=least))
-    from mrm_dist.coordinator.connect import dask_workers  # Late, so that a refusal is quick.
+    from mrm_dist.coordinator.pool.connect import dask_workers  # Late, so that a refusal is quick.
 
     with messages_to(note), dask_workers(plan, simulator) as pool:
         trial = Trial(cube, pool, opened.settings.tolerance, quick=quick)

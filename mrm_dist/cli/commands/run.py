@@ -31,7 +31,7 @@ def command(
     The first Ctrl-C lets the running calls finish, and the second leaves at once.
     """
     from mrm_dist.cli.progress import progress
-    from mrm_dist.coordinator.launch import coordinate
+    from mrm_dist.coordinator.loop.launch import coordinate
     from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.report.status import describe, read_status
     from mrm_dist.studyfile.opening import open_study

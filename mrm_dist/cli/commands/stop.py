@@ -13,8 +13,8 @@ def command(study: Path, now: bool) -> None:
 
     This works from any host that sees the study's folder.
     """
-    from mrm_dist.coordinator.batch.ticket import read_ticket, withdraw_ticket
-    from mrm_dist.coordinator.stopping import end_stray_calls, request_stop
+    from mrm_dist.batch_systems.ticket import read_ticket, withdraw_ticket
+    from mrm_dist.coordinator.loop.stopping import end_stray_calls, request_stop
     from mrm_dist.report.rounding import counted
     from mrm_dist.store.paths import database_of
     from mrm_dist.text import printable

@@ -11,7 +11,7 @@ from mrm_dist.cli import options
 from mrm_dist.text import printable
 
 if TYPE_CHECKING:
-    from mrm_dist.coordinator.launch import RunEnd
+    from mrm_dist.coordinator.loop.launch import RunEnd
     from mrm_dist.coordinator.plan import Plan
 
 
@@ -31,7 +31,7 @@ def command(
     """
     from mrm_dist.cli.progress import messages_to, progress
     from mrm_dist.coordinator.batch import chain
-    from mrm_dist.coordinator.launch import check_plan, coordinate
+    from mrm_dist.coordinator.loop.launch import check_plan, coordinate
     from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.store.paths import database_of, jobs_folder_of, study_file_of
     from mrm_dist.studyfile.opening import open_study
@@ -67,9 +67,9 @@ def command(
 
 def _scripts(plan: Plan, study: Path, flags: list[str]) -> str:
     """For a system that only `mrm run` supports, the workers' scripts alone."""
+    from mrm_dist.batch_systems.job_queue import new_tag
+    from mrm_dist.batch_systems.systems import SYSTEMS
     from mrm_dist.coordinator.batch import chain, scripts
-    from mrm_dist.coordinator.batch.job_queue import new_tag
-    from mrm_dist.coordinator.batch.systems import SYSTEMS
     from mrm_dist.simulator import Simulator
 
     assert isinstance(plan.simulator, Simulator)

@@ -10,17 +10,17 @@ from pathlib import Path
 
 from distributed import Client
 
-from mrm_dist.coordinator.batch.commands import BatchError, persistently, run
-from mrm_dist.coordinator.batch.environment import environment_for
+from mrm_dist.batch_systems.commands import BatchError, persistently, run
+from mrm_dist.batch_systems.environment import environment_for
+from mrm_dist.batch_systems.job_queue import new_tag
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.batch.job_queue import new_tag
 from mrm_dist.coordinator.batch.network import listening
 from mrm_dist.coordinator.batch.scripts import worker_command
-from mrm_dist.coordinator.calls import Calls
-from mrm_dist.coordinator.dask_pool import DaskPool
 from mrm_dist.coordinator.plan import Cluster
-from mrm_dist.coordinator.walltime import JOB_END
-from mrm_dist.coordinator.workers import Report
+from mrm_dist.coordinator.pool.calls import CallTracker
+from mrm_dist.coordinator.pool.dask_pool import DaskPool
+from mrm_dist.coordinator.pool.workers import Report
+from mrm_dist.coordinator.worker.walltime import JOB_END
 from mrm_dist.errors import InputError
 from mrm_dist.simulator import Simulator
 
@@ -43,7 +43,7 @@ def note_the_end() -> None:
 
 @contextlib.contextmanager
 def allocated_pool(
-    cluster: Cluster, simulator: Simulator, calls: Calls, jobs: Path
+    cluster: Cluster, simulator: Simulator, calls: CallTracker, jobs: Path
 ) -> Iterator[DaskPool]:
     """A worker for each of the job's tasks, or for each so many as a call takes."""
     folder = RunFolder(jobs / new_tag())
@@ -100,7 +100,7 @@ class _StepPool(DaskPool):
         self,
         client: Client,
         simulator: Simulator,
-        calls: Calls,
+        calls: CallTracker,
         limit: int | None,
         step: subprocess.Popen[bytes],
         folder: RunFolder,

@@ -13,21 +13,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from mrm_dist.coordinator.batch import scripts
-from mrm_dist.coordinator.batch.commands import BatchError, pauses, persistently
-from mrm_dist.coordinator.batch.job_queue import new_tag
-from mrm_dist.coordinator.batch.network import is_this_host
-from mrm_dist.coordinator.batch.systems import SYSTEMS, number_of
-from mrm_dist.coordinator.batch.ticket import (
+from mrm_dist.batch_systems.commands import BatchError, pauses, persistently
+from mrm_dist.batch_systems.job_queue import new_tag
+from mrm_dist.batch_systems.systems import SYSTEMS, number_of
+from mrm_dist.batch_systems.ticket import (
     Ticket,
     read_ticket,
     waiting_job,
     withdraw_ticket,
     write_ticket,
 )
-from mrm_dist.coordinator.launch import RunEnd
+from mrm_dist.coordinator.batch import scripts
+from mrm_dist.coordinator.batch.network import is_this_host
+from mrm_dist.coordinator.loop.launch import RunEnd
 from mrm_dist.coordinator.plan import Plan
-from mrm_dist.coordinator.walltime import JOB
+from mrm_dist.coordinator.worker.walltime import JOB
 from mrm_dist.errors import InputError, MrmError
 from mrm_dist.store.paths import database_of, jobs_folder_of, spool_of
 from mrm_dist.store.reader import read

@@ -11,10 +11,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from mrm_dist.coordinator.batch.commands import REFUSALS, BatchError, pauses
+from mrm_dist.batch_systems.commands import REFUSALS, BatchError, pauses
+from mrm_dist.batch_systems.job_queue import Queue
+from mrm_dist.batch_systems.systems import Job, number_of
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.batch.job_queue import Queue
-from mrm_dist.coordinator.batch.systems import Job, number_of
 from mrm_dist.errors import MrmError
 
 log = logging.getLogger("mrm_dist")

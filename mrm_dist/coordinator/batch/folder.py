@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mrm_dist.coordinator.batch.job_queue import Queue
-from mrm_dist.coordinator.batch.systems import SYSTEMS
+from mrm_dist.batch_systems.job_queue import Queue
+from mrm_dist.batch_systems.systems import SYSTEMS
 from mrm_dist.store.paths import jobs_folder_of, spool_of
 from mrm_dist.store.spool import Spool
 

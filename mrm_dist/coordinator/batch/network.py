@@ -12,10 +12,10 @@ from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip, get_ip_interface
 
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.link import address_of
-from mrm_dist.coordinator.node import serve
 from mrm_dist.coordinator.plan import Cluster
-from mrm_dist.coordinator.scheduler import new_keys, own_scheduler
+from mrm_dist.coordinator.pool.link import address_of
+from mrm_dist.coordinator.pool.scheduler import new_keys, own_scheduler
+from mrm_dist.coordinator.worker.process import serve
 from mrm_dist.errors import InputError
 
 log = logging.getLogger("mrm_dist")

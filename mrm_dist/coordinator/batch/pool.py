@@ -9,18 +9,18 @@ from typing import Any
 
 from distributed import Client
 
+from mrm_dist.batch_systems.job_queue import Queue, new_tag
+from mrm_dist.batch_systems.systems import number_of
 from mrm_dist.coordinator.batch import scripts
 from mrm_dist.coordinator.batch.fleet import Fleet, Orders
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.batch.job_queue import Queue, new_tag
 from mrm_dist.coordinator.batch.network import listening
-from mrm_dist.coordinator.batch.systems import number_of
-from mrm_dist.coordinator.calls import Calls
-from mrm_dist.coordinator.dask_pool import DaskPool
 from mrm_dist.coordinator.plan import Cluster
-from mrm_dist.coordinator.roster import Member
-from mrm_dist.coordinator.walltime import last_start
-from mrm_dist.coordinator.workers import Report
+from mrm_dist.coordinator.pool.calls import CallTracker
+from mrm_dist.coordinator.pool.dask_pool import DaskPool
+from mrm_dist.coordinator.pool.roster import KnownWorker
+from mrm_dist.coordinator.pool.workers import Report
+from mrm_dist.coordinator.worker.walltime import last_start
 from mrm_dist.simulator import Simulator
 
 DEFAULT_WORKERS = 4
@@ -28,7 +28,7 @@ DEFAULT_WORKERS = 4
 
 @contextlib.contextmanager
 def batch_pool(
-    cluster: Cluster, simulator: Simulator, calls: Calls, jobs: Path
+    cluster: Cluster, simulator: Simulator, calls: CallTracker, jobs: Path
 ) -> Iterator[DaskPool]:
     """At the end no job is left, but those whose calls are to outlive this run."""
     folder = RunFolder(jobs / new_tag())
@@ -49,7 +49,7 @@ def batch_pool(
 
 class BatchPool(DaskPool):
     def __init__(
-        self, client: Client, simulator: Simulator, calls: Calls, size: int, fleet: Fleet
+        self, client: Client, simulator: Simulator, calls: CallTracker, size: int, fleet: Fleet
     ) -> None:
         super().__init__(client, simulator, calls, size)
         self._size = self._wanted = size
@@ -73,7 +73,7 @@ class BatchPool(DaskPool):
         attached = {running.member.job or "" for running in self._tasks.values()}
         return attached.union(self._calls.stray_details("job"))
 
-    def _suits(self, member: Member) -> bool:
+    def _suits(self, member: KnownWorker) -> bool:
         last = last_start(member.joined, member.expires, self._call_seconds)
         return super()._suits(member) and time.monotonic() <= last
 

@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
-from mrm_dist.coordinator.batch.environment import slurm_options
-from mrm_dist.coordinator.batch.systems import SYSTEMS
+from mrm_dist.batch_systems.environment import slurm_options
+from mrm_dist.batch_systems.systems import SYSTEMS
 from mrm_dist.coordinator.plan import Cluster
-from mrm_dist.coordinator.walltime import JOB, JOB_END
+from mrm_dist.coordinator.worker.walltime import JOB, JOB_END
 from mrm_dist.errors import InputError
 from mrm_dist.simulator import Simulator
 

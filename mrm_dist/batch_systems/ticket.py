@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from mrm_dist.coordinator.batch.job_queue import Queue
-from mrm_dist.coordinator.batch.systems import SYSTEMS, Job
+from mrm_dist.batch_systems.job_queue import Queue
+from mrm_dist.batch_systems.systems import SYSTEMS, Job
 from mrm_dist.store.paths import jobs_folder_of
 
 _FRESH = 10  # seconds for which a live view reuses the batch system's answer

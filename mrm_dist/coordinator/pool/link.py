@@ -32,7 +32,7 @@ class OwnClient(Client):
             self.close(timeout=2)
 
 
-class Link:
+class SchedulerLink:
     def __init__(self, client: Client, topic: str, handler: Callable[[Any], None]) -> None:
         self.client = self._given = client
         self.address = address_of(client)

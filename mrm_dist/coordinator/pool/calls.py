@@ -15,12 +15,12 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from mrm_dist.coordinator.workers import Report, Values
+from mrm_dist.coordinator.pool.workers import Report, Values
 from mrm_dist.errors import StoreError
 from mrm_dist.simulator import Execution
 from mrm_dist.store.beacon import Pulse, lease_seconds
 from mrm_dist.store.records import Run
-from mrm_dist.store.spool import ASIDE, CallName, Sighting, Spool, Survey, digest
+from mrm_dist.store.spool import ASIDE, CallName, Spool, SpooledCall, Survey, digest
 
 log = logging.getLogger("mrm_dist")
 
@@ -28,7 +28,7 @@ GRACE = 2.0  # seconds that a call may be out of sight between its connection an
 _PAUSE = 0.25  # seconds between looks at the spool while there are strays
 
 
-class Shelf(Protocol):
+class AnySpool(Protocol):
     """A spool, which may be on another host."""
 
     def cancel(self, name: CallName) -> None: ...
@@ -50,13 +50,13 @@ class Origin:
 @dataclass
 class _Stray:
     patience: float  # seconds that it may stay out of sight
-    shelf: Shelf | None = None
+    shelf: AnySpool | None = None
     seen: float = field(default_factory=time.monotonic)
     pulse: Pulse = field(default_factory=Pulse)
     details: dict[str, str] = field(default_factory=dict)  # its `job` and its `worker`
 
 
-class Calls:
+class CallTracker:
     """With no origin nobody could come for a result, so calls end with their coordinator."""
 
     def __init__(self, origin: Origin | None = None) -> None:
@@ -82,8 +82,8 @@ class Calls:
         self._count: Counter[int] = Counter()  # of the calls of each point
         self._found: list[int] = []
         self._reports: list[Report] = []
-        self._unstored: list[tuple[CallName, Shelf]] = []  # the files of those reports
-        self._handed: list[tuple[CallName, Shelf]] = []  # and of those that were collected
+        self._unstored: list[tuple[CallName, AnySpool]] = []  # the files of those reports
+        self._handed: list[tuple[CallName, AnySpool]] = []  # and of those that were collected
         self._reported_files: set[str] = set()
         self._next_look = -math.inf
 
@@ -125,7 +125,7 @@ class Calls:
         self._count[point_id] += 1
         return name
 
-    def arrive(self, name: CallName, execution: Execution, shelf: Shelf | None) -> None:
+    def arrive(self, name: CallName, execution: Execution, shelf: AnySpool | None) -> None:
         """Take a call's own report."""
         if execution.cancelled and self.has_the_study():
             self.grant_permit()  # Its worker may have declined it because the spool was deleted.
@@ -169,7 +169,7 @@ class Calls:
         took = time.monotonic() - now
         self._next_look = now + max(_PAUSE if self._strays else self.patience / 30, 10 * took)
 
-    def take_in(self, survey: Survey, shelf: Shelf) -> None:
+    def take_in(self, survey: Survey, shelf: AnySpool) -> None:
         if not ((survey.calls or survey.flawed or survey.leftovers) and self.has_the_study()):
             return
         for name in set(survey.leftovers) - self._strays.keys():
@@ -232,7 +232,7 @@ class Calls:
         arguments = self._origin.arguments(name.point)
         return arguments is not None and digest(dict(arguments)) == name.inputs
 
-    def _follow(self, name: CallName, seen: Sighting, shelf: Shelf) -> None:
+    def _follow(self, name: CallName, seen: SpooledCall, shelf: AnySpool) -> None:
         execution = _execution_of(seen.result) if seen.result else None
         if seen.result and execution is None:
             self._set_aside(f"{name}.json", "is not in the form that this version writes", shelf)
@@ -259,7 +259,7 @@ class Calls:
             self._given_up[name] = seen.beacon
             self._end(name, None, None)
 
-    def _end(self, name: CallName, execution: Execution | None, shelf: Shelf | None) -> None:
+    def _end(self, name: CallName, execution: Execution | None, shelf: AnySpool | None) -> None:
         self._attached.discard(name)
         self._strays.pop(name, None)
         self._count[name.point] -= 1
@@ -272,7 +272,7 @@ class Calls:
         if name.point not in self._count or (execution and execution.error is None):
             self._reports.append(Report(name.point, execution))
 
-    def _set_aside(self, file: str, flaw: str, shelf: Shelf) -> None:
+    def _set_aside(self, file: str, flaw: str, shelf: AnySpool) -> None:
         shelf.set_aside(file)
         if file not in self._reported_files:
             self._reported_files.add(file)

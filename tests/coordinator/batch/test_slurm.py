@@ -14,9 +14,9 @@ import pytest
 from distributed import Client, Security
 
 from mrm_dist.coordinator.batch.folder import RunFolder
-from mrm_dist.coordinator.node import security_of
+from mrm_dist.coordinator.worker.process import security_of
 from mrm_dist.store.reader import read
-from tests.cluster.conftest import queue
+from tests.coordinator.batch.conftest import queue
 from tests.support import (
     MARGIN,
     MARGIN_P,
@@ -234,7 +234,7 @@ def test_one_allocation_holds_the_coordinator_and_the_workers(folder):
     body += "time.sleep(0.2)\n(HERE / os.environ['SLURMD_NODENAME']).touch()\nreturn R - S"
     study = study_on_slurm(folder, body)
     passed_on = f"PATH={Path(sys.executable).parent}:$PATH SLURM_CONF={os.environ['SLURM_CONF']}"
-    script = Path(__file__).parents[2] / "deploy" / "slurm" / "allocation.sbatch"
+    script = Path(__file__).parents[3] / "deploy" / "slurm" / "allocation.sbatch"
     size = ["--nodes=2", "--ntasks=2", "--ntasks-per-node=1", "--mem-per-cpu=500M"]
     # The last task of an array has the id of the whole, and the other here waits for ever.
     array = ["--array=1-2", "--hold", "--parsable", "--export=NONE"]

@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from mrm_dist.coordinator import walltime
-from mrm_dist.coordinator.calls import Calls
+from mrm_dist.coordinator.loop.rescue import Rescue
+from mrm_dist.coordinator.loop.stopping import LeaveNow, StopRequests
+from mrm_dist.coordinator.loop.triage import Triage
 from mrm_dist.coordinator.plan import Plan
-from mrm_dist.coordinator.rescue import Rescue
-from mrm_dist.coordinator.stopping import LeaveNow, StopRequests
-from mrm_dist.coordinator.triage import Triage
-from mrm_dist.coordinator.workers import InProcess, Workers
+from mrm_dist.coordinator.pool.calls import CallTracker
+from mrm_dist.coordinator.pool.workers import InProcess, Workers
+from mrm_dist.coordinator.worker import walltime
 from mrm_dist.errors import StoreError
 from mrm_dist.simulator import Execution
 from mrm_dist.store.lease import SupersededError
@@ -36,7 +36,7 @@ class Loop:
         opened: OpenStudy,
         plan: Plan,
         workers: Workers,
-        calls: Calls,
+        calls: CallTracker,
         rescue: Rescue,
         requests: StopRequests,
         observe: Observer,

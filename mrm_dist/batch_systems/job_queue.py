@@ -15,9 +15,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from mrm_dist.coordinator.batch.commands import BatchError, persistently, run
-from mrm_dist.coordinator.batch.environment import environment_for, slurm_options
-from mrm_dist.coordinator.batch.systems import SYSTEMS, Job, number_of
+from mrm_dist.batch_systems.commands import BatchError, persistently, run
+from mrm_dist.batch_systems.environment import environment_for, slurm_options
+from mrm_dist.batch_systems.systems import SYSTEMS, Job, number_of
 
 
 def new_tag() -> str:

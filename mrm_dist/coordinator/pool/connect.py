@@ -9,20 +9,20 @@ from distributed.utils import silence_logging_cmgr
 
 from mrm_dist.coordinator.batch.allocation import allocated_pool
 from mrm_dist.coordinator.batch.pool import batch_pool
-from mrm_dist.coordinator.calls import Calls
-from mrm_dist.coordinator.dask_pool import DaskPool
-from mrm_dist.coordinator.link import OwnClient
-from mrm_dist.coordinator.local import default_workers, local_client
 from mrm_dist.coordinator.plan import Plan, Remote
+from mrm_dist.coordinator.pool.calls import CallTracker
+from mrm_dist.coordinator.pool.dask_pool import DaskPool
+from mrm_dist.coordinator.pool.link import OwnClient
+from mrm_dist.coordinator.pool.local import default_workers, local_client
 from mrm_dist.errors import MrmError
 from mrm_dist.simulator import Simulator
 
 
 @contextlib.contextmanager
 def dask_workers(
-    plan: Plan, simulator: Simulator, calls: Calls | None = None
+    plan: Plan, simulator: Simulator, calls: CallTracker | None = None
 ) -> Iterator[DaskPool]:
-    calls = calls or Calls()
+    calls = calls or CallTracker()
     if plan.in_allocation or plan.submits_jobs:
         assert plan.jobs is not None
         source = allocated_pool if plan.in_allocation else batch_pool

@@ -6,11 +6,11 @@ import itertools
 import pytest
 
 from benchmarks.rigs.slurm import StandInSlurm
+from mrm_dist.batch_systems.environment import environment_for
+from mrm_dist.batch_systems.ticket import read_ticket
 from mrm_dist.coordinator.batch import chain
-from mrm_dist.coordinator.batch.environment import environment_for
-from mrm_dist.coordinator.batch.ticket import read_ticket
-from mrm_dist.coordinator.launch import RunEnd
-from tests.cluster.conftest import stand_in
+from mrm_dist.coordinator.loop.launch import RunEnd
+from tests.coordinator.batch.conftest import stand_in
 from tests.support import MARGIN, assert_each_call_was_made_once, mrm, status, write_study
 
 CLUSTER = '[cluster]\nkind = "slurm"\nworkers = 1\nhost = "127.0.0.1"\n'
@@ -34,10 +34,8 @@ def study(tmp_path, monkeypatch):
     squeue = f'echo "$@" >> {tmp_path}/listed; cat {tmp_path}/queue'
     scancel = f'echo "$@" >> {tmp_path}/cancelled'
     stand_in(tmp_path, monkeypatch, sbatch=SBATCH, squeue=squeue, scancel=scancel)
-    for module in "commands", "chain":
-        monkeypatch.setattr(
-            f"mrm_dist.coordinator.batch.{module}.pauses", lambda: itertools.repeat(0.01)
-        )
+    for module in "batch_systems.commands", "coordinator.batch.chain":
+        monkeypatch.setattr(f"mrm_dist.{module}.pauses", lambda: itertools.repeat(0.01))
     return write_study(tmp_path, text=MARGIN + CLUSTER)
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from mrm_dist.coordinator.batch.job_queue import Queue
-from mrm_dist.coordinator.batch.systems import SYSTEMS, Job
-from tests.cluster.conftest import stand_in
+from mrm_dist.batch_systems.job_queue import Queue
+from mrm_dist.batch_systems.systems import SYSTEMS, Job
+from tests.coordinator.batch.conftest import stand_in
 
 TAG = "mrm0a1b2c"
 # By form: the system, the heading, a job's line, and the states that wait, run and are over.

@@ -16,11 +16,11 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from mrm_dist.coordinator import task
-from mrm_dist.coordinator.calls import GRACE, Calls, Shelf
-from mrm_dist.coordinator.link import LEASES_OF_PATIENCE, Link
-from mrm_dist.coordinator.roster import Member, Roster
-from mrm_dist.coordinator.workers import Report, Values
+from mrm_dist.coordinator.pool.calls import GRACE, AnySpool, CallTracker
+from mrm_dist.coordinator.pool.link import LEASES_OF_PATIENCE, SchedulerLink
+from mrm_dist.coordinator.pool.roster import KnownWorker, Roster
+from mrm_dist.coordinator.pool.workers import Report, Values
+from mrm_dist.coordinator.worker import task
 from mrm_dist.errors import MrmError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Execution, Simulator
@@ -32,7 +32,7 @@ _CHECK = 0.25  # seconds between looks for calls that have lost their worker
 @dataclass(frozen=True)
 class _Task:
     worker: str
-    member: Member
+    member: KnownWorker
     future: Future[Any]
 
 
@@ -62,7 +62,7 @@ class DaskPool:
         self,
         client: Client,
         simulator: Simulator,
-        calls: Calls,
+        calls: CallTracker,
         limit: int | None,
         threads: int = 1,
     ) -> None:
@@ -70,7 +70,7 @@ class DaskPool:
         self._calls = calls
         self._limit = limit
         self._events: queue.SimpleQueue[tuple[str, str, bool]] = queue.SimpleQueue()
-        self._link = Link(client, calls.run, self._events.put)
+        self._link = SchedulerLink(client, calls.run, self._events.put)
         self._roster = Roster(self._link, calls, threads)
         self._taken = 0
         self._tasks: dict[CallName, _Task] = {}
@@ -120,7 +120,9 @@ class DaskPool:
         if member is not None:
             spool = calls.spool if member.sees_spool else None
             simulator = None if member.equipped else self._simulator
-            order = task.Order(name, dict(values), calls.study, spool, calls.patience, simulator)
+            order = task.Assignment(
+                name, dict(values), calls.study, spool, calls.patience, simulator
+            )
             # As bytes, the user's values are safe from Dask's search of arguments for task keys.
             future = self._link.submit(worker, f"mrm-{name}", task.execute, pickle.dumps(order))
             if future is not None:
@@ -158,10 +160,10 @@ class DaskPool:
         self._deserted = None if slots else self._deserted or time.time()
         return {"workers": min(slots, self._limit or slots), "no_workers_since": self._deserted}
 
-    def _suits(self, member: Member) -> bool:
+    def _suits(self, member: KnownWorker) -> bool:
         return not member.retired
 
-    def _free(self, member: Member | None) -> None:
+    def _free(self, member: KnownWorker | None) -> None:
         self._taken -= 1
         if member is not None:
             member.taken = max(member.taken - 1, 0)
@@ -172,7 +174,7 @@ class DaskPool:
         if running := self._tasks.pop(name, None):
             running.member.equipped |= not execution.cancelled
             self._free(running.member)
-        shelf: Shelf | None = self._calls.spool if shared else None
+        shelf: AnySpool | None = self._calls.spool if shared else None
         if running and self._calls.study and not (shared or execution.cancelled):
             shelf = self._spool_of(running.worker)
         self._calls.arrive(name, execution, shelf)

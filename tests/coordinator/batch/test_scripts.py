@@ -10,12 +10,12 @@ import dask.config
 import pytest
 
 from mrm_dist import MrmError
+from mrm_dist.batch_systems.systems import SYSTEMS
+from mrm_dist.batch_systems.ticket import Ticket, read_ticket, write_ticket
 from mrm_dist.coordinator.batch import chain
-from mrm_dist.coordinator.batch.systems import SYSTEMS
-from mrm_dist.coordinator.batch.ticket import Ticket, read_ticket, write_ticket
-from mrm_dist.coordinator.launch import RunEnd
+from mrm_dist.coordinator.loop.launch import RunEnd
 from mrm_dist.quantities import read_memory
-from tests.cluster.conftest import stand_in
+from tests.coordinator.batch.conftest import stand_in
 from tests.support import MARGIN, mrm, status, write_study
 
 FULL = """
@@ -97,7 +97,7 @@ def test_a_workers_job_has_room_for_every_rank(kind, shape, tmp_path):
         assert directive in scripts.get("worker.sub", scripts["worker.sh"])
 
 
-@pytest.mark.parametrize("study", sorted(Path(__file__).parents[2].glob("deploy/*/study.toml")))
+@pytest.mark.parametrize("study", sorted(Path(__file__).parents[3].glob("deploy/*/study.toml")))
 def test_the_deployed_examples_are_valid(study):
     assert "24:00:00" in scripts_of(study)["coordinator.sh"]
 

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client, LocalCluster
 
-from mrm_dist.coordinator.node import DASK_SETTINGS, NO_DASHBOARD, PRELOAD, security_of
+from mrm_dist.coordinator.worker.process import DASK_SETTINGS, NO_DASHBOARD, PRELOAD, security_of
 
 
 def new_keys() -> str:

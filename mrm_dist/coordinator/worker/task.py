@@ -20,7 +20,7 @@ from typing import Any
 from distributed import Worker, get_worker
 from distributed.core import Status
 
-from mrm_dist.coordinator import walltime
+from mrm_dist.coordinator.worker import walltime
 from mrm_dist.simulator import Execution, Runner
 from mrm_dist.store.beacon import Owner
 from mrm_dist.store.spool import CallName, Spool, Survey
@@ -40,7 +40,7 @@ class Introduction:
 
 
 @dataclass(frozen=True)
-class Order:
+class Assignment:
     name: CallName
     values: dict[str, Any]
     study: str | None  # names this host's own spool; None if nobody could come for a result
@@ -141,7 +141,7 @@ def wait_for_calls() -> None:
         _changed.wait_for(lambda: not any(run.calls for run in _runs.values()))
 
 
-def _call(order: Order, run: _Run, worker: Worker) -> tuple[Execution, Spool | None]:
+def _call(order: Assignment, run: _Run, worker: Worker) -> tuple[Execution, Spool | None]:
     """How the call went, and which spool has that."""
     try:
         with contextlib.ExitStack() as stack:
@@ -162,7 +162,7 @@ def _call(order: Order, run: _Run, worker: Worker) -> tuple[Execution, Spool | N
             retire(order.name.run, end_calls=False)
 
 
-def _spools(order: Order) -> Iterator[Spool]:
+def _spools(order: Assignment) -> Iterator[Spool]:
     """The study's own, and failing that this host's."""
     if order.spool:
         yield order.spool
@@ -173,7 +173,7 @@ def _spools(order: Order) -> Iterator[Spool]:
             yield own
 
 
-def _announce(order: Order, worker: Worker, stack: contextlib.ExitStack) -> Spool | None:
+def _announce(order: Assignment, worker: Worker, stack: contextlib.ExitStack) -> Spool | None:
     job = os.environ.get(walltime.JOB, "")
     owner = Owner.this_process(order.lease_seconds, job=job, worker=worker.address)
     for spool in _spools(order):
@@ -183,7 +183,7 @@ def _announce(order: Order, worker: Worker, stack: contextlib.ExitStack) -> Spoo
     return None
 
 
-def _leave(order: Order, execution: Execution) -> Spool | None:
+def _leave(order: Assignment, execution: Execution) -> Spool | None:
     result = {"inputs": order.values, "host": socket.gethostname(), "execution": vars(execution)}
     for spool in _spools(order):
         with contextlib.suppress(OSError):
@@ -192,7 +192,9 @@ def _leave(order: Order, execution: Execution) -> Spool | None:
     return None
 
 
-def _cancellation(order: Order, spool: Spool | None, told: threading.Event) -> Callable[[], bool]:
+def _cancellation(
+    order: Assignment, spool: Spool | None, told: threading.Event
+) -> Callable[[], bool]:
     pause = order.lease_seconds / 30  # A thousand workers may be asking one file server.
     next_look = time.monotonic() + pause
 

@@ -14,14 +14,14 @@ from collections.abc import Iterator
 from dask.system import CPU_COUNT
 from distributed import Client
 
-from mrm_dist.coordinator.link import address_of
-from mrm_dist.coordinator.node import LOOPBACK
-from mrm_dist.coordinator.scheduler import new_keys, own_scheduler
+from mrm_dist.coordinator.pool.link import address_of
+from mrm_dist.coordinator.pool.scheduler import new_keys, own_scheduler
+from mrm_dist.coordinator.worker.process import LOOPBACK
 from mrm_dist.errors import MrmError
 
 _SERVE = (
     "import sys; sys.path[:] = sys.argv[1:]; "
-    "from mrm_dist.coordinator.node import serve_locally; serve_locally()"
+    "from mrm_dist.coordinator.worker.process import serve_locally; serve_locally()"
 )
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 

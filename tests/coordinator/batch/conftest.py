@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import require, unavailable
 
-SCRIPT = Path(__file__).parents[2] / "deploy" / "local-slurm.sh"
+SCRIPT = Path(__file__).parents[3] / "deploy" / "local-slurm.sh"
 
 
 def queue():

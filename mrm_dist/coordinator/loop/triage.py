@@ -3,8 +3,8 @@
 import logging
 from collections import Counter
 
+from mrm_dist.coordinator.loop.retries import Retries
 from mrm_dist.coordinator.plan import Plan
-from mrm_dist.coordinator.retries import Retries
 from mrm_dist.errors import SimulatorError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Execution

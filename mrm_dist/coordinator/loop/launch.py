@@ -8,16 +8,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mrm_dist.batch_systems.systems import SYSTEMS
 from mrm_dist.coordinator.batch.folder import clear_earlier_runs
 from mrm_dist.coordinator.batch.scripts import require_jobqueue
-from mrm_dist.coordinator.batch.systems import SYSTEMS
-from mrm_dist.coordinator.calls import Calls, Origin
-from mrm_dist.coordinator.heartbeat import Heartbeat
-from mrm_dist.coordinator.loop import Loop, Observer
+from mrm_dist.coordinator.loop.heartbeat import Heartbeat
+from mrm_dist.coordinator.loop.rescue import Rescue
+from mrm_dist.coordinator.loop.stopping import StopRequests
+from mrm_dist.coordinator.loop.turns import Loop, Observer
 from mrm_dist.coordinator.plan import Plan
-from mrm_dist.coordinator.rescue import Rescue
-from mrm_dist.coordinator.stopping import StopRequests
-from mrm_dist.coordinator.workers import InProcess, Values, Workers
+from mrm_dist.coordinator.pool.calls import CallTracker, Origin
+from mrm_dist.coordinator.pool.workers import InProcess, Values, Workers
 from mrm_dist.errors import ContradictionError, InputError, MrmError, StoreError
 from mrm_dist.quantities import show_duration
 from mrm_dist.report.rounding import counted
@@ -101,7 +101,7 @@ def _take_lease(opened: OpenStudy, plan: Plan) -> list[Run]:
 def _run(
     opened: OpenStudy,
     plan: Plan,
-    calls: Calls,
+    calls: CallTracker,
     rescue: Rescue,
     requests: StopRequests,
     observe: Observer,
@@ -149,18 +149,18 @@ def _ending(finished: str | None, plan: Plan, requests: StopRequests, deadline: 
 
 
 @contextlib.contextmanager
-def _workers(opened: OpenStudy, plan: Plan, calls: Calls) -> Iterator[Workers]:
+def _workers(opened: OpenStudy, plan: Plan, calls: CallTracker) -> Iterator[Workers]:
     if not isinstance(plan.simulator, Simulator):
         yield InProcess(plan.simulator, opened.problem.output_names)
         return
-    from mrm_dist.coordinator.connect import dask_workers  # Dask is slow to import.
+    from mrm_dist.coordinator.pool.connect import dask_workers  # Dask is slow to import.
 
     with dask_workers(plan, plan.simulator, calls) as workers:
         yield workers
 
 
 @contextlib.contextmanager
-def _calls_of(opened: OpenStudy, runs: Sequence[Run], rescue: Rescue) -> Iterator[Calls]:
+def _calls_of(opened: OpenStudy, runs: Sequence[Run], rescue: Rescue) -> Iterator[CallTracker]:
     """Take up the calls of earlier runs. At the end, store all that is known."""
     calls = _take_up_calls(opened, runs)
     try:
@@ -179,16 +179,16 @@ def _calls_of(opened: OpenStudy, runs: Sequence[Run], rescue: Rescue) -> Iterato
                 )
 
 
-def _take_up_calls(opened: OpenStudy, runs: Sequence[Run]) -> Calls:
+def _take_up_calls(opened: OpenStudy, runs: Sequence[Run]) -> CallTracker:
     if opened.writer is None:
-        return Calls()
+        return CallTracker()
 
     def arguments(point_id: int) -> Values | None:
         record = opened.state.table.records.get(point_id)
         return opened.arguments(record) if record else None
 
     spool = Spool(spool_of(opened.writer.path))
-    calls = Calls(Origin(spool, runs, arguments, opened.writer.confirm))
+    calls = CallTracker(Origin(spool, runs, arguments, opened.writer.confirm))
     calls.grant_permit()
     # So that loading the study does not take these points back.
     opened.handed_out.update(name.point for name in spool.survey().calls)
@@ -200,7 +200,7 @@ def _take_up_calls(opened: OpenStudy, runs: Sequence[Run]) -> Calls:
     return calls
 
 
-def _store_at_the_end(opened: OpenStudy, calls: Calls) -> None:
+def _store_at_the_end(opened: OpenStudy, calls: CallTracker) -> None:
     opened.state.take_back_all(but=calls.points() if calls.outlive else ())
     if opened.writer:
         opened.writer.confirm()

@@ -17,8 +17,8 @@ import dask.config
 from distributed import Security, Worker
 from distributed.comm.addressing import get_address_host_port
 
-from mrm_dist.coordinator import task
-from mrm_dist.coordinator.link import LEASES_OF_PATIENCE
+from mrm_dist.coordinator.pool.link import LEASES_OF_PATIENCE
+from mrm_dist.coordinator.worker import task
 from mrm_dist.store.beacon import lease_seconds
 
 LOOPBACK = "127.0.0.1"

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.outage import run_through_outage
 from mrm_dist import Study
-from mrm_dist.coordinator.retries import Retries
-from mrm_dist.coordinator.triage import Triage
+from mrm_dist.coordinator.loop.retries import Retries
+from mrm_dist.coordinator.loop.triage import Triage
 from mrm_dist.simulator import Execution
 from mrm_dist.store.reader import read
 from tests.support import MARGIN, logged_calls, write_study
@@ -17,7 +17,7 @@ from tests.support import MARGIN, logged_calls, write_study
 @pytest.fixture
 def clock(monkeypatch):
     now = [100.0]
-    monkeypatch.setattr("mrm_dist.coordinator.retries.time.monotonic", lambda: now[0])
+    monkeypatch.setattr("mrm_dist.coordinator.loop.retries.time.monotonic", lambda: now[0])
     return now
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrm_dist._version import __version__
-from mrm_dist.coordinator import task
-from mrm_dist.coordinator.calls import Calls
-from mrm_dist.coordinator.link import Link
+from mrm_dist.coordinator.pool.calls import CallTracker
+from mrm_dist.coordinator.pool.link import SchedulerLink
+from mrm_dist.coordinator.worker import task
 from mrm_dist.errors import MrmError
 from mrm_dist.store.spool import Survey
 
@@ -20,7 +20,7 @@ UNREACHABLE = (OSError, CancelledError, KeyError)
 
 
 @dataclass
-class Member:
+class KnownWorker:
     slots: int
     host: str
     job: str | None  # of a batch system
@@ -35,8 +35,8 @@ class Member:
 class Roster:
     """A worker gets no call until it has shown the right version and introduced itself."""
 
-    def __init__(self, link: Link, calls: Calls, threads: int) -> None:
-        self.members: dict[str, Member] = {}  # by address
+    def __init__(self, link: SchedulerLink, calls: CallTracker, threads: int) -> None:
+        self.members: dict[str, KnownWorker] = {}  # by address
         self._link = link
         self._calls = calls
         self._threads = threads
@@ -99,7 +99,7 @@ class Roster:
             raise MrmError(f"the worker at {address} cannot take calls: {error!r}") from None
         if isinstance(answer, task.Introduction):
             now = time.monotonic()
-            self.members[address] = Member(
+            self.members[address] = KnownWorker(
                 slots, answer.host, answer.job, answer.sees_spool, now, now + answer.seconds_left
             )
             return answer

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from mrm_dist import Study
-from tests.cluster.conftest import queue
+from tests.coordinator.batch.conftest import queue
 from tests.support import exported, mrm, require, status, wait_for
 
 MPIRUN = '"mpirun", "-n", "{{tasks}}"'

@@ -1,0 +1,1 @@
+"""One run of a study: its lease, its turns of starting and merging calls, and its ending."""
