@@ -1,9 +1,11 @@
 """Executes points on one worker."""
 
 import contextlib
+import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -43,18 +45,21 @@ class Simulator:
     gpus: int = 0
     """For each call. Whoever starts the workers gives each its own."""
 
-    def scratch_here(self) -> Path | None:
+    def scratch_here(self, variables: Mapping[str, str] = os.environ) -> Path | None:
         """`scratch` on this host; `RunError`, with the cause and the cure, if it cannot be used."""
         if self.scratch is None:
             return None
-        return find_scratch(self.scratch, (self.runs.parent if self.runs else Path()).absolute())
+        study_folder = (self.runs.parent if self.runs else Path()).absolute()
+        return find_scratch(self.scratch, study_folder, variables)
 
 
 class Runner:
     """Runs a simulator outside this process. Threads may share it; each gets its own sandbox."""
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, variables: Mapping[str, str] | None = None) -> None:
+        """Its calls get `variables`, such as their slot and GPUs, besides this process's own."""
         self.simulator = simulator
+        self._variables = ChainMap(dict(variables or {}), os.environ)
         self._runs = None if simulator.runs is None else simulator.runs.absolute()
         on_files = simulator.program.works_on_files or simulator.keep == "all"
         self._runs_in_place = self._runs if on_files and simulator.scratch is None else None
@@ -75,7 +80,7 @@ class Runner:
         watch = Watch(self.simulator.timeout, lambda: self._closed or cancelled())
         try:
             watch.check_cancelled()
-            with self._sandbox(self.simulator.scratch_here()) as sandbox:
+            with self._sandbox(self.simulator.scratch_here(self._variables)) as sandbox:
                 return self._run_in(sandbox, values, label, watch)
         except RunError as error:
             return tidy(Execution({}, watch.seconds, str(error)))
@@ -144,7 +149,7 @@ class Runner:
         try:
             sandbox = if_usable(sandbox)
             shape = self.simulator.tasks, self.simulator.cores
-            sandbox = sandbox or Sandbox(*shape, scratch, self._runs_in_place)
+            sandbox = sandbox or Sandbox(*shape, scratch, self._runs_in_place, self._variables)
             yield sandbox
         finally:
             with self._changed:

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from multiprocessing.connection import Pipe
 from multiprocessing.reduction import send_handle
 from pathlib import Path
@@ -23,7 +23,12 @@ class Sandbox:
     """Runs one process tree at a time, none of which outlives this process. For one thread."""
 
     def __init__(
-        self, tasks: int = 1, cores: int = 1, scratch: Path | None = None, runs: Path | None = None
+        self,
+        tasks: int = 1,
+        cores: int = 1,
+        scratch: Path | None = None,
+        runs: Path | None = None,
+        variables: Mapping[str, str] = os.environ,
     ) -> None:
         """Its private folder is in `scratch`, or else temporary. It may have a shelf in `runs`."""
         self.tasks, self.cores = tasks, cores
@@ -40,7 +45,7 @@ class Sandbox:
                 [*script_command("keeper.py"), *self._folders],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
-                env=environment_of_call(os.environ, tasks, cores, self.private),
+                env=environment_of_call(variables, tasks, cores, self.private),
                 start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
             )
         try:

@@ -3,6 +3,7 @@
 import os
 import socket
 import string
+from collections.abc import Mapping
 from pathlib import Path
 
 from mrm_dist.simulator.execution import RunError
@@ -11,12 +12,12 @@ KEY = "simulator.scratch"
 _LEAST_BYTES = 1 << 20  # With less than this free, a solver's writes may already have failed.
 
 
-def find_scratch(written: str, study_folder: Path) -> Path:
+def find_scratch(written: str, study_folder: Path, variables: Mapping[str, str]) -> Path:
     """The folder that `written` names on this host; `RunError` if calls cannot run there."""
     host = socket.gethostname()
-    variables = {name: value for name, value in os.environ.items() if value}
+    filled = {name: value for name, value in variables.items() if value}
     try:
-        expanded = string.Template(written).substitute(variables)
+        expanded = string.Template(written).substitute(filled)
     except KeyError as error:
         raise RunError(
             f"{KEY} is {written!r}, but ${error.args[0]} is not set on {host}; set it for the "

@@ -33,8 +33,9 @@ def start(folder):
     """Gives a runner for a program, and closes it after the test."""
     with contextlib.ExitStack() as stack:
 
-        def start(program, **options):
-            runner = Runner(Simulator(program, **{"runs": folder / "study.runs", **options}))
+        def start(program, variables=None, **options):
+            simulator = Simulator(program, **{"runs": folder / "study.runs", **options})
+            runner = Runner(simulator, variables)
             return stack.enter_context(contextlib.closing(runner))
 
         yield start

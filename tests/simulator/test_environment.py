@@ -48,9 +48,9 @@ def test_a_worker_that_srun_started_has_its_slot_from_slurm(tmp_path):
 @pytest.mark.parametrize("worker", [{}, STEP])
 def test_the_workers_slot_and_gpus_reach_every_call(start, shell, python, monkeypatch, worker):
     own = {"MRM_SLOT": "3", "CUDA_VISIBLE_DEVICES": "6", "ROCR_VISIBLE_DEVICES": "7"}
-    for name, value in (worker | own).items():
+    for name, value in (worker | own | {"MRM_SLOT": "0"}).items():
         monkeypatch.setenv(name, value)
     function = python(f"import os\ndef g(x): return int(''.join(map(os.getenv, {list(own)})))")
     for program in shell(f"echo ${'$'.join(own)}"), function:
-        runner = start(program)
+        runner = start(program, variables={"MRM_SLOT": "3"})
         assert [runner.run({"x": 1.0}, "1").value for _ in range(2)] == [367, 367]
