@@ -29,6 +29,7 @@ from typing import Any
 Function = Callable[..., object]
 # The values, the seconds, the error and its traceback. A class of this script would not unpickle.
 Reply = tuple[dict[str, float], float, str | None, str]
+_DEEPEST = 64  # of containers around a number; a list may hold itself
 
 
 def evaluate(function: Function, values: Mapping[str, object], outputs: Sequence[str]) -> Reply:
@@ -67,10 +68,20 @@ def read_values(result: Any, outputs: Sequence[str]) -> tuple[dict[str, float], 
 
 
 def _as_number(result: Any) -> float | None:
-    if hasattr(result, "tolist"):  # A NumPy scalar or an array; a masked element becomes None.
-        result = result.tolist()
-        while isinstance(result, list) and len(result) == 1:
-            result = result[0]
+    """The number that `result` is, or that it holds alone, as [[3.0]] does."""
+    for _ in range(_DEEPEST):
+        if hasattr(result, "to_numpy"):  # A data frame would give its headings.
+            result = result.to_numpy()
+        if hasattr(result, "tolist"):  # A NumPy scalar or an array; a masked element becomes None.
+            result = result.tolist()
+        if isinstance(result, str | bytes | bytearray | Mapping):
+            return None
+        try:
+            if len(result) != 1:
+                return None
+            (result,) = result
+        except (TypeError, ValueError):
+            break
     try:
         value = float(result) if hasattr(result, "__float__") else math.nan
     except (TypeError, ValueError, OverflowError):

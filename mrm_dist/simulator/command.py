@@ -11,14 +11,16 @@ from mrm_dist.simulator.decks import Deck, check_all_used, read_decks
 from mrm_dist.simulator.excerpts import complaint
 from mrm_dist.simulator.executables import KEY, find_executable, installed_programs
 from mrm_dist.simulator.execution import STDERR, STDOUT, Execution, RunError, Values
-from mrm_dist.simulator.files import File, Provided, digests, first_replaced, locate
+from mrm_dist.simulator.files import File, Provided, digests, first_replaced, run_name
 from mrm_dist.simulator.fingerprints import fingerprint_of
+from mrm_dist.simulator.listing import listed_files, named_outright
 from mrm_dist.simulator.output import Source
 from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.sandbox import describe_exit
 from mrm_dist.simulator.shelf import copy_into
 from mrm_dist.simulator.signs import NO_SIGNS, Signs
-from mrm_dist.simulator.templates import BRACES, Syntax, Template
+from mrm_dist.simulator.syntax import BRACES, Syntax
+from mrm_dist.simulator.templates import Template
 from mrm_dist.simulator.watch import CancelledError
 
 _ALL_OF_STDOUT = (Source.checked(None, None),)
@@ -40,6 +42,8 @@ class CommandProgram:
     exit_codes: tuple[int, ...]
     unlisted: tuple[str, ...]
     """Arguments that name a file of the study's folder which runs do not get."""
+    directory: str
+    """Where the command starts, inside the run's folder."""
     works_on_files = True
 
     def template_warnings(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
@@ -55,13 +59,19 @@ class CommandProgram:
         arguments = [argument.fill(values) for argument in self.arguments]
         replaced = first_replaced(self.installed)
         watch.restart()
-        sandbox.start([executable, *arguments], folder, (folder / STDOUT, folder / STDERR))
+        (start := folder / self.directory).mkdir(parents=True, exist_ok=True)
+        sandbox.start([executable, *arguments], start, (folder / STDOUT, folder / STDERR))
         status = sandbox.wait(watch)
         ended = Execution({}, watch.seconds, exit_status=status, replaced=replaced)
+        sources = [source.as_written(folder, self.directory) for source in self.sources]
         if status in self.exit_codes:
-            judged = self.signs.judge(ended, attempt, [source.file for source in self.sources])
-            return judged if judged.error else self._read(judged, attempt)
-        if attempt.remarks is not None and status >= 0 and not self._read(ended, attempt).error:
+            judged = self.signs.judge(ended, attempt, [source.file for source in sources])
+            return judged if judged.error else self._read(sources, judged, attempt)
+        if (
+            attempt.remarks is not None
+            and status >= 0
+            and not self._read(sources, ended, attempt).error
+        ):
             attempt.remarks.append(
                 f"Every output could be read. If exit status {status} means success for this "
                 f"solver, set simulator.exit_codes = {sorted({*self.exit_codes, status})}."
@@ -69,16 +79,16 @@ class CommandProgram:
         error = f"{Path(executable).name} {describe_exit(status)}"
         return replace(ended, error=self._explain(error, folder, crashed=True))
 
-    def _read(self, execution: Execution, attempt: Attempt) -> Execution:
+    def _read(self, sources: Sequence[Source], execution: Execution, attempt: Attempt) -> Execution:
         """With each output that can be read, and an error that names the others."""
         values, errors = {}, []
-        for source in self.sources:
+        for source in sources:
             try:
                 values[source.output] = source.read(attempt)
             except CancelledError:
                 raise
             except (RunError, OSError) as error:
-                errors.append(f"{source.output}: {error}" if self.sources[1:] else str(error))
+                errors.append(f"{source.output}: {error}" if sources[1:] else str(error))
         if not errors:
             return replace(execution, values=values)
         explained = self._explain("; ".join(errors), attempt.folder, crashed=False)
@@ -107,6 +117,7 @@ def command_program(
     templates: Sequence[str] | Mapping[str, str] = (),
     delimiters: Sequence[str] = BRACES,
     files: Sequence[str] = (),
+    directory: str = ".",
     sources: Sequence[Source] = _ALL_OF_STDOUT,
     signs: Signs = NO_SIGNS,
     exit_codes: Collection[int] = (0,),
@@ -119,17 +130,27 @@ def command_program(
     shape = {name: 1 for name in ("tasks", "cores") if name not in inputs}
     syntax = Syntax(inputs, {**shape, **constants}, delimiters)
     decks = read_decks(templates, folder, syntax)
-    provided = _read_provided(files, decks, sources, folder)
+    if os.path.normpath(directory) != ".":
+        run_name("simulator.directory", directory)
+    directory = os.path.normpath(directory)
+    written = {name: source for source in sources for name in source.places(directory)}
+    provided = _read_provided(files, decks, written, folder)
     program, *arguments = _parse_command(command, syntax)
     check_all_used([*arguments, *(deck.template for deck in decks)], syntax)
 
     words = _words([program, *arguments], syntax)
     given = {file.name: file for file in (*(deck.file for deck in decks), *provided.files)}
-    executable = find_executable(words[0], given, folder)
+    _check_directory(directory, given, folder)
+    executable = find_executable(words[0], given, folder, directory)
     own = [executable] if isinstance(executable, File) else []
     installed = installed_programs(words)
-    options = {"delimiters": tuple(delimiters), "exit_codes": tuple(sorted(set(exit_codes)))}
-    written = {source.file for source in sources}
+    options = {
+        "delimiters": tuple(delimiters),
+        "exit_codes": tuple(sorted(set(exit_codes))),
+        "directory": directory,
+        # An earlier release filled these in otherwise, so its results are of another simulator.
+        "ptf": tuple(sorted(deck.file.name for deck in decks if deck.template.start)),
+    }
     return CommandProgram(
         description=shlex.join(command),
         # A key that is left at its default is left out, so that stored fingerprints stay valid.
@@ -138,7 +159,7 @@ def command_program(
             digests([*given.values(), *own]),
             *(part for s in sorted(sources, key=lambda s: s.output) for part in s.identity()),
             *signs.identity(),
-            *(item for item in options.items() if item[1] not in (BRACES, (0,))),
+            *(item for item in options.items() if item[1] not in (BRACES, (0,), ".", ())),
             installed=digests(installed),
         ),
         executable=executable,
@@ -150,27 +171,40 @@ def command_program(
         signs=signs,
         exit_codes=tuple(exit_codes),
         unlisted=tuple(
-            word
-            for word in command[1:]
-            if word not in written and os.path.isfile(folder / word)  # noqa: PTH113 (any text)
+            name
+            for name in (os.path.normpath(Path(directory, word)) for word in command[1:])
+            if name not in written and os.path.isfile(folder / name)  # noqa: PTH113 (any text)
         ),
+        directory=directory,
     )
 
 
 def _read_provided(
-    entries: Sequence[str], decks: Sequence[Deck], sources: Sequence[Source], folder: Path
+    entries: Sequence[str], decks: Sequence[Deck], written: Mapping[str, Source], folder: Path
 ) -> Provided:
-    origins = locate("simulator.files", entries, folder)
-    deck_names = [deck.file.name for deck in decks]
-    for key, names in (("simulator.files", origins), ("simulator.templates", deck_names)):
-        for source in sources:
-            if source.file in names:
+    named, deck_names = named_outright(entries, folder), [deck.file.name for deck in decks]
+    for key, names in (("simulator.files", named), ("simulator.templates", deck_names)):
+        for name, source in written.items():
+            if name in names:
                 raise InputError(
-                    f"{key}: {source.file!r} is also {source.key}.file, so a run that wrote "
+                    f"{key}: {name!r} is also {source.key}.file, so a run that wrote "
                     "nothing would return the old number; remove it from the list"
                 )
-    # A listed folder may well hold a template, or the result of a run made by hand.
-    return Provided.read(origins, without=[*deck_names, *(source.file for source in sources)])
+    # A folder or a glob may well hold a template, or the result of a run made by hand.
+    return Provided.read(listed_files(entries, folder), without=[*deck_names, *written])
+
+
+def _check_directory(directory: str, given: Collection[str], folder: Path) -> None:
+    """It may start empty, but not by mistake."""
+    if directory == "." or any(name.startswith(f"{directory}/") for name in given):
+        return
+    if any(f"{directory}/".startswith(f"{name}/") for name in given):
+        raise InputError(f"simulator.directory: {directory!r} is a file; name a folder")
+    if not given and any((folder / directory).glob("*")):
+        raise InputError(
+            f"simulator.directory: each run starts in a fresh folder, where {directory!r} would be "
+            "empty; list it in simulator.files"
+        )
 
 
 def _parse_command(command: Sequence[str], syntax: Syntax) -> list[Template]:

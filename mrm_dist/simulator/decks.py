@@ -1,17 +1,25 @@
 """The template files of a command, which each run gets filled in."""
 
 import codecs
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from mrm_dist.errors import InputError
 from mrm_dist.simulator.execution import Values
-from mrm_dist.simulator.files import File, existing, locate, run_name, write_file
-from mrm_dist.simulator.templates import Syntax, Template
+from mrm_dist.simulator.files import File, existing, run_name, write_file
+from mrm_dist.simulator.listing import locate
+from mrm_dist.simulator.syntax import Syntax
+from mrm_dist.simulator.templates import Template
 
 KEY = "simulator.templates"
 MOST_BYTES = 256 << 20  # In all. Every worker holds them in memory, and writes them for each call.
+_OTHER_TOOLS = {
+    "${name}": ("$", ""),
+    **{f"{a}name{b}": (a, b) for a, b in zip("{<%$@", "}>%$@", strict=True)},
+    "$name": ("$", ""),
+}
 
 
 @dataclass(frozen=True)
@@ -70,8 +78,9 @@ def _advice(name: str, templates: Sequence[Template], syntax: Syntax) -> str:
     for template in templates:
         if template.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             return f"{template.where} is saved as UTF-16, so save it as UTF-8"
-        for opening, closing in ("{}", "<>", "%%", "$$", "@@"):
-            if (written := f"{opening}{name}{closing}").encode() in template.content:
+        for form, (opening, closing) in _OTHER_TOOLS.items():
+            written = form.replace("name", name)
+            if re.search(rb"%s(?!\B\w)" % re.escape(written.encode()), template.content):
                 return (
                     f"{template.where} has {written}, so set "
                     f'simulator.delimiters = ["{opening}", "{closing}"]'

@@ -19,21 +19,26 @@ _LAUNCHERS = {
 _CODE = re.compile(r"\.(awk|jar|jl|js|lua|m|pl|py|r|sh|sif|so|tcl)$", re.IGNORECASE)
 
 
-def find_executable(program: str, given: Mapping[str, File], folder: Path) -> str | File:
-    name = os.path.normpath(program)
-    if "/" not in program:
-        if shutil.which(program):
-            return program  # Each worker looks it up on its own PATH.
-        if name not in given and not os.path.isfile(folder / name):  # noqa: PTH113 (any text)
-            raise InputError(f"{KEY}: {_not_on_path(program)}")
-    path = given[name].origin if name in given else existing(KEY, program, folder)
+def find_executable(
+    program: str, given: Mapping[str, File], folder: Path, directory: str
+) -> str | File:
+    """A relative path counts from `directory`, where the command starts, or else from `folder`."""
+    if "/" not in program and shutil.which(program):
+        return program  # Each worker looks it up on its own PATH.
+    places = (str(Path(start, program)) for start in (directory, "."))
+    # Unlike Path's, these functions take any text.
+    found = (p for p in places if os.path.normpath(p) in given or os.path.isfile(folder / p))  # noqa: PTH113
+    if (place := next(found, None)) is None and "/" not in program:
+        raise InputError(f"{KEY}: {_not_on_path(program)}")
+    name = os.path.normpath(place or program)
+    path = given[name].origin if name in given else existing(KEY, place or program, folder)
     if not path.is_file() or not os.access(path, os.X_OK):
         raise InputError(
             f"{KEY}: {program!r} is not an executable file; "
             "run chmod +x on it, or put its interpreter first"
         )
     if name in given:
-        return f"./{name}"
+        return f"./{os.path.relpath(name, directory)}"
     return program if Path(program).is_absolute() else read_files(KEY, {path.name: path})[0]
 
 

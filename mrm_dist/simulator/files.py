@@ -4,7 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -115,24 +115,6 @@ def run_name(key: str, name: str) -> str:
     return str(path)
 
 
-def locate(key: str, entries: Sequence[str], folder: Path) -> dict[str, Path]:
-    """Where each entry is, by its name in a run's folder: the last part, if it lies outside."""
-    origins: dict[str, Path] = {}
-    for entry in entries:
-        origin = existing(key, entry, folder)
-        if folder.resolve().is_relative_to(origin.resolve()):
-            raise InputError(
-                f"{key}: {entry!r} holds the study itself, with its results; "
-                "list the files or the subfolders that the simulator needs"
-            )
-        relative = Path(os.path.normpath(entry))
-        outside = relative.is_absolute() or ".." in relative.parts
-        name = relative.name if outside else str(relative)
-        if origins.setdefault(name, origin) != origin:
-            raise InputError(f"{key}: {origins[name]} and {origin} would both be named {name!r}")
-    return origins
-
-
 def existing(key: str, entry: str, folder: Path) -> Path:
     """`entry`, taken from the study's folder; refused by name if nothing is there."""
     path = folder / entry
@@ -141,20 +123,6 @@ def existing(key: str, entry: str, folder: Path) -> Path:
         hint = f"; {suggest(path.name, neighbours)}" if 0 < len(neighbours) <= 30 else ""
         raise InputError(f"{key}: {entry!r} was not found in {folder}{hint}")
     return path
-
-
-def expand_folders(origins: Mapping[str, Path]) -> dict[str, Path]:
-    """`origins` with each folder replaced by everything below it, empty folders included."""
-    return dict(item for name, path in origins.items() for item in _walk(name, path, set()))
-
-
-def _walk(name: str, path: Path, above: set[Path]) -> Iterator[tuple[str, Path]]:
-    if path.is_file():
-        yield name, path
-    elif path.is_dir() and path.name not in (".git", "__pycache__") and path.resolve() not in above:
-        yield name, path
-        for inner in sorted(path.glob("*")):
-            yield from _walk(f"{name}/{inner.name}", inner, above | {path.resolve()})
 
 
 @dataclass(frozen=True)
@@ -166,7 +134,8 @@ class Provided:
 
     @classmethod
     def read(cls, origins: Mapping[str, Path], *, without: Iterable[str] = ()) -> "Provided":
-        found = expand_folders(origins)
+        """`origins` has each file and each folder, by its name in a run's folder."""
+        found = dict(origins)
         for name in (*without, STDOUT, STDERR, RECORD):
             found.pop(name, None)
         files = {name: path for name, path in found.items() if path.is_file()}

@@ -1,5 +1,6 @@
 """Numbers as C, Fortran and Python print them, and as old solvers can read them."""
 
+import math
 import re
 
 # CalculiX reads this many characters of a number and silently drops the rest, exponent included.
@@ -47,6 +48,22 @@ def write_number(value: float) -> str:
         text = f"{value:#.{digits}g}"
         digits -= 1
     return text
+
+
+def write_in_field(value: float, width: int) -> str:
+    """The closest to `value` that fits in `width` characters; longer if not one digit does.
+
+    It always has a point, since Fortran's F10.3 reads "2" as 0.002.
+    """
+    if len(text := write_number(value)) <= width or not math.isfinite(value):
+        return text
+    spellings = []
+    for digits in range(min(width, MAX_WIDTH)):
+        mantissa, _, exponent = f"{value:#.{digits}e}".partition("e")
+        fixed = f"{value:#.{digits}f}"
+        spellings += [fixed, f"{mantissa}e{int(exponent)}", re.sub(r"^(-?)0(?=\.\d)", r"\1", fixed)]
+    fitting = (s for s in spellings if len(s) <= min(width, MAX_WIDTH) and float(s))
+    return min(fitting, key=lambda spelling: abs(float(spelling) - value), default=text)
 
 
 def quote(text: str, limit: int = 80) -> str:

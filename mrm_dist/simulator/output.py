@@ -1,6 +1,6 @@
 """Reading one output from what a command printed or wrote."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -37,6 +37,15 @@ class Source:
     def identity(self) -> tuple[str | None, str | None]:
         file = None if self.file == STDOUT else self.file
         return file, self.pattern.text if self.pattern else None
+
+    def places(self, directory: str) -> list[str]:
+        """Its file may be named from the run's folder, or from where the command starts."""
+        return [self.file] if self.file == STDOUT else [self.file, str(Path(directory, self.file))]
+
+    def as_written(self, folder: Path, directory: str) -> Self:
+        """With the name that its file has in this run's folder."""
+        found = (name for name in self.places(directory) if (folder / name).is_file())
+        return replace(self, file=next(found, self.file))
 
     def read(self, attempt: Attempt) -> float:
         path, name = attempt.folder / self.file, name_of(self.file)

@@ -12,13 +12,13 @@ from mrm_dist.simulator.files import (
     Provided,
     digests,
     existing,
-    locate,
     read_files,
     read_installed,
 )
 from mrm_dist.simulator.fingerprints import fingerprint_of
 from mrm_dist.simulator.function import signature_problem
 from mrm_dist.simulator.imports import files_of, find_installed, installed_code, with_imports
+from mrm_dist.simulator.listing import listed_files
 from mrm_dist.simulator.python import PythonProgram, absolute_search_path
 from mrm_dist.simulator.signs import NO_SIGNS, Signs
 
@@ -56,7 +56,7 @@ def python_program(
     modules = read_files(KEY, {str(p.relative_to(root)): p for p in paths})
     named = read_files(KEY, {target: path}) if path is not None and not own else ()
     installed = read_installed(installed_code(None if own else target, paths, root))
-    provided = Provided.read(locate("simulator.files", files, folder))
+    provided = Provided.read(listed_files(files, folder))
     return PythonProgram(
         description=reference,
         fingerprint=fingerprint_of(

@@ -12,11 +12,11 @@ from mrm_dist.errors import InputError
 from mrm_dist.problem.model import Problem
 from mrm_dist.quantities import read_duration
 from mrm_dist.simulator import Program, Signs, Source, command_program, python_program
-from mrm_dist.simulator.templates import BRACES
+from mrm_dist.simulator.syntax import BRACES
 from mrm_dist.study.rules import OnError
 from mrm_dist.studyfile.fields import AnyCase, Arguments, Count, Duration, Table, Texts, Whole
 
-_OF_COMMANDS = {"templates", "delimiters", "exit_codes", "output"}
+_OF_COMMANDS = {"templates", "delimiters", "directory", "exit_codes", "output"}
 
 
 def _delay(given: Any) -> float:
@@ -36,8 +36,11 @@ def _templates(given: Any) -> Any:
 
 def _delimiters(given: Any) -> Any:
     marks = given if isinstance(given, list) else []
-    if len(marks) != 2 or not all(isinstance(m, str) and re.fullmatch(r"\S+", m) for m in marks):
-        raise ValueError('must be the opening and the closing mark, such as ["{", "}"]')
+    texts = len(marks) == 2 and all(isinstance(mark, str) for mark in marks)
+    if not (texts and re.fullmatch(r"\S+ \S*", " ".join(marks))):
+        raise ValueError(
+            'must be the opening and the closing mark, such as ["{", "}"], or ["$", ""] for $name'
+        )
     return given
 
 
@@ -88,6 +91,7 @@ class SimulatorTable(CallsTable):
     error_pattern: str | None = None
     success_pattern: str | None = None
     files: Texts = Field(default_factory=list)
+    directory: str = "."
     output: OutputTable = OutputTable()
 
     @model_validator(mode="after")
@@ -129,6 +133,7 @@ def build_program(
         templates=table.templates,
         delimiters=table.delimiters,
         files=table.files,
+        directory=table.directory,
         sources=_sources(outputs) or [Source.checked(table.output.file, table.output.pattern)],
         signs=signs,
         exit_codes=table.exit_codes,

@@ -131,6 +131,25 @@ def test_a_template_may_have_another_name_and_other_marks(start, command, write)
     assert start(program).run(X, "1").value == 2.5
 
 
+@pytest.mark.parametrize("program", ["./solve", "model/solve", "../model/solve"])
+@pytest.mark.parametrize("result", ["out", "model/out"])
+def test_a_command_may_start_in_a_subfolder(start, command, write, program, result):
+    write("model/solve", "#!/bin/sh\n[ $1 = 0 ] || cat deck ../digit > out", 0o755)
+    write("model/deck", "{{x}}")
+    write("model/out", "an old result")
+    write("digit", "9")
+    options = {"templates": ["model/deck"], "files": ["."], "output_file": result}
+    runner = start(command(program, "{{x}}", directory="model/", **options))
+    assert runner.run(X, "1").value == 2.59
+    assert runner.run({"x": 0}, "2").error == f"the program wrote no {result}"
+
+
+def test_a_subfolder_that_runs_do_not_get_is_pointed_out(command, write):
+    write("model/deck", "")
+    with pytest.raises(InputError, match="'model' would be empty; list it in simulator"):
+        command("echo", "{{x}}", directory="model")
+
+
 def test_templates_past_the_limit_are_refused_unread(command, write):
     os.truncate(write("deck", "{{x}}"), 100 * decks.MOST_BYTES)
     with pytest.raises(InputError, match=r"25,600\.0 MiB, and the limit is 256 MiB"):
@@ -228,7 +247,12 @@ def test_the_fingerprint_follows_the_contents_and_not_the_place(write, folder, t
         (["echo"], {"templates": ["wide"]}, "templates", "wide is saved as UTF-16"),
         (["echo", "{{x}}"], {"pattern": "(a{99999999999})"}, "output.pattern", "too large"),
         (["echo", "{{x}}"], {"files": ["gone"]}, "files", "'gone'"),
-        (["echo", "{{x}}"], {"files": ["."]}, "files", "holds the study itself"),
+        (["echo", "{{x}}"], {"files": [".."]}, "files", "holds the study itself"),
+        (["echo", "{{x}}"], {"files": ["*.msh"]}, "files", "'*.msh' matches nothing"),
+        (["echo", "{{x}}"], {"directory": "a/../.."}, "directory", "not inside the run's folder"),
+        (["echo", "{{x}}"], {"directory": "/tmp"}, "directory", "not inside the run's folder"),
+        (["echo"], {"templates": ["deck"], "directory": "deck"}, "directory", "is a file"),
+        (["echo"], {"templates": ["easy"]}, "templates", 'delimiters = ["$", ""]'),
         (["echo", "{{x}}"], {"files": ["deck"], "output_file": "./deck"}, "files", "old number"),
         (["echo", "{{x}}"], {"output_file": "../out"}, "output.file", "'../out'"),
         (["echo", "{{x}}"], {"pattern": r"g = \S+"}, "output.pattern", "no group"),
@@ -239,6 +263,7 @@ def test_the_fingerprint_follows_the_contents_and_not_the_place(write, folder, t
 def test_bad_input_is_refused_by_name_before_any_call(command, write, words, options, key, named):
     write("deck", "{{x}}")
     write("dakota", "{x}")
+    write("easy", "${x}")
     write("wide", "{{x}}".encode("utf-16"))
     write("typo", "{{x}}\n{{y}}\n")
     with pytest.raises(InputError, match=rf"^simulator\.{key}: ") as refusal:

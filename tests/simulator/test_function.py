@@ -81,6 +81,9 @@ def test_a_function_that_cannot_be_pickled_is_refused():
         (np.False_, 0.0),
         (np.array([1.5]), 1.5),
         (Decimal("1.5"), 1.5),
+        ([[3.0]], 3),
+        (([np.array([[3]])],), 3),
+        (collections.deque([{3.0}]), 3),
     ],
 )
 def test_numbers_of_any_type_are_values(result, value):
@@ -90,7 +93,21 @@ def test_numbers_of_any_type_are_values(result, value):
 
 
 @pytest.mark.parametrize(
-    "result", [math.nan, None, "1.5", 1j, np.complex128(1j), [1.0], np.ones(2), np.ma.masked]
+    "result",
+    [
+        math.nan,
+        None,
+        "1.5",
+        1j,
+        np.complex128(1j),
+        np.ones(2),
+        np.ma.masked,
+        [],
+        [[1.0], [2.0]],
+        ["1"],
+        b"1",
+        [{1: 2}],
+    ],
 )
 def test_anything_else_is_an_error(result):
     execution = call_here(lambda x: result, X)

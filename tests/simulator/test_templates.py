@@ -1,8 +1,12 @@
+import string
+
+import numpy as np
 import pytest
 
 from mrm_dist.errors import InputError
 from mrm_dist.simulator.execution import RunError
-from mrm_dist.simulator.templates import BRACES, Syntax, Template
+from mrm_dist.simulator.syntax import BRACES, Syntax
+from mrm_dist.simulator.templates import Template
 
 NORMAL = (-3.09, -0.994, 0.0, 0.994, 3.09)
 
@@ -104,3 +108,71 @@ def test_arithmetic_in_a_placeholder_is_warned_of(command):
     program = command("echo", "{x} {x*2} {x-y}", inputs=["x", "x-y"], delimiters="{}")
     [warning] = program.template_warnings({})
     assert warning.startswith("{x*2} in ")
+
+
+DOLLAR = ("$", "")
+
+
+@pytest.mark.parametrize(
+    "text", ["$x $x1,$x.$x1", "${x}1 ${x1}", "$$x costs $$5, $$$x", '{"a": $x, "b": {"c": $x1}}']
+)
+def test_dollar_names_are_filled_as_pythons_own_templates_are(text):
+    values = {"x": 1.5, "x1": -2.25}
+    assert fill(text, DOLLAR, **values) == string.Template(text).substitute(values)
+
+
+def test_a_dollar_name_may_have_a_format_and_a_dollar_that_opens_no_name_stays():
+    assert fill("$ note $1 $(a) ${x:6.2f}|$σ$", DOLLAR, x=1.5, σ=2) == "$ note $1 $(a)   1.50|2$"
+
+
+def test_an_unknown_dollar_name_is_refused_with_the_way_to_write_a_dollar():
+    with pytest.raises(InputError, match=r"\$x_max in deck, line 2 names no input.*write \$\$"):
+        fill("$x\n$x_max", DOLLAR, x=1.0)
+
+
+def test_a_pest_template_loses_its_first_line_and_each_value_fills_its_field():
+    text = fill("ptf ~\r\n 7~   HK   ~~   rch  ~~n ~ {{n}}\r\n", hk=100 / 3, rch=-1e-9 / 3, n=4)
+    assert text == " 733.3333333-3.333e-10   4 {{n}}\r\n"
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "text"),
+    [
+        ("# x    #", 2.0, "     2.0"),
+        ("#x    #", 0.00123456, ".001235"),
+        ("#x    #", 123456.7, "123457."),
+        ("#x    #", 9999999.7, "   1.e7"),
+        ("#x:.1e    #", 1234.0, "    1.2e+03"),
+        (f"#x{' ' * 22}#", 1 / 3, "       0.3333333333333333"),
+    ],
+)
+def test_a_pest_field_has_a_point_and_as_many_digits_as_fit(field, value, text):
+    assert fill(f"PTF #\n{field}", x=value) == text
+
+
+@pytest.mark.parametrize("width", [8, 10, 13])
+def test_a_pest_field_keeps_the_order_of_its_values(width):
+    near = np.linspace(0.99, 1.01, 21) * 10.0 ** np.arange(-12, 13)[:, None]
+    values = np.sort(np.concatenate([near, -near], axis=None))
+    written = [fill(f"ptf ~\n~{'x':{width - 2}}~", x=float(value)) for value in values]
+    assert {len(text) for text in written} == {width}
+    read = np.array(written, dtype=float)
+    assert (np.diff(read) >= 0).all()
+    assert read == pytest.approx(values, rel=10.0 ** (7 - width), abs=0)
+
+
+def test_a_pest_field_too_narrow_for_one_digit_is_an_error_and_no_zero():
+    with pytest.raises(RunError, match="~hk~ in deck, line 2 overflows its 4 columns"):
+        fill("ptf ~\n~hk~", hk=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("~ x  ~ ~ x", "a ~ in deck, line 2 opens a field"),
+        ("~ y  ~", "~ y  ~ in deck, line 2 names no"),
+    ],
+)
+def test_a_bad_pest_field_is_refused_by_its_line(line, said):
+    with pytest.raises(InputError, match=said):
+        fill(f"ptf ~\n{line}\n", x=1.0)
