@@ -181,13 +181,15 @@ class Study:
         *,
         skip_outside: bool = False,
         columns: Mapping[str, str] | None = None,
+        sheet: str | None = None,
     ) -> int:
         """Add earlier runs, and return how many were new.
 
         The file has a column per input, and `value` or a column per output. `columns` gives the
-        headings that differ from those names, as in `{"R": "Resistance (MPa)"}`.
+        headings that differ from those names, as in `{"R": "Resistance (MPa)"}`. The file may be
+        a workbook, and `sheet` then chooses among the sheets that have the columns.
         """
-        return import_csv(self._opened, Path(path), skip_outside, columns or {}).added
+        return import_csv(self._opened, Path(path), skip_outside, columns or {}, sheet).added
 
     def whatif(
         self, changes: Mapping[str, Any] | None = None, *, threshold: float | None = None

@@ -4,7 +4,8 @@ import codecs
 import json
 import re
 import unicodedata
-from typing import Any
+from pathlib import Path
+from typing import Any, TextIO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,12 +54,28 @@ def _is_shared(character: str) -> bool:
     return all(other == character or not other.isalpha() for other in readings)
 
 
-def _as_unicode(data: bytes) -> str | None:
+def open_text(path: Path) -> TextIO:
+    """As `decode`, for a file of any length. Its first megabyte tells the encoding."""
+    with path.open("rb") as file:
+        head = file.read(1 << 20)
+    encoding = _unicode_form(head)
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)
+    except UnicodeError:
+        encoding = "cp1252"
+    return path.open(encoding=encoding, errors="replace")
+
+
+def _unicode_form(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _as_unicode(data: bytes) -> str | None:
     try:
-        return data.decode(encoding)
+        return data.decode(_unicode_form(data))
     except UnicodeDecodeError:
         return None
 

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from mrm_dist.errors import ContradictionError, InputError, naming, suggest
-from mrm_dist.importing.header import Column, MissingColumnError, key
-from mrm_dist.importing.sheet import LACKING, MOST_ROWS, Sheet, read_sheet
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Constant, Problem
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.state import StudyState
+from mrm_dist.tables.body import LACKING
+from mrm_dist.tables.header import Column, MissingColumnError, key
+from mrm_dist.tables.sheet import MOST_ROWS, SeveralSheetsError, Sheet, read_sheet
 
 _OUTCOME = "outcome"  # An export has it even for a call that gave no value.
 
@@ -38,15 +39,19 @@ class Tally:
 
 
 def import_csv(
-    opened: OpenStudy, path: Path, skip_outside: bool, headings: Mapping[str, str]
+    opened: OpenStudy,
+    path: Path,
+    skip_outside: bool,
+    headings: Mapping[str, str],
+    sheet_name: str | None = None,
 ) -> Tally:
     """`headings` says what the file calls an input, an output or a constant."""
     problem = opened.problem
     columns = _columns(problem, headings)
     with naming(path):
-        sheet = _sheet(path, columns)
+        sheet = _sheet(path, columns, sheet_name)
         rows = list(_rows(sheet, problem))
-        inside = _inside_support(rows, Cube(problem), skip_outside)
+        inside = _inside_support(rows, sheet, Cube(problem), skip_outside)
     state = opened.latest()
     if state.contradiction:
         raise ContradictionError(state.contradiction)
@@ -62,7 +67,7 @@ def import_csv(
         raise ContradictionError(f"{path}: {error}\nNothing was imported.") from None
     with opened.changing() as changing:
         if changing is not state:  # Another process has written meanwhile.
-            return import_csv(opened, path, skip_outside, headings)
+            return import_csv(opened, path, skip_outside, headings, sheet_name)
         state.adopt(inputs, values, tried)
     skipped = len(inside) - len(fresh), len(sheet.rows) - len(rows), len(rows) - len(inside)
     return Tally(len(fresh), *skipped)
@@ -87,9 +92,13 @@ def _columns(problem: Problem, headings: Mapping[str, str]) -> list[Column]:
     ]
 
 
-def _sheet(path: Path, columns: list[Column]) -> Sheet:
+def _sheet(path: Path, columns: list[Column], sheet_name: str | None) -> Sheet:
+    if sheet_name is not None and not (isinstance(sheet_name, str) and sheet_name.isprintable()):
+        raise InputError(f"--sheet needs the name of a sheet, got {sheet_name!r}")
     try:
-        return read_sheet(path, columns)
+        return read_sheet(path, columns, sheet_name)
+    except SeveralSheetsError as error:
+        raise InputError(f"{error}; choose one with --sheet NAME") from None
     except MissingColumnError as error:
         name, heading = error.column.name, error.column.heading
         if heading is not None:
@@ -114,7 +123,7 @@ def _rows(sheet: Sheet, problem: Problem) -> Iterator[Row]:
             found = cell if isinstance(value, str | bool) else sheet.number(name, index, notation)
             if not _is_same(value, found):
                 raise InputError(
-                    f"row {number}, column {name}: this run had {cell!r}, but the study's "
+                    f"{sheet.where(name, number)}: this run had {cell!r}, but the study's "
                     f"constant is {value!r}"
                 )
         inputs = [sheet.number(name, index, notation) for name in names]
@@ -128,7 +137,7 @@ def _is_same(constant: Constant, found: str | float) -> bool:
     return math.isclose(found, float(constant), rel_tol=1e-12)
 
 
-def _inside_support(rows: list[Row], cube: Cube, skip: bool) -> list[Row]:
+def _inside_support(rows: list[Row], sheet: Sheet, cube: Cube, skip: bool) -> list[Row]:
     if not rows:
         return rows
     inputs = np.array([row.inputs for row in rows])
@@ -137,7 +146,7 @@ def _inside_support(rows: list[Row], cube: Cube, skip: bool) -> list[Row]:
         index, axis = np.argwhere(~inside)[0]
         name = cube.problem.names[axis]
         raise InputError(
-            f"row {rows[index].number}, column {name}: {inputs[index, axis]:.15g} is outside the "
+            f"{sheet.where(name, rows[index].number)}: {inputs[index, axis]:.15g} is outside the "
             f"support of inputs.{name}; correct it, or pass --skip-outside to leave such rows out"
         )
     return [rows[index] for index in np.flatnonzero(inside.all(axis=1))]

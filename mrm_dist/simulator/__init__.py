@@ -5,14 +5,16 @@ from mrm_dist.simulator.command import command_program
 from mrm_dist.simulator.execution import Execution, RunError
 from mrm_dist.simulator.fingerprints import differ
 from mrm_dist.simulator.function import call_here, check_signature, function_program
-from mrm_dist.simulator.numbers import read_number
 from mrm_dist.simulator.output import Source
 from mrm_dist.simulator.program import Program
 from mrm_dist.simulator.runner import Runner, Simulator
+from mrm_dist.simulator.series import Take
 from mrm_dist.simulator.signs import Signs
 from mrm_dist.simulator.source import python_program
+from mrm_dist.simulator.syntax import BRACES
 
 __all__ = [
+    "BRACES",
     "Execution",
     "Program",
     "RunError",
@@ -20,12 +22,12 @@ __all__ = [
     "Signs",
     "Simulator",
     "Source",
+    "Take",
     "call_here",
     "check_signature",
     "command_program",
     "differ",
     "function_program",
     "python_program",
-    "read_number",
     "read_values",
 ]

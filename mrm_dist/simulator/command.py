@@ -23,7 +23,7 @@ from mrm_dist.simulator.syntax import BRACES, Syntax
 from mrm_dist.simulator.templates import Template
 from mrm_dist.simulator.watch import CancelledError
 
-_ALL_OF_STDOUT = (Source.checked(None, None),)
+_ALL_OF_STDOUT = (Source.checked(),)
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def _read_provided(
         for name, source in written.items():
             if name in names:
                 raise InputError(
-                    f"{key}: {name!r} is also {source.key}.file, so a run that wrote "
+                    f"{key}: {name!r} is also {source.table}.file, so a run that wrote "
                     "nothing would return the old number; remove it from the list"
                 )
     # A folder or a glob may well hold a template, or the result of a run made by hand.

@@ -39,6 +39,8 @@ class Execution:
     """The path of an installed program that is no longer as it was when the run began."""
     remarks: list[str] = field(default_factory=list)
     """If they were asked for, lines that show what each pattern matched."""
+    choices: list[str] = field(default_factory=list)
+    """Of a worker's first call: what each `take` would read, where the study should set one."""
 
     @property
     def value(self) -> float | None:
@@ -51,7 +53,7 @@ class Execution:
 
     def warnings(self) -> dict[str, str]:
         """By kind, so that each kind can be said once."""
-        found = {}
+        found = {choice.partition(" finds ")[0]: choice for choice in self.choices}
         if self.doubt:
             found["doubt"] = (
                 f"A call gave a value, but its output says {self.doubt!r}. If such a value cannot "

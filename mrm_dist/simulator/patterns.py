@@ -1,6 +1,7 @@
 """A regular expression from the study file, searched under the call's timeout."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ from mrm_dist.errors import InputError
 from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
 from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.sandbox import Sandbox, script_command
+from mrm_dist.simulator.searcher import BLOCK_BYTES
 from mrm_dist.simulator.watch import TimedOutError, Watch
 
 SEARCH_SECONDS = 600.0  # for one search, where the study sets no timeout
@@ -15,7 +17,7 @@ SEARCH_SECONDS = 600.0  # for one search, where the study sets no timeout
 
 @dataclass(frozen=True)
 class Match:
-    """The last match in a file."""
+    """A match, with the text around its group."""
 
     count: int
     """Of all the matches, if remarks are wanted; otherwise of those near the last."""
@@ -27,6 +29,20 @@ class Match:
     def line(self) -> str:
         start, end = self.before.rpartition("\n")[2], self.after.partition("\n")[0]
         return f"{start}{self.text}{end}".strip()
+
+
+@dataclass(frozen=True)
+class Block:
+    """The matches in one part of a file."""
+
+    texts: list[str]
+    """The group of each."""
+    close: list[Match]
+    """Those whose group touches a character that could belong to the number."""
+    ends: list[Match]
+    """The first and the last, if there is any."""
+    passed_over: list[str]
+    """Lines that do not match, and have a NaN or the stars of an overflow."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +72,29 @@ class Pattern:
         return cls(key, text, 0)
 
     def search(self, file: str, attempt: Attempt) -> Match | None:
+        """The last match."""
+        reply = self._ask("search", file, attempt, self.group, attempt.remarks is not None)
+        if reply is None:
+            return None
+        match = Match(*reply)
+        if attempt.remarks is not None:
+            times = "once" if match.count == 1 else f"{match.count} times, and the last counts"
+            attempt.remarks.append(f"{self.key} matches {name_of(file)} {times}:")
+            attempt.remarks.extend(f"  | {line}" for line in match.line.splitlines()[-3:])
+        return match
+
+    def scan(self, file: str, attempt: Attempt) -> Iterator[Block]:
+        """Every match, from the start of the file."""
+        for start in range(0, (attempt.folder / file).stat().st_size, BLOCK_BYTES):
+            texts, close, ends, passed_over = self._ask("scan", file, attempt, start)
+            attempt.watch.check_cancelled()
+            yield Block(
+                texts, [Match(1, *c) for c in close], [Match(1, *e) for e in ends], passed_over
+            )
+
+    def _ask(self, job: str, file: str, attempt: Attempt, *arguments: object) -> Any:
         """Each search has a whole timeout of its own, lest a slow solver's result be lost."""
-        request = self.text, str(attempt.folder / file), self.group, attempt.remarks is not None
+        request = job, self.text, str(attempt.folder / file), *arguments
         annex = attempt.sandbox.annex()
         try:
             reply = _ask_searcher(request, annex, attempt.watch)
@@ -69,14 +106,7 @@ class Pattern:
             ) from None
         if isinstance(reply, OSError):
             raise RunError(f"cannot read {name_of(file)}: {reply.strerror}")
-        if reply is None:
-            return None
-        match = Match(*reply)
-        if attempt.remarks is not None:
-            times = "once" if match.count == 1 else f"{match.count} times, and the last counts"
-            attempt.remarks.append(f"{self.key} matches {name_of(file)} {times}:")
-            attempt.remarks.extend(f"  | {line}" for line in match.line.splitlines()[-3:])
-        return match
+        return reply
 
 
 def name_of(file: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mrm_dist.simulator.execution import Value
-from mrm_dist.simulator.numbers import read_number, write_in_field, write_number
+from mrm_dist.tables.numbers import read_number, write_in_field, write_number
 
 # A format is too coarse if it can move an input by this share of its local spread.
 COARSE_SHARE = 0.005

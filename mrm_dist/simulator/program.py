@@ -22,6 +22,8 @@ class Attempt:
     watch: Watch
     remarks: list[str] | None = None
     """Collects the `Execution.remarks`; None if nobody will read them."""
+    choices: list[str] | None = None
+    """Collects the `Execution.choices`; None once a call has shown them."""
 
 
 class Program(Protocol):

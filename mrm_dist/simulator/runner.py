@@ -68,6 +68,7 @@ class Runner:
         self._idle: list[Sandbox] = []
         self._busy = 0
         self._closed = False
+        self._has_answered = False
 
     def run(
         self, values: Values, label: str, cancelled: Callable[[], bool] = lambda: False
@@ -102,8 +103,11 @@ class Runner:
         folder = folders.create(label, self._runs_in_place, sandbox.private)
         shelf = Shelf(sandbox.shelf_in(folder.parent), watch.check_cancelled)
         remarks: list[str] | None = [] if self.simulator.remarks else None
+        attempt = Attempt(
+            values, folder, sandbox, watch, remarks, None if self._has_answered else []
+        )
         try:
-            execution = self._execute(Attempt(values, folder, sandbox, watch, remarks), shelf)
+            execution = self._execute(attempt, shelf)
         except BaseException:
             sandbox.end()
             shelf.take_back()
@@ -130,9 +134,9 @@ class Runner:
         if self.simulator.scratch is not None and (full := lack_of_room(sandbox.private.parent)):
             # Many solvers ignore a failed write, and leave an earlier number as their last.
             execution = replace(execution, values={}, error=full)
-        if attempt.remarks:
-            execution = replace(execution, remarks=attempt.remarks)
+        execution = replace(execution, remarks=attempt.remarks or [], choices=attempt.choices or [])
         if execution.error is None:
+            self._has_answered = True
             return execution
         if execution.exit_status in _TERMINATED or not sandbox.usable:
             watch.pause(SHUTDOWN_SECONDS)

@@ -11,8 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from mrm_dist.errors import InputError
 from mrm_dist.problem.model import Problem
 from mrm_dist.quantities import read_duration
-from mrm_dist.simulator import Program, Signs, Source, command_program, python_program
-from mrm_dist.simulator.syntax import BRACES
+from mrm_dist.simulator import BRACES, Program, Signs, Source, Take, command_program, python_program
 from mrm_dist.study.rules import OnError
 from mrm_dist.studyfile.fields import AnyCase, Arguments, Count, Duration, Table, Texts, Whole
 
@@ -57,6 +56,13 @@ def _scratch(given: str) -> str:
     return given
 
 
+def _name(given: str) -> str:
+    if not given.strip() or "\0" in given:
+        raise ValueError("must be a name")
+    return given
+
+
+Name = Annotated[str, AfterValidator(_name)]
 Delay = Annotated[float, BeforeValidator(_delay)]
 Templates = Annotated[list[str] | dict[str, str], BeforeValidator(_templates)]
 
@@ -66,6 +72,15 @@ class OutputTable(Table):
 
     file: str | None = None
     pattern: str | None = None
+    column: Name | None = None
+    sheet: Name | None = None
+    key: Name | None = None
+    take: Annotated[Take, AnyCase] | None = None
+
+    def source(self, output: str | None = None) -> Source:
+        return Source.checked(
+            output=output, **{k: getattr(self, k) for k in OutputTable.model_fields}
+        )
 
 
 class CallsTable(Table):
@@ -134,7 +149,7 @@ def build_program(
         delimiters=table.delimiters,
         files=table.files,
         directory=table.directory,
-        sources=_sources(outputs) or [Source.checked(table.output.file, table.output.pattern)],
+        sources=_sources(outputs) or [table.output.source()],
         signs=signs,
         exit_codes=table.exit_codes,
         folder=folder,
@@ -145,8 +160,8 @@ def build_program(
 
 def _sources(outputs: Mapping[str, OutputTable]) -> list[Source]:
     for name, output in outputs.items():
-        if len(outputs) > 1 and output.file is None and output.pattern is None:
+        if len(outputs) > 1 and not (output.file or output.pattern or output.column or output.key):
             raise InputError(
-                f"outputs.{name} needs a pattern or a file, to tell where its value is"
+                f"outputs.{name} needs a pattern, a column, a key or a file, to tell where it is"
             )
-    return [Source.checked(output.file, output.pattern, name) for name, output in outputs.items()]
+    return [output.source(name) for name, output in outputs.items()]

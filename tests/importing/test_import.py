@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mrm_dist import ContradictionError, InputError, Study
-from mrm_dist.importing import sheet
+from mrm_dist.tables import sheet
 from tests.support import MARGIN, MARGIN_P, exported, mrm, status, write_study
 
 ROWS = [[4.25, 3.5, 0.75], [3.125, 3.375, -0.25], [1234.5, 0.00125, 1234.49875]]

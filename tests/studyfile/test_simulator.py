@@ -61,7 +61,7 @@ def test_a_retry_delay_is_a_duration_or_zero(tmp_path, written, seconds):
         (COMMAND + "retry_delay = -1", "simulator.retry_delay must be a duration"),
         (PYTHON + "exit_codes = [1]", "has exit_codes, which goes with command"),
         (PYTHON + OUTPUTS.format("", "file = 'b'"), "outputs.b has file, which goes with command"),
-        (COMMAND + OUTPUTS.format("file = 'a'", ""), "outputs.b needs a pattern or a file"),
+        (COMMAND + OUTPUTS.format("file = 'a'", ""), "outputs.b needs a pattern, a column"),
         (COMMAND + OUTPUTS.format("file = 'a'", "pattern = '('"), "outputs.b.pattern: '(' is not"),
         (
             COMMAND + OUTPUTS.format("file = '/a'", "file = 'b'"),

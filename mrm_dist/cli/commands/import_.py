@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @click.command("import")
 @options.study
-@click.argument("file", metavar="FILE.csv", type=click.Path(path_type=Path, readable=False))
+@click.argument("file", metavar="FILE", type=click.Path(path_type=Path, readable=False))
 @click.option(
     "--skip-outside", is_flag=True, help="Leave out rows that lie outside an input's support."
 )
@@ -25,10 +25,14 @@ if TYPE_CHECKING:
     metavar="NAME=HEADER",
     help="What the file calls this input or output; #1 is its first column. May be repeated.",
 )
-def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...]) -> None:
+@click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several have the columns.")
+def command(
+    study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...], sheet: str | None
+) -> None:
     """Add earlier runs: a column per input, and `value` or a column per output.
 
-    They tighten the bounds and cost no budget. If any row is wrong, none is stored.
+    FILE is a table in text, or an .xlsx, .xls or .ods workbook. The runs tighten the bounds and
+    cost no budget. If any row is wrong, none is stored.
     """
     from mrm_dist.importing.runs import import_csv
     from mrm_dist.problem.description import labels_of
@@ -38,7 +42,7 @@ def command(study: Path, file: Path, skip_outside: bool, columns: tuple[str, ...
     from mrm_dist.studyfile.opening import open_study
 
     opened, _ = open_study(study)
-    tally = import_csv(opened, file, skip_outside, _headings(columns, opened.problem))
+    tally = import_csv(opened, file, skip_outside, _headings(columns, opened.problem), sheet)
     skipped = {
         "that the study had already": tally.known,
         "with no value": tally.valueless,

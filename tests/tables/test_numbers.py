@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mrm_dist.simulator.numbers import read_number, write_number
+from mrm_dist.tables.numbers import read_number, write_number
 
 
 def fortran(value, letter):

@@ -13,7 +13,7 @@ DELIMITERS = f",;\t|{BLANKS}"
 MARK = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]+|//)")  # of a comment, not of "#REF!"
 QUOTED = r'"(?:[^"\\]|\\.|"")*+"'
 
-_CELL = re.compile(rf"{QUOTED}(?!\S)|[^ \t]+")
+_CELL = re.compile(rf"{QUOTED}(?!\S)|[^ \t\f]+")
 _ORNAMENT = re.compile(r"\s*(?:```\w*|(?=.*(?:---|===))[-=+|:\s]+)")  # a code fence, or a rule
 _FIGURES = re.compile(r"[-+−]?[.,]?\d[-+−\d.,'’\xa0\u202fEeDd]*")
 
@@ -24,10 +24,10 @@ class Row(NamedTuple):
     line: str  # as the file has it; the first, if a cell has several
 
 
-def rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Those that hold something."""
-    lines = text.split("\n")
-    found = _at_blanks(lines) if delimiter == BLANKS else _at_delimiter(text, lines, delimiter)
+def rows(text: str, delimiter: str, first: int = 1) -> Iterator[Row]:
+    """Those that hold something. `first` is the number of the text's first row."""
+    blanks = delimiter == BLANKS
+    found = _at_blanks(text, first) if blanks else _at_delimiter(text, delimiter, first)
     return (row for row in found if any(row.cells) and not _ORNAMENT.fullmatch(row.line))
 
 
@@ -49,16 +49,17 @@ def holds_data(row: Row) -> bool:
     return not MARK.match(row.line) and any(map(is_figure, re.split(r'[,;|\s"]+', row.line)))
 
 
-def _at_blanks(lines: list[str]) -> Iterator[Row]:
-    for number, line in enumerate(lines, start=1):
+def _at_blanks(text: str, first: int) -> Iterator[Row]:
+    for number, line in enumerate(text.split("\n"), start=first):
         yield Row(number, [unquoted(cell) for cell in _CELL.findall(line)], line)
 
 
-def _at_delimiter(text: str, lines: list[str], delimiter: str) -> Iterator[Row]:
+def _at_delimiter(text: str, delimiter: str, first: int) -> Iterator[Row]:
+    lines = text.split("\n")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    number, start, odd_quotes = 0, 0, text.count('"') % 2
+    number, start, odd_quotes = first - 1, 0, text.count('"') % 2
     try:
-        for number, cells in enumerate(reader, start=1):
+        for number, cells in enumerate(reader, start=first):
             if odd_quotes and cells and "\n" in cells[-1]:
                 raise csv.Error("a quotation mark is never closed")  # It hides all later rows.
             yield Row(number, [cell.strip() for cell in cells], lines[start])

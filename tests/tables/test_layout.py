@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mrm_dist import InputError, Study
-from mrm_dist.importing.header import Column
-from mrm_dist.importing.sheet import read_sheet
+from mrm_dist.tables.header import Column
+from mrm_dist.tables.sheet import read_sheet
 from tests.support import MARGIN, exported, mrm, write_study
 
 ROWS = [[4.25, 3.5, 0.75], [3.125, 3.375, -0.25]]

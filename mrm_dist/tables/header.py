@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from mrm_dist.errors import InputError, listed, nearest
-from mrm_dist.importing.rows import BLANKS, DELIMITERS, MARK, QUOTED, Row, is_figure, rows, unquoted
+from mrm_dist.tables.rows import BLANKS, DELIMITERS, MARK, QUOTED, Row, is_figure, rows, unquoted
 from mrm_dist.text import printable
 
 _WITHIN_ROWS, _WITHIN_CHARACTERS = 200, 300_000
@@ -36,12 +36,14 @@ class Header:
     row: Row  # Its cells are the headings, with no comment mark.
 
 
-def find_headers(text: str, columns: Sequence[Column]) -> list[Header]:
+def find_headers(
+    text: str, columns: Sequence[Column], delimiters: str = DELIMITERS
+) -> list[Header]:
     """The rows near the top that name most of the columns, under one delimiter."""
     wanted = {key(column.sought) for column in columns if column.needed}
     best: list[Header] = []
     most = 0
-    for delimiter in DELIMITERS:
+    for delimiter in delimiters:
         for row in _top_rows(text, delimiter):
             headings = _headings(row, delimiter, wanted)
             count = len(wanted & {form for cell in headings for form in _forms(cell)})
@@ -133,6 +135,6 @@ def _may_be_header(headings: list[str]) -> bool:
 
 
 def _lacks(name: str, spare: list[str]) -> str:
-    if meant := nearest(name, spare):
-        return f"the header has no column {name}; did you mean {meant!r}?"
-    return f"the header has no column {name}" + (f"; it has {listed(spare)}." if spare else ".")
+    meant = nearest(name, spare)
+    hint = f"; did you mean {meant!r}? It" if meant else "; it"
+    return f"the header has no column {name}" + (f"{hint} has {listed(spare)}." if spare else ".")

@@ -1,7 +1,9 @@
 """Numbers as C, Fortran and Python print them, and as old solvers can read them."""
 
+import contextlib
 import math
 import re
+from collections.abc import Sequence
 
 # CalculiX reads this many characters of a number and silently drops the rest, exponent included.
 MAX_WIDTH = 20
@@ -36,6 +38,38 @@ def read_number(text: str) -> float:
     if exponent := match["bare_exponent"]:
         token = f"{token.removesuffix(exponent)}e{exponent}"
     return float(token.translate(_TO_PYTHON))
+
+
+def read_numbers(texts: Sequence[str]) -> list[float]:
+    """As `read_number` for each, and quicker where they are plain."""
+    if not "".join(texts).encode().translate(None, b"0123456789.eE+- "):
+        with contextlib.suppress(ValueError):
+            return list(map(float, texts))
+    return list(map(read_number, texts))
+
+
+def looks_cut(last: str, earlier: Sequence[str]) -> bool:
+    """Whether the number that a file ends in is shorter than those before it would suggest.
+
+    A whole number must be as long as the longest. Another needs as many decimals as the one that
+    has fewest, and likewise for its exponent.
+    """
+    if last.endswith(tuple("eEdD+-")):
+        return True
+    decimals, exponent = _lengths(last)
+    if not decimals and not exponent:
+        return any(len(text.lstrip("+-")) > len(last.lstrip("+-")) for text in earlier)
+    others = [_lengths(text) for text in earlier]
+    return bool(others) and (
+        decimals < min(n for n, _ in others) or exponent < min(n for _, n in others)
+    )
+
+
+def _lengths(text: str) -> tuple[int, int]:
+    """The characters from its decimal mark on, and those of its exponent."""
+    mantissa, mark, exponent = text.lower().replace("d", "e").partition("e")
+    decimals = re.search(r"[.,]\d*$", mantissa)
+    return len(decimals[0]) if decimals else 0, len(mark + exponent)
 
 
 def write_number(value: float) -> str:

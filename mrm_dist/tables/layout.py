@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mrm_dist.errors import InputError
-from mrm_dist.importing.header import Header
-from mrm_dist.importing.rows import BLANKS, DELIMITERS, MARK, Row, is_figure, split
+from mrm_dist.tables.header import Header
+from mrm_dist.tables.rows import BLANKS, DELIMITERS, MARK, Row, is_figure, split
 
 _DAKOTA = ["eval_id", "interface"]  # Neither its headings nor its cells have blanks.
 _NO_NUMBER = ("nan", "na", "inf", "-inf")
@@ -68,7 +68,8 @@ class Aligner:
         pairs = _pairs(layout, places.values())
         self._suspects = _suspects(pairs, len(layout.headings), places.values())
         # A heading of two words could also hide a first column of row numbers that has none.
-        self._firsts: list[str] | None = [] if pairs and 0 in places.values() else None
+        self._count_starts = {0, 1} if pairs and 0 in places.values() else set()
+        self._rows = 0
 
     def is_comment(self, row: Row) -> bool:
         """Between delimiters, `#7` may also be a run's label, and `#` a cell of its own."""
@@ -91,8 +92,9 @@ class Aligner:
             if is_figure(cells[place]):
                 self._last_number = place
                 break
-        if self._firsts is not None:
-            self._firsts.append(cells[0])
+        if self._count_starts:
+            self._count_starts = {n for n in self._count_starts if cells[0] == str(n + self._rows)}
+        self._rows += 1
         for place in self._suspects:
             if _may_be_part(cells[place], row.line):
                 raise InputError(
@@ -101,7 +103,7 @@ class Aligner:
                 )
 
     def finish(self) -> None:
-        if self._firsts and _counts_rows(self._firsts):
+        if self._count_starts and self._rows > 1:
             raise InputError(
                 f"the first column counts the rows, so {self._layout.headings[0]} may not be its "
                 f"heading; {_BY_COMMAS}"
@@ -153,11 +155,6 @@ def _suspects(pairs: list[int], size: int, wanted: Collection[int]) -> list[int]
     after = min((place for place in wanted if place > pairs[0]), default=size)
     before = max((place for place in wanted if place < pairs[-1]), default=-1)
     return [p for p in range(size) if p not in wanted and not before <= p <= after]
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    counts = ([str(start + n) for n in range(len(cells))] for start in (0, 1))
-    return len(cells) > 1 and cells in counts
 
 
 def _may_be_part(cell: str, line: str) -> bool:

@@ -1,0 +1,1 @@
+"""Numbers and tables as programs and spreadsheets write them."""
