@@ -23,6 +23,11 @@ def reset_delay(R, C, Vdd, Vth):
     return R * C * np.log(Vdd / (Vdd - Vth))
 
 
+def overshoot(V, R, L, C):
+    damping = R * np.sqrt(C / L) / 2
+    return V * (1 + np.exp(-np.pi * damping / np.sqrt(1 - damping**2)))
+
+
 def tip_deflection(load, E, width, height):
     return 4 * load * 2000**3 / (E * width * height**3) * (1 + (height / 2000) ** 2 / 2)
 
@@ -60,6 +65,16 @@ def reset_probability(study):
     RC = lognormal_product(inputs["R"], inputs["C"])
     fails = RC.cdf(threshold / reset_delay(1, 1, Vdd, Vth))
     return integrate.simpson(integrate.simpson(fails * density, x=Vth), x=Vdd[:, 0]) / np.ptp(Vdd)
+
+
+def overshoot_probability(study):
+    inputs, supply = study["inputs"], study["inputs"]["V"]
+    R, L, C = (lognormal_product(inputs[name]) for name in "RLC")
+    spread = np.linalg.norm([R.args[0], L.args[0] / 2, C.args[0] / 2])
+    damping = stats.lognorm(spread, scale=R.median() * np.sqrt(C.median() / L.median()) / 2)
+    V = np.linspace(supply["low"], supply["high"], 201)
+    decrement = -np.log(study["failure"]["threshold"] / V - 1)
+    return integrate.simpson(damping.cdf(decrement / np.hypot(np.pi, decrement)), x=V) / np.ptp(V)
 
 
 def beam_probability(study):
@@ -114,6 +129,7 @@ def supply_probability(study):
 
 PROBABILITY = {
     "ngspice": reset_probability,
+    "overshoot": overshoot_probability,
     "calculix": beam_probability,
     "system": timer_probability,
     "epanet": supply_probability,
@@ -158,6 +174,7 @@ def test_the_stated_probability_is_the_quadrature_of_the_closed_form(example):
         ("ngspice", reset_delay, (100e3, 100e-9, 5.0, 3.0)),
         ("ngspice", reset_delay, (85e3, 5.512345678901234e-8, 5.25, 2.8)),
         ("ngspice", reset_delay, (118e3, 175e-9, 4.75, 3.2)),
+        ("overshoot", overshoot, (12.5, 0.6, 12e-6, 8e-6)),
         ("system", timer, (85e3, 175e-9, 5.25)),
         ("epanet", water_supply, (80.0, 110.0, 20.0, 40.0)),
         ("epanet", water_supply, (76.0, 80.0, 35.0, 70.0)),

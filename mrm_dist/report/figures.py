@@ -23,6 +23,7 @@ from mrm_dist.text import flat
 
 _NORMAL = NormalDist()
 _Z95 = _NORMAL.inv_cdf(0.975)
+_CERTAIN = 0.999  # a lower bound that leaves an estimate nothing to add
 _MOST_IN_BRIEF = 4  # outputs
 _FIGURES = "calls lower upper guaranteed estimate std_error interval held inferred errors"
 _QUALIFIERS = "tolerance largest_violation no_bounds no_estimate"
@@ -241,6 +242,8 @@ def _estimated(summary: Summary) -> tuple[str, str, str] | None:
 
 
 def _no_estimate(summary: Summary) -> str:
+    if not (summary.sought or summary.no_bounds) and summary.lower > _CERTAIN:
+        return "the bounds already show that failure is practically certain"
     return flat((summary.sought or summary).no_estimate)
 
 

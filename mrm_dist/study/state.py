@@ -253,7 +253,7 @@ class StudyState:
 
     def _exhausted(self) -> str | None:
         if self.inference.evidence.used_up:
-            return "the undecided region is used up"
+            return "the results decide every point"
         return "no point is left that a call could decide" if self._barren >= _BARREN else None
 
     def _answered(self, rules: StopRules) -> str | None:

@@ -13,8 +13,8 @@ from mrm_dist.errors import InputError, suggest
     "--example",
     default="flood",
     metavar="NAME",
-    help="flood (the default), flood2, toy, ngspice, calculix or mpi; or with several outputs, "
-    "system (on ngspice) or epanet.",
+    help="flood (the default), flood2, toy, ngspice, overshoot (on ngspice), calculix or mpi; or "
+    "with several outputs, system (on ngspice) or epanet.",
 )
 def command(folder: Path, example: str) -> None:
     """Write a runnable, commented study with its simulator."""
