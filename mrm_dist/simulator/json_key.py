@@ -23,6 +23,8 @@ _STEP = re.compile(
     re.VERBOSE,
 )
 _BLANKS = re.compile(r"\s*")
+# A string, and then what JSON that was printed by hand may have: a comment, a fence, a last comma.
+_LAX = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?://|#|```).*|,(?=\s*+[]}])')
 _TWICE = object()  # the value of a name that an object has twice, with different values
 
 Step = str | int | None  # a name, an index, or every item
@@ -51,14 +53,27 @@ class JsonKey:
         return cls(text, tuple(steps))
 
     def read(self, path: Path) -> list[float]:
-        """From each document in turn, as JSON Lines has one on each line; or `ValueError`."""
+        """From each record in turn, if the file has a list or lines of them; or `ValueError`."""
         try:
-            return [n for whole in _documents(path) for n in _numbers(whole, self.steps, "")]
+            text = _read(path)
+            try:
+                return self._values(text)
+            except json.JSONDecodeError:
+                return self._values(_LAX.sub(lambda found: found[1] or " " * len(found[0]), text))
+        except json.JSONDecodeError as error:
+            raise ValueError(f"the JSON is invalid or cut off: {error}") from None
         except RecursionError:
             raise ValueError("the JSON is nested too deeply") from None
 
+    def _values(self, text: str) -> list[float]:
+        values: list[float] = []
+        for document in _documents(text):
+            records = isinstance(document, list) and isinstance(self.steps[0], str)
+            values += _numbers(document, (None, *self.steps) if records else self.steps, "")
+        return values
 
-def _documents(path: Path) -> Iterator[object]:
+
+def _read(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES or sum(map(data.count, b",[{\n")) > MOST_ITEMS:
@@ -66,13 +81,14 @@ def _documents(path: Path) -> Iterator[object]:
             f"the JSON is past the limit of {MOST_BYTES // 10**6} MB or {MOST_ITEMS:,} items and "
             "lines; read a long series with column or pattern, which have none"
         )
-    text, decoder = decode(data), json.JSONDecoder(parse_int=float, object_pairs_hook=_object)
+    return decode(data)
+
+
+def _documents(text: str) -> Iterator[object]:
+    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=_object)
     position = 0
     while (blanks := _BLANKS.match(text, position)) and blanks.end() < len(text):
-        try:
-            document, position = decoder.raw_decode(text, blanks.end())
-        except json.JSONDecodeError as error:
-            raise ValueError(f"the JSON is invalid or cut off: {error}") from None
+        document, position = decoder.raw_decode(text, blanks.end())
         yield document
 
 

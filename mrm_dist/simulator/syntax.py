@@ -88,10 +88,12 @@ class Syntax:
 class PestSyntax(Syntax):
     """A field reaches from one mark to the next, both included, and its value fills it."""
 
-    FIRST_LINE = re.compile(rb"(?i)(?:\xef\xbb\xbf)?[ \t]*[pj]tf[ \t]+([!-/:-@[-`{-~])[ \t\r]*\n")
+    FIRST_LINE = re.compile(
+        rb"(?i)(?:\xef\xbb\xbf)?[ \t]*[pj]tf[ \t]+([!-/:-@[-`{-~])[ \t]*(?:\r\n?|\n)"
+    )
 
     def _placeholders(self, opening: bytes, known: bytes, closing: bytes) -> bytes:
-        return rb"%s(?:(?P<field>[^%s\n]*)%s)?" % (opening, closing, closing)
+        return rb"%s(?:(?P<field>[^%s\r\n]*)%s)?" % (opening, closing, closing)
 
     def is_placeholder(self, match: re.Match[bytes]) -> bool:
         return True

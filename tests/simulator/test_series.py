@@ -21,6 +21,10 @@ WAYS = {
     "column": ("t,I\n" + "".join(f"0,{value}\n" for value in VALUES), {"column": "I"}),
     "list": (json.dumps({"I": VALUES}), {"key": "I"}),
     "records": (json.dumps([{"I": value} for value in VALUES]), {"key": "[*].I"}),
+    "printed by hand": (
+        '// run 1\n[{"I": [1.5, 4.25,], "#": "//"},\n{"I": [-6.5, 2.5]},]',
+        {"key": "I"},
+    ),
     "JSON Lines": ("\n".join(json.dumps({"I": value}) for value in VALUES), {"key": "I"}),
 }
 CASES = """{"cases": [{"gap": 1}, {"gap": 2e0, "ok": true}, {"gap": "3.5"}], "unused": NaN,

@@ -161,6 +161,10 @@ def test_a_pest_field_keeps_the_order_of_its_values(width):
     assert read == pytest.approx(values, rel=10.0 ** (7 - width), abs=0)
 
 
+def test_a_pest_template_may_end_its_lines_in_any_way():
+    assert fill("\ufeffptf ~ \r~x ~\r", x=1.5) == " 1.5\r"
+
+
 def test_a_pest_field_too_narrow_for_one_digit_is_an_error_and_no_zero():
     with pytest.raises(RunError, match="~hk~ in deck, line 2 overflows its 4 columns"):
         fill("ptf ~\n~hk~", hk=2e-5)
