@@ -26,6 +26,7 @@ from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Level
 from mrm_dist.study.inference import or_the_bounds
+from mrm_dist.study.plausibility import pile_ups, why_none
 
 _NOT_YET = "the draws cannot support one yet"
 
@@ -56,14 +57,20 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
     estimates = [_stored_estimate(figures) for figures in stored]
     if same_event and not changes:
         bounds = [(figures.get("lower", 0.0), figures.get("upper", 1.0)) for figures in stored]
+        lacking = [figures.get("no_bounds") for figures in stored]
     else:
         evidence = study.evidence_under(cube)
         bounds = [evidence.bounds, *map(evidence.bounds_of, names)]
-        estimates = _estimates(study, cube, evidence, estimates)
+        piles = [] if study.cube.seeks_level and same_event else pile_ups(evidence)
+        lacking = [why_none(piles, name) or cube.why_no_bounds(name) for name in [None, *names]]
+        if piles:
+            estimates = [Estimate(reason=why_none(piles))] * len(estimates)
+        else:
+            estimates = _estimates(study, cube, evidence, estimates)
     certain = not (old.assumed and same_event)
     system, *outputs = (
-        _answer(estimate, own, certain, cube.why_no_bounds(name))
-        for estimate, own, name in zip(estimates, bounds, [None, *names], strict=True)
+        _answer(estimate, own, certain, reason)
+        for estimate, own, reason in zip(estimates, bounds, lacking, strict=True)
     )
     level = old.sought if threshold is None else None
     if level and changes:

@@ -5,7 +5,7 @@ import numpy as np
 from mrm_dist.method.arrays import Bools, Floats, Ints, Rows
 from mrm_dist.method.event import Limit
 from mrm_dist.method.measure import Measure
-from mrm_dist.method.order import Box, Cell, last_holding, shrunk
+from mrm_dist.method.order import DOWN, UNKNOWN, Box, Cell, last_holding, shrunk
 from mrm_dist.method.own_axes import OwnAxes
 from mrm_dist.method.region import ROUNDING, Region
 
@@ -20,6 +20,7 @@ class LimitEvidence:
         self.own = OwnAxes(limit.order, measure)
         self.region = Region(self.own.measure, exact_nodes=exact_nodes)
         self._bounded = bounded
+        self._coarse = np.isin(limit.order.directions, (DOWN, UNKNOWN))  # Such axes lose digits.
         self._outside = 1.0  # the least probability outside one safe box, by Boole's inequality
         self._cells = Rows(2, len(self.own.axes))
         self._margins = Rows()
@@ -91,7 +92,8 @@ class LimitEvidence:
         if self._bounded:
             self._cut(box, failed)
         if not (failed or self.own.measure.independent):
-            beyond = float(box[0].sum() + (1 - box[1]).sum())
+            low, high = shrunk(box, self._coarse)
+            beyond = float(low.sum() + (1 - high).sum())
             self._outside = min(self._outside, beyond * (1 + ROUNDING))
         return box
 
@@ -101,5 +103,4 @@ class LimitEvidence:
             self._cut(self._boxes.array[row], bool(self._box_fails.array[row]))
 
     def _cut(self, box: Box, failed: bool) -> None:
-        own = self.own.box(box)
-        self.region.cut(own if self.own.whole else shrunk(own, self.own.signs < 0), failed)
+        self.region.cut(self.own.box(shrunk(box, self._coarse)), failed)

@@ -69,7 +69,7 @@ class Order:
 
 
 _CUBE = np.array([[0.0], [1.0]])
-_INWARD = np.array([[1.0], [-1.0]]) * 2.0**-52
+_INWARD = np.array([[1.0], [-1.0]]) * 2.0**-51
 
 
 def agreed(first: Ints, second: Ints) -> Ints:
@@ -83,8 +83,11 @@ def intersection(boxes: Iterable[Box]) -> Box:
 
 
 def shrunk(box: Box, axes: Bools) -> Box:
-    """Less what rounding may have added along these axes, where small tails are ranks near 1."""
-    return np.asarray(box + _INWARD * (axes & (box != _CUBE)))
+    """Less what rounding may have added along these axes, where a side is far from rank 0.
+
+    There a small probability is the difference of two large ranks, and has few digits.
+    """
+    return np.asarray(box * (1 + _INWARD * (axes & (box != _CUBE))))
 
 
 @compiled

@@ -30,6 +30,7 @@ class Cube:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.seeks_level = problem.probability is not None  # even once it has a threshold
         names = problem.names
         common = Order.common(limit.order for limit in limits_of(problem))
         self.signs = np.where(common.directions == DOWN, -1, 1)  # of each input along its axis

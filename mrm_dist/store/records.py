@@ -28,11 +28,17 @@ Verdict = Literal["below", "above"]
 
 OPEN: tuple[State, ...] = ("held", "queued", "running")
 
-# The warning that a migration leaves in a summary, for good.
+# Warnings about what an earlier release stored, which stay in a summary for good.
 CORRECTED = (
     "This study's bounds were corrected: the release that stored it did not allow for the "
     "tolerance in them. Do not use its earlier figures. Its calls are kept, but not its draws."
 )
+REORDERED = (
+    "This study's bounds were corrected: the release that stored it misjudged how a conditional "
+    "input follows the others. Do not use its earlier figures. Its calls are kept, but not its "
+    "draws."
+)
+CORRECTIONS = CORRECTED, REORDERED
 
 
 @dataclass(frozen=True)
@@ -150,6 +156,9 @@ class Summary(Step):
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
     rules: dict[str, float] = field(default_factory=dict)  # the latest run's stop rules
     proved: Sequence[float] | None = None  # the ends of the proved interval, if those ask for one
+    confidence_shown: float = 0.0  # the highest of any proved interval in earlier runs
+    limits_in_doubt: bool = False  # A warning asks to change what counts as failure, so it may.
+    unchecked: bool = False  # An earlier release's figures, which only the problem can confirm.
     search: dict[str, Any] | None = None  # for a level: what a resume needs to go on with it
 
     @property

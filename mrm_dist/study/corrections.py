@@ -11,11 +11,13 @@ from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import changes
 from mrm_dist.problem.model import Problem
-from mrm_dist.store.records import Header, Record, Settings, Summary
+from mrm_dist.store.records import REORDERED, Header, Record, Settings, Summary
 from mrm_dist.study.inference import Inference, cell_fields, outcome_of
 from mrm_dist.study.table import PointTable
 
 Changes = Mapping[str, tuple[Any, Any]]  # old and new, by the study file's key
+
+REORDERING: Changes = {"the order": (None, None)}  # No key has changed, but what it implies has.
 
 
 def allowed_changes(
@@ -26,14 +28,17 @@ def allowed_changes(
     contradicted = header.summary.contradiction is not None
     # Until the search for a level has a threshold, nothing rests on what counts as failure.
     unaimed = (level := header.summary.sought) is not None and level.threshold is None
+    rejudgeable = header.summary.limits_in_doubt
     refused = {
         key: pair
         for key, pair in changed.items()
         if not (_is_tolerance(key) or (_is_effect(key) and (contradicted or "unknown" in pair)))
         and not (unaimed and key.startswith("failure."))
+        and not (rejudgeable and _is_limit(key) and problem.probability is None)
     }
     # A corrected effect takes the old draws out of the estimate, so any strategy may follow.
-    for key in ("seed",) if any(map(_is_effect, changed)) else ("seed", "strategy"):
+    afresh = any(map(_is_effect, changed)) or REORDERED in header.summary.warnings
+    for key in ("seed",) if afresh or header.summary.unchecked else ("seed", "strategy"):
         old = getattr(header.settings, key)
         if (new := given.get(key, old)) != old:
             refused[f"study.{key}"] = old, new
@@ -52,6 +57,15 @@ def bring_up_to_date(
     if cube.problem.correlation:
         _relocate(cube, table)
     return header.summary if settings.tolerance == header.settings.tolerance else None
+
+
+def is_misordered(cube: Cube, settings: Settings, table: PointTable, stored: Summary) -> bool:
+    """Whether an earlier release drew more from the results than their order now allows."""
+    if not stored.unchecked or stored.contradiction or not table.history:
+        return False
+    old = table.history[max(table.history)]
+    new = Inference(cube, settings, PointTable(table.records.values())).step()
+    return not np.allclose([new.lower, new.upper], [old.lower, old.upper], rtol=1e-6, atol=0)
 
 
 def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
@@ -107,6 +121,13 @@ def _is_effect(key: str) -> bool:
     if key.startswith("outputs."):
         return ".effects." in key
     return key.startswith("inputs.") and key.endswith(".effect")
+
+
+def _is_limit(key: str) -> bool:
+    ends = ".fails_above", ".fails_below"
+    return key in ("failure.when", "failure.threshold") or (
+        key.startswith("outputs.") and key.endswith(ends)
+    )
 
 
 def _is_tolerance(key: str) -> bool:

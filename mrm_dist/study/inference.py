@@ -10,6 +10,7 @@ import numpy as np
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import Guided
 from mrm_dist.method.order import Cell
+from mrm_dist.method.pile_up import PileUp
 from mrm_dist.method.proof.stream import Stream
 from mrm_dist.method.strategy import Estimate, Proposal, Strategy, Terms
 from mrm_dist.method.system import Bounds
@@ -17,6 +18,7 @@ from mrm_dist.method.uniform import Uniform
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Step, Summary
 from mrm_dist.study.checks import CHECKS, Checks
+from mrm_dist.study.plausibility import pile_ups, why_none
 from mrm_dist.study.table import PointTable
 
 STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
@@ -80,10 +82,24 @@ class Inference:
 
     @property
     def void(self) -> bool:
-        return self.checks.guard.contradiction is not None
+        """A disorder among results that pile up at the threshold is no fault of the effects."""
+        return self.checks.guard.contradiction is not None and not self.piled_up
 
     @cached_property
+    def piles(self) -> list[PileUp]:
+        """Where the solver may stop at a threshold. While there is one, no figure is given."""
+        return [] if self._cube.seeks_level else pile_ups(self.evidence)
+
+    @property
+    def piled_up(self) -> bool:
+        return any(pile.certain for pile in self.piles)
+
+    @property
     def no_bounds(self) -> str | None:
+        return why_none(self.piles) or self._unordered
+
+    @cached_property
+    def _unordered(self) -> str | None:
         return self._cube.why_no_bounds()
 
     def step(self) -> Step:
@@ -99,7 +115,7 @@ class Inference:
 
     def proved(self, confidence: float | None) -> Bounds | None:
         """The proved interval. Where it misses the bounds altogether, they are the truth."""
-        if confidence is None or self.void:
+        if confidence is None or self.void or self.piles:
             return None
         step, (lower, upper) = self.step(), self.stream.interval(confidence)
         lower, upper = max(lower, step.lower), min(upper, step.upper)
@@ -110,15 +126,17 @@ class Inference:
         found = {}
         for output in self._cube.problem.outputs:
             guard = self.checks.guard.outputs[output.name]
-            bounds = (0.0, 1.0) if self.void else self.evidence.bounds_of(output.name)
-            estimate = Estimate() if self.void else self.strategy.estimate_of(output.name)
-            estimate = or_the_bounds(estimate, bounds)
+            piled = why_none(self.piles, output.name)
+            bounds, estimate = (0.0, 1.0), Estimate(reason=piled)
+            if not (self.void or piled):
+                bounds = self.evidence.bounds_of(output.name)
+                estimate = or_the_bounds(self.strategy.estimate_of(output.name), bounds)
             found[output.name] = {
                 "lower": bounds[0],
                 "upper": bounds[1],
                 "estimate": estimate.value,
                 "interval": estimate.interval and list(estimate.interval),
-                "no_bounds": self._cube.why_no_bounds(output.name),
+                "no_bounds": piled or self._cube.why_no_bounds(output.name),
                 "no_estimate": estimate.reason,
                 "tolerance": guard.tolerance,
                 "largest_violation": guard.largest_violation,
@@ -143,6 +161,7 @@ class Inference:
         assumed = record.outcome == "failure" if record.assumed else None
         evidence.imported += record.kind == "imported"
         proved = evidence.learn(record.id, cell_of(record), values, assumed)
+        vars(self).pop("piles", None)
         scout = record.id if record.kind == "scout" else None
         self.checks.guard.add(f"point {record.id}", record.inputs, values, scout=scout, check=check)
         self.checks.changed()
@@ -221,8 +240,8 @@ class Inference:
 
     def _compute_step(self) -> Step:
         calls = self._table.count["calls"]
-        if self.void:
-            self.no_estimate = None
+        if self.void or self.piles:
+            self.no_estimate = None if self.void else why_none(self.piles)
             return Step(calls)
         estimate = or_the_bounds(self.strategy.estimate(), self.evidence.bounds)
         self.no_estimate = estimate.reason

@@ -11,9 +11,15 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import describe, relabelled
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.reader import NotBegunError
-from mrm_dist.store.records import Header, Record, Run, Settings, Step, Summary
+from mrm_dist.store.records import REORDERED, Header, Record, Run, Settings, Step, Summary
 from mrm_dist.store.writer import Writer
-from mrm_dist.study.corrections import Changes, allowed_changes, bring_up_to_date
+from mrm_dist.study.corrections import (
+    REORDERING,
+    Changes,
+    allowed_changes,
+    bring_up_to_date,
+    is_misordered,
+)
 from mrm_dist.study.level_state import LevelState
 from mrm_dist.study.needs import check_strategy
 from mrm_dist.study.rules import StopRules
@@ -49,7 +55,8 @@ class OpenStudy:
         self.settings = Settings(**{"seed": secrets.randbits(31), **given})
         if header := self._stored_header():
             self._reconcile(header)
-        check_strategy(self.problem, self.settings.strategy)
+        if not (header and header.summary.unchecked):  # That one must open, to be corrected.
+            check_strategy(self.problem, self.settings.strategy)
 
     @property
     def state(self) -> StudyState:
@@ -117,8 +124,11 @@ class OpenStudy:
 
     def aim(self, rules: StopRules) -> None:
         """From here on the summary answers these rules, even if they need no further call."""
-        self._aimed |= rules != self.state.rules
-        self.state.rules = rules
+        state = self.state
+        self._aimed |= rules != state.rules
+        if state.rules.confidence and len(state.inference.evidence):
+            state.confidence_shown = max(state.confidence_shown, state.rules.confidence)
+        state.rules = rules
 
     def commit(self) -> None:
         """Store what has changed. If that fails it stays in memory, for the next commit."""
@@ -157,9 +167,14 @@ class OpenStudy:
         table = PointTable(records, history)
         changed = self._reconcile(header)
         cube = judged_cube(self.problem, header.summary)
+        if not changed and is_misordered(cube, self.settings, table, header.summary):
+            changed = REORDERING
         checked = bring_up_to_date(cube, self.settings, table, header, changed)
         state = self._new_state(cube, table, checked, header.summary)
         state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
+        state.confidence_shown = header.summary.confidence_shown
+        if changed is REORDERING:
+            state.corrections.append(REORDERED)
         state.take_back_all(but=self.handed_out)
         if self.writer.run is None:
             self.writer.revision = header.revision
@@ -184,6 +199,7 @@ class OpenStudy:
         self.problem = replace(self.problem, inputs=inputs)
         self.settings = replace(header.settings, **self._given)
         self._new_header = None
-        if changed or relabelled(header.problem, self.problem) or self.settings != header.settings:
+        stale = header.summary.unchecked or relabelled(header.problem, self.problem)
+        if changed or stale or self.settings != header.settings:
             self._new_header = Header(describe(self.problem), self.settings, header.summary)
         return changed

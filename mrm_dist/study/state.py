@@ -10,14 +10,15 @@ from mrm_dist.errors import ContradictionError, InputError
 from mrm_dist.method.proof.needs import smallest_provable
 from mrm_dist.method.strategy import Goal, Proposal
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import CORRECTED, OPEN, Outcome, Record, Settings, Summary
-from mrm_dist.study import advice
+from mrm_dist.store.records import CORRECTIONS, OPEN, Outcome, Record, Settings, Summary
+from mrm_dist.study import advice, doubts
 from mrm_dist.study.checks import CHECKS, Check
 from mrm_dist.study.corrections import carry_over
 from mrm_dist.study.diagnosis import diagnose
 from mrm_dist.study.dispatch import Dispatcher
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
+from mrm_dist.study.plausibility import backwards, pile_advice
 from mrm_dist.study.proof import bounds_too_slow, out_of_reach
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.table import PointTable
@@ -43,23 +44,27 @@ class StudyState:
         self.table = table or PointTable()
         self.needless: set[int] = set()  # running points that another result has decided
         self.rules = StopRules()  # that the summary answers: those of the latest run
+        self.confidence_shown = 0.0  # the highest of any proved interval in earlier runs
+        self.corrections = [w for w in CORRECTIONS if checked and w in checked.warnings]
         self._barren = 0
-        self._corrected = [CORRECTED] if checked and CORRECTED in checked.warnings else []
         self._rebuild(checked)
 
     @property
     def contradiction(self) -> str | None:
-        return self.inference.checks.contradiction
+        return self.inference.checks.contradiction if self.inference.void else None
 
     @property
     def refusal(self) -> str | None:
         """Why the results show that the study's question has no answer, if they do."""
-        return None
+        if not self.inference.piled_up:
+            return None
+        return f"{pile_advice(self.cube.problem, self.inference.piles[0])} {doubts.KEPT}"
 
     def summary(self) -> Summary:
         count, inference = self.table.count, self.inference
         names = ("running", "held", "queued", "inferred", "unknown", "assumed", "imported")
         tallies: dict[str, Any] = {name: count[name] for name in names}
+        doubt = None if inference.void else self._doubt()
         return Summary(
             **vars(inference.step()),
             **tallies,
@@ -71,7 +76,9 @@ class StudyState:
             contradiction=self.contradiction,
             no_bounds=inference.no_bounds,
             no_estimate=inference.no_estimate,
-            warnings=[*self._corrected, *([] if inference.void else self._warnings())],
+            warnings=[*self.corrections, *filter(None, [doubt]), *self._warnings()],
+            limits_in_doubt=doubt is not None,
+            confidence_shown=self.confidence_shown,
             outputs=inference.outputs(),
             rules=self.rules.given(),
             proved=inference.proved(self.rules.confidence),
@@ -79,6 +86,8 @@ class StudyState:
 
     def finished(self, rules: StopRules) -> str | None:
         """Why no new point is needed, if none is. Only the budget cuts the scouts short."""
+        if self.inference.piled_up:
+            return doubts.PILED_UP
         reason = self._answered(rules)
         if reason and self._within_budget(rules, None):
             return None if self.inference.checks.scouting(rules.calls) else reason
@@ -220,11 +229,26 @@ class StudyState:
             if record.state in ("held", "queued"):
                 self._dispatcher.enqueue(record.id)
 
+    def _doubt(self) -> str | None:
+        """A warning that what counts as failure is probably not what was meant."""
+        inference, problem = self.inference, self.cube.problem
+        if inference.piles:
+            return pile_advice(problem, inference.piles[0])
+        if self.cube.seeks_level:
+            return None
+        ended = self._answered(self.rules) is not None
+        return backwards(problem, inference.evidence, inference.step(), ended)
+
     def _warnings(self) -> list[str]:
         inference, rules, step = self.inference, self.rules, self.inference.step()
+        if inference.void or inference.piles:
+            return []
+        found = inference.checks.warnings()
         if rules.confidence is None:
-            return inference.checks.warnings() + bounds_too_slow(rules, step, self.table.history)
-        return inference.checks.warnings() + out_of_reach(rules, step, inference.no_bounds)
+            return found + bounds_too_slow(rules, step, self.table.history)
+        if rules.confidence < self.confidence_shown:
+            found.append(doubts.lowered_confidence(self.confidence_shown, rules.confidence))
+        return found + out_of_reach(rules, step, inference.no_bounds)
 
     def _goal(self, rules: StopRules) -> Goal:
         goal = Goal(rules.decide, rules.relative_width is not None, rules.calls)
@@ -249,6 +273,8 @@ class StudyState:
 
     def _may_start(self, record: Record, rules: StopRules) -> bool:
         """The budget may have been lowered since this point was drawn."""
+        if self.inference.piled_up:
+            return False
         return record.call is not None or self._within_budget(rules, "under way")
 
     def _exhausted(self) -> str | None:
