@@ -1,17 +1,17 @@
 """What runs on a worker: one point in, and its values or an error out."""
 
-from mrm_dist.simulator.child import read_values
 from mrm_dist.simulator.command import command_program
+from mrm_dist.simulator.decks.syntax import BRACES
 from mrm_dist.simulator.execution import Execution, RunError
 from mrm_dist.simulator.fingerprints import differ
-from mrm_dist.simulator.function import call_here, check_signature, function_program
-from mrm_dist.simulator.output import Source
 from mrm_dist.simulator.program import Program
+from mrm_dist.simulator.python.child import read_values
+from mrm_dist.simulator.python.function import call_here, check_signature, function_program
+from mrm_dist.simulator.python.named import python_program
+from mrm_dist.simulator.reading.series import Take
+from mrm_dist.simulator.reading.signs import Signs
+from mrm_dist.simulator.reading.source import Source
 from mrm_dist.simulator.runner import Runner, Simulator
-from mrm_dist.simulator.series import Take
-from mrm_dist.simulator.signs import Signs
-from mrm_dist.simulator.source import python_program
-from mrm_dist.simulator.syntax import BRACES
 
 __all__ = [
     "BRACES",

@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator.decks import Deck, check_all_used, read_decks
-from mrm_dist.simulator.excerpts import complaint
-from mrm_dist.simulator.executables import KEY, find_executable, installed_programs
+from mrm_dist.simulator.decks.deck import Deck, check_all_used, read_decks
+from mrm_dist.simulator.decks.files import File, Provided, digests, first_replaced, run_name
+from mrm_dist.simulator.decks.listing import listed_files, named_outright
+from mrm_dist.simulator.decks.shelf import copy_into
+from mrm_dist.simulator.decks.syntax import BRACES, Syntax
+from mrm_dist.simulator.decks.templates import Template
 from mrm_dist.simulator.execution import STDERR, STDOUT, Execution, RunError, Values
-from mrm_dist.simulator.files import File, Provided, digests, first_replaced, run_name
 from mrm_dist.simulator.fingerprints import fingerprint_of
-from mrm_dist.simulator.listing import listed_files, named_outright
-from mrm_dist.simulator.output import Source
+from mrm_dist.simulator.processes.clock import CancelledError
+from mrm_dist.simulator.processes.executables import KEY, find_executable, installed_programs
+from mrm_dist.simulator.processes.sandbox import describe_exit
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.sandbox import describe_exit
-from mrm_dist.simulator.shelf import copy_into
-from mrm_dist.simulator.signs import NO_SIGNS, Signs
-from mrm_dist.simulator.syntax import BRACES, Syntax
-from mrm_dist.simulator.templates import Template
-from mrm_dist.simulator.watch import CancelledError
+from mrm_dist.simulator.reading.excerpts import complaint
+from mrm_dist.simulator.reading.signs import NO_SIGNS, Signs
+from mrm_dist.simulator.reading.source import Source
 
 _ALL_OF_STDOUT = (Source.checked(),)
 
@@ -51,18 +51,18 @@ class CommandProgram:
         return [warning for template in templates for warning in template.warnings(spreads)]
 
     def execute(self, attempt: Attempt) -> Execution:
-        folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
+        folder, sandbox, clock = attempt.folder, attempt.sandbox, attempt.clock
         values = {"tasks": sandbox.tasks, "cores": sandbox.cores, **attempt.values}
         for deck in self.decks:
             deck.write(values, folder)
         executable = self._executable_here(sandbox.private)
         arguments = [argument.fill(values) for argument in self.arguments]
         replaced = first_replaced(self.installed)
-        watch.restart()
+        clock.restart()
         (start := folder / self.directory).mkdir(parents=True, exist_ok=True)
         sandbox.start([executable, *arguments], start, (folder / STDOUT, folder / STDERR))
-        status = sandbox.wait(watch)
-        ended = Execution({}, watch.seconds, exit_status=status, replaced=replaced)
+        status = sandbox.wait(clock)
+        ended = Execution({}, clock.seconds, exit_status=status, replaced=replaced)
         sources = [source.as_written(folder, self.directory) for source in self.sources]
         if status in self.exit_codes:
             judged = self.signs.judge(ended, attempt, [source.file for source in sources])

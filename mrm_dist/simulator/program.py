@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from mrm_dist.simulator.decks.files import Provided
 from mrm_dist.simulator.execution import Execution, Values
-from mrm_dist.simulator.files import Provided
-from mrm_dist.simulator.sandbox import Sandbox
-from mrm_dist.simulator.watch import Watch
+from mrm_dist.simulator.processes.clock import Clock
+from mrm_dist.simulator.processes.sandbox import Sandbox
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Attempt:
     folder: Path
     """Holds only the provided files at the start."""
     sandbox: Sandbox
-    watch: Watch
+    clock: Clock
     remarks: list[str] | None = None
     """Collects the `Execution.remarks`; None if nobody will read them."""
     choices: list[str] | None = None

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from mrm_dist.simulator import folders
-from mrm_dist.simulator.excerpts import end_of_output
+from mrm_dist.simulator.decks.shelf import Shelf
 from mrm_dist.simulator.execution import Execution, RunError, Values, tidy
+from mrm_dist.simulator.processes import folders
+from mrm_dist.simulator.processes.clock import CancelledError, Clock
+from mrm_dist.simulator.processes.sandbox import Sandbox, if_usable
+from mrm_dist.simulator.processes.scratch import find_scratch, lack_of_room
 from mrm_dist.simulator.program import Attempt, Program
-from mrm_dist.simulator.sandbox import Sandbox, if_usable
-from mrm_dist.simulator.scratch import find_scratch, lack_of_room
-from mrm_dist.simulator.shelf import Shelf
-from mrm_dist.simulator.watch import CancelledError, Watch
+from mrm_dist.simulator.reading.excerpts import end_of_output
 
 # A batch system ends a job by signalling all its processes, and the simulator may be the first to
 # go. That is not the point's fault, so the error waits this long for the worker to go too.
@@ -78,15 +78,15 @@ class Runner:
         The simulator's faults are returned, never raised. Once `cancelled` gives true, the run's
         processes are ended and its error is "cancelled".
         """
-        watch = Watch(self.simulator.timeout, lambda: self._closed or cancelled())
+        clock = Clock(self.simulator.timeout, lambda: self._closed or cancelled())
         try:
-            watch.check_cancelled()
+            clock.check_cancelled()
             with self._sandbox(self.simulator.scratch_here(self._variables)) as sandbox:
-                return self._run_in(sandbox, values, label, watch)
+                return self._run_in(sandbox, values, label, clock)
         except RunError as error:
-            return tidy(Execution({}, watch.seconds, str(error)))
+            return tidy(Execution({}, clock.seconds, str(error)))
         except OSError as error:
-            return tidy(Execution({}, watch.seconds, f"cannot prepare the run: {error}"))
+            return tidy(Execution({}, clock.seconds, f"cannot prepare the run: {error}"))
 
     def close(self) -> None:
         """Cancel the runs under way, and return when no process is left."""
@@ -98,13 +98,13 @@ class Runner:
         if self._runs is not None:
             folders.remove_if_empty(self._runs)
 
-    def _run_in(self, sandbox: Sandbox, values: Values, label: str, watch: Watch) -> Execution:
+    def _run_in(self, sandbox: Sandbox, values: Values, label: str, clock: Clock) -> Execution:
         keep = self.simulator.keep
         folder = folders.create(label, self._runs_in_place, sandbox.private)
-        shelf = Shelf(sandbox.shelf_in(folder.parent), watch.check_cancelled)
+        shelf = Shelf(sandbox.shelf_in(folder.parent), clock.check_cancelled)
         remarks: list[str] | None = [] if self.simulator.remarks else None
         attempt = Attempt(
-            values, folder, sandbox, watch, remarks, None if self._has_answered else []
+            values, folder, sandbox, clock, remarks, None if self._has_answered else []
         )
         try:
             execution = self._execute(attempt, shelf)
@@ -121,15 +121,15 @@ class Runner:
         return execution
 
     def _execute(self, attempt: Attempt, shelf: Shelf) -> Execution:
-        program, sandbox, watch = self.simulator.program, attempt.sandbox, attempt.watch
+        program, sandbox, clock = self.simulator.program, attempt.sandbox, attempt.clock
         try:
             shelf.furnish(attempt.folder, program.provided)
-            watch.restart()
+            clock.restart()
             execution = program.execute(attempt)
         except CancelledError:
             raise
         except (RunError, OSError) as error:
-            execution = Execution({}, watch.seconds, str(error))
+            execution = Execution({}, clock.seconds, str(error))
             sandbox.end()
         if self.simulator.scratch is not None and (full := lack_of_room(sandbox.private.parent)):
             # Many solvers ignore a failed write, and leave an earlier number as their last.
@@ -139,7 +139,7 @@ class Runner:
             self._has_answered = True
             return execution
         if execution.exit_status in _TERMINATED or not sandbox.usable:
-            watch.pause(SHUTDOWN_SECONDS)
+            clock.pause(SHUTDOWN_SECONDS)
         output = "\n".join(filter(None, (end_of_output(attempt.folder), execution.output)))
         return tidy(replace(execution, output=output))
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import command_program, decks, differ
+from mrm_dist.simulator import command_program, differ
+from mrm_dist.simulator.decks import deck
 
 X = {"x": 2.5}
 
@@ -151,7 +152,7 @@ def test_a_subfolder_that_runs_do_not_get_is_pointed_out(command, write):
 
 
 def test_templates_past_the_limit_are_refused_unread(command, write):
-    os.truncate(write("deck", "{{x}}"), 100 * decks.MOST_BYTES)
+    os.truncate(write("deck", "{{x}}"), 100 * deck.MOST_BYTES)
     with pytest.raises(InputError, match=r"25,600\.0 MiB, and the limit is 256 MiB"):
         command("cat", "deck", templates=["deck"])
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Self
 
 from mrm_dist.simulator.execution import STDERR, STDOUT, Execution
-from mrm_dist.simulator.patterns import Match, Pattern
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.searcher import BLOCK_BYTES, CONTEXT
+from mrm_dist.simulator.reading.patterns import Match, Pattern
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES, CONTEXT
 from mrm_dist.tables.numbers import quote
 
 # Every repeat is bounded, so this needs no timeout. A count of zero, or a "no", is good news.

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.simulator.files import (
+from mrm_dist.simulator.decks.files import (
     Provided,
     digests,
     existing,
     read_files,
     read_installed,
 )
+from mrm_dist.simulator.decks.listing import listed_files
 from mrm_dist.simulator.fingerprints import fingerprint_of
-from mrm_dist.simulator.function import signature_problem
-from mrm_dist.simulator.imports import files_of, find_installed, installed_code, with_imports
-from mrm_dist.simulator.listing import listed_files
-from mrm_dist.simulator.python import PythonProgram, absolute_search_path
-from mrm_dist.simulator.signs import NO_SIGNS, Signs
+from mrm_dist.simulator.python.function import signature_problem
+from mrm_dist.simulator.python.imports import files_of, find_installed, installed_code, with_imports
+from mrm_dist.simulator.python.interpreter import PythonProgram, absolute_search_path
+from mrm_dist.simulator.reading.signs import NO_SIGNS, Signs
 
 KEY = "simulator.python"
 

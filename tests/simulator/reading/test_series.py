@@ -6,12 +6,13 @@ import json
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator import RunError, Source, json_key
+from mrm_dist.simulator import RunError, Source
 from mrm_dist.simulator.execution import STDOUT
+from mrm_dist.simulator.processes.clock import Clock
+from mrm_dist.simulator.processes.sandbox import Sandbox
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.sandbox import Sandbox
-from mrm_dist.simulator.searcher import BLOCK_BYTES
-from mrm_dist.simulator.watch import Watch
+from mrm_dist.simulator.reading import json_key
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
 
 VALUES = [1.5, 4.25, -6.5, 2.5]
 TAKEN = {None: 2.5, "last": 2.5, "first": 1.5, "max": 4.25, "min": -6.5, "max_abs": 6.5}
@@ -41,7 +42,7 @@ def sandbox():
 def read(folder, write, sandbox):
     def read(text, **keys):
         write(STDOUT, text.encode())
-        attempt = Attempt({}, folder, sandbox, Watch(None, lambda: False))
+        attempt = Attempt({}, folder, sandbox, Clock(None, lambda: False))
         return Source.checked(**keys).read(attempt)
 
     return read

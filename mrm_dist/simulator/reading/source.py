@@ -8,16 +8,16 @@ from typing import Self
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.simulator.excerpts import nearest_lines, read_tail
+from mrm_dist.simulator.decks.files import run_name
 from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
-from mrm_dist.simulator.files import run_name
-from mrm_dist.simulator.json_key import JsonKey
-from mrm_dist.simulator.matches import captured_number, every_number
-from mrm_dist.simulator.patterns import Pattern, name_of
+from mrm_dist.simulator.processes.clock import CancelledError
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.searcher import BLOCK_BYTES
-from mrm_dist.simulator.series import Series, Take
-from mrm_dist.simulator.watch import CancelledError
+from mrm_dist.simulator.reading.excerpts import nearest_lines, read_tail
+from mrm_dist.simulator.reading.json_key import JsonKey
+from mrm_dist.simulator.reading.matches import captured_number, every_number
+from mrm_dist.simulator.reading.patterns import Pattern, name_of
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
+from mrm_dist.simulator.reading.series import Series, Take
 from mrm_dist.tables.column import read_column
 from mrm_dist.tables.numbers import quote, read_number, read_numbers
 
@@ -115,7 +115,7 @@ class Source:
             yield self.key.read(path)
         elif self.column:
             for part in read_column(path, self.column, self.sheet):
-                attempt.watch.check_cancelled()
+                attempt.clock.check_cancelled()
                 yield part
 
     def _last_match(self, pattern: Pattern, attempt: Attempt) -> float:

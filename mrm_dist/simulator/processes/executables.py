@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator.files import File, existing, read_files, read_installed
+from mrm_dist.simulator.decks.files import File, existing, read_files, read_installed
 
 KEY = "simulator.command"
 # Programs that look up one of their arguments on PATH, and run it.

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 from mrm_dist.errors import InputError
 from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
+from mrm_dist.simulator.processes.clock import Clock, TimedOutError
+from mrm_dist.simulator.processes.sandbox import Sandbox, script_command
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.sandbox import Sandbox, script_command
-from mrm_dist.simulator.searcher import BLOCK_BYTES
-from mrm_dist.simulator.watch import TimedOutError, Watch
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
 
 SEARCH_SECONDS = 600.0  # for one search, where the study sets no timeout
 
@@ -87,7 +87,7 @@ class Pattern:
         """Every match, from the start of the file."""
         for start in range(0, (attempt.folder / file).stat().st_size, BLOCK_BYTES):
             texts, close, ends, passed_over = self._ask("scan", file, attempt, start)
-            attempt.watch.check_cancelled()
+            attempt.clock.check_cancelled()
             yield Block(
                 texts, [Match(1, *c) for c in close], [Match(1, *e) for e in ends], passed_over
             )
@@ -97,7 +97,7 @@ class Pattern:
         request = job, self.text, str(attempt.folder / file), *arguments
         annex = attempt.sandbox.annex()
         try:
-            reply = _ask_searcher(request, annex, attempt.watch)
+            reply = _ask_searcher(request, annex, attempt.clock)
         except TimedOutError as error:
             annex.end()
             raise RunError(
@@ -121,16 +121,16 @@ def _compile(key: str, text: str) -> re.Pattern[str]:
         raise InputError(f"{key}: '{text}' is not a regular expression: {error}") from None
 
 
-def _ask_searcher(request: object, annex: Sandbox, watch: Watch) -> Any:
+def _ask_searcher(request: object, annex: Sandbox, clock: Clock) -> Any:
     for _ in range(2):  # It may have been killed while idle.
         try:
             if annex.child is None:
                 log = annex.private / STDERR
                 annex.start(
-                    script_command("searcher.py"), annex.private, (log, log), connected=True
+                    script_command("reading/searcher.py"), annex.private, (log, log), connected=True
                 )
-                annex.receive(watch.another(SEARCH_SECONDS))
-            return annex.ask(request, watch.another(watch.timeout or SEARCH_SECONDS))
+                annex.receive(clock.another(SEARCH_SECONDS))
+            return annex.ask(request, clock.another(clock.timeout or SEARCH_SECONDS))
         except (EOFError, ConnectionError):
             annex.end()
     raise RunError("the process that searches the output was killed")

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mrm_dist.simulator.patterns import Match, Pattern
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.searcher import CONTEXT, NO_NUMBER
+from mrm_dist.simulator.reading.patterns import Match, Pattern
+from mrm_dist.simulator.reading.searcher import CONTEXT, NO_NUMBER
 from mrm_dist.tables.numbers import NUMBER, looks_cut, quote, read_number, read_numbers
 
 _MOST_FORMS = 1000

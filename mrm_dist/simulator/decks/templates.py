@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from mrm_dist.errors import InputError
+from mrm_dist.simulator.decks.placeholders import Placeholder
+from mrm_dist.simulator.decks.syntax import PestSyntax, Syntax, decode, encode
 from mrm_dist.simulator.execution import RunError, Values
-from mrm_dist.simulator.placeholders import Placeholder
-from mrm_dist.simulator.syntax import PestSyntax, Syntax, decode, encode
 
 
 @dataclass(frozen=True)

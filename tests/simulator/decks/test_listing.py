@@ -1,7 +1,7 @@
 import pytest
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator.listing import listed_files
+from mrm_dist.simulator.decks.listing import listed_files
 from tests.support import MARGIN, mrm, write_study
 
 

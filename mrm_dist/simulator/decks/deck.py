@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mrm_dist.errors import InputError
+from mrm_dist.simulator.decks.files import File, existing, run_name, write_file
+from mrm_dist.simulator.decks.listing import locate
+from mrm_dist.simulator.decks.syntax import Syntax
+from mrm_dist.simulator.decks.templates import Template
 from mrm_dist.simulator.execution import Values
-from mrm_dist.simulator.files import File, existing, run_name, write_file
-from mrm_dist.simulator.listing import locate
-from mrm_dist.simulator.syntax import Syntax
-from mrm_dist.simulator.templates import Template
 
 KEY = "simulator.templates"
 MOST_BYTES = 256 << 20  # In all. Every worker holds them in memory, and writes them for each call.

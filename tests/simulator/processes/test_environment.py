@@ -1,6 +1,6 @@
 import pytest
 
-from mrm_dist.simulator.environment import environment_of_call
+from mrm_dist.simulator.processes.environment import environment_of_call
 
 JOB = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "1", "SLURM_EXPORT_ENV": "NONE"}
 STEP = {**JOB, "SLURM_STEP_ID": "0", "SLURM_CPU_BIND": "mask_cpu:0x1", "PMIX_RANK": "0"}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from mrm_dist.simulator import files
+from mrm_dist.simulator.decks import files
 
 X = {"x": 2.5}
 CONTENT = "7" + " " * 100_000

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.simulator.files import existing
+from mrm_dist.simulator.decks.files import existing
 from mrm_dist.text import decode
 
 KEY = "simulator.files"

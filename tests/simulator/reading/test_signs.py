@@ -3,7 +3,7 @@ import pytest
 from mrm_dist.simulator import Execution, Signs
 from mrm_dist.simulator.execution import STDOUT
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.searcher import BLOCK_BYTES
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
 
 X = {"x": 2.5}
 

@@ -23,7 +23,7 @@ class TimedOutError(RunError):
     """The timeout has passed."""
 
 
-class Watch:
+class Clock:
     """Bounds the waits of one execution by its timeout and its cancellation."""
 
     def __init__(self, timeout: float | None, cancelled: Callable[[], bool]) -> None:
@@ -36,9 +36,9 @@ class Watch:
         self._started = time.monotonic()
         self._limit = math.inf if self.timeout is None else max(self.timeout, at_least)
 
-    def another(self, timeout: float) -> "Watch":
-        """A watch that starts now, and is cancelled with this one."""
-        return Watch(timeout, self._cancelled)
+    def another(self, timeout: float) -> "Clock":
+        """A clock that starts now, and is cancelled with this one."""
+        return Clock(timeout, self._cancelled)
 
     @property
     def seconds(self) -> float:

@@ -16,11 +16,11 @@ import cloudpickle
 
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.simulator.child import Function, evaluate
 from mrm_dist.simulator.execution import Execution, Values, tidy
 from mrm_dist.simulator.fingerprints import fingerprint_of
-from mrm_dist.simulator.imports import is_library
-from mrm_dist.simulator.python import PythonProgram, absolute_search_path
+from mrm_dist.simulator.python.child import Function, evaluate
+from mrm_dist.simulator.python.imports import is_library
+from mrm_dist.simulator.python.interpreter import PythonProgram, absolute_search_path
 
 _PICKLING = threading.Lock()  # Cloudpickle's registry of modules is global.
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mrm_dist.errors import InputError
+from mrm_dist.simulator.decks.syntax import BRACES, Syntax
+from mrm_dist.simulator.decks.templates import Template
 from mrm_dist.simulator.execution import RunError
-from mrm_dist.simulator.syntax import BRACES, Syntax
-from mrm_dist.simulator.templates import Template
 
 NORMAL = (-3.09, -0.994, 0.0, 0.994, 3.09)
 

@@ -4,13 +4,14 @@ import tracemalloc
 import psutil
 import pytest
 
-from mrm_dist.simulator import Signs, Source, searcher
-from mrm_dist.simulator.excerpts import complaint
+from mrm_dist.simulator import Signs, Source
 from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
+from mrm_dist.simulator.processes.clock import Clock
+from mrm_dist.simulator.processes.sandbox import Sandbox
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.sandbox import Sandbox
-from mrm_dist.simulator.searcher import BLOCK_BYTES
-from mrm_dist.simulator.watch import Watch
+from mrm_dist.simulator.reading import searcher
+from mrm_dist.simulator.reading.excerpts import complaint
+from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
 
 X = {"x": 2.5}
 ENDLESS = r"^(?:a+)+(\d)"
@@ -27,7 +28,7 @@ def sandbox():
 def read(folder, write, sandbox):
     def read(text, pattern=None, remarks=None):
         write(STDOUT, text if isinstance(text, bytes) else text.encode())
-        attempt = Attempt({}, folder, sandbox, Watch(None, lambda: False), remarks)
+        attempt = Attempt({}, folder, sandbox, Clock(None, lambda: False), remarks)
         return Source.checked(None, pattern).read(attempt)
 
     return read

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from mrm_dist.simulator.excerpts import complaint
+from mrm_dist.simulator.decks.files import File, Provided, first_replaced
+from mrm_dist.simulator.decks.shelf import copy_into
 from mrm_dist.simulator.execution import STDERR, STDOUT, Execution
-from mrm_dist.simulator.files import File, Provided, first_replaced
+from mrm_dist.simulator.processes.clock import Clock
+from mrm_dist.simulator.processes.sandbox import Sandbox, describe_exit, script_command
 from mrm_dist.simulator.program import Attempt
-from mrm_dist.simulator.sandbox import Sandbox, describe_exit, script_command
-from mrm_dist.simulator.shelf import copy_into
-from mrm_dist.simulator.signs import NO_SIGNS, Signs
-from mrm_dist.simulator.watch import Watch
+from mrm_dist.simulator.reading.excerpts import complaint
+from mrm_dist.simulator.reading.signs import NO_SIGNS, Signs
 
 # Imports do not count toward the timeout, but a study that sets one must not hang in them either.
 LOADING_SECONDS = 600.0
@@ -48,45 +48,45 @@ class PythonProgram:
         return []
 
     def execute(self, attempt: Attempt) -> Execution:
-        folder, sandbox, watch = attempt.folder, attempt.sandbox, attempt.watch
+        folder, sandbox, clock = attempt.folder, attempt.sandbox, attempt.clock
         paths = map(str, (folder, folder / STDOUT, folder / STDERR))
         request = dict(attempt.values), self.outputs, *paths
         replaced = None
         try:
-            if not _idle_child_accepts(request, sandbox, watch):
+            if not _idle_child_accepts(request, sandbox, clock):
                 sandbox.end()
                 replaced = first_replaced(self.installed)
-                if (loading := self._load(folder, sandbox, watch)).error is not None:
+                if (loading := self._load(folder, sandbox, clock)).error is not None:
                     sandbox.end()
                     return loading
-                watch.restart()
-                sandbox.ask(request, watch)
-            values, seconds, error, traceback = sandbox.receive(watch)
+                clock.restart()
+                sandbox.ask(request, clock)
+            values, seconds, error, traceback = sandbox.receive(clock)
         except (EOFError, ConnectionError):
-            status = sandbox.wait(watch)
+            status = sandbox.wait(clock)
             error = f"the simulator's process {describe_exit(status)}"
             line = complaint(folder, or_last_line=status >= 0)
-            return Execution({}, watch.seconds, f"{error}: {line}" if line else error, status)
+            return Execution({}, clock.seconds, f"{error}: {line}" if line else error, status)
         if error is not None and error.startswith("FileNotFoundError"):
             error += " (each call runs in a fresh folder; give data files by their full path)"
-        seconds = min(seconds, watch.seconds)  # The child's own clock runs on while suspended.
+        seconds = min(seconds, clock.seconds)  # The child's own clock runs on while suspended.
         execution = Execution(values, seconds, error, output=traceback, replaced=replaced)
         return self.signs.judge(execution, attempt) if values else execution
 
-    def _load(self, folder: Path, sandbox: Sandbox, watch: Watch) -> Execution:
+    def _load(self, folder: Path, sandbox: Sandbox, clock: Clock) -> Execution:
         """Start a child and have it import the function."""
         root = self._root_here(sandbox.private)
         own = [] if self.kind == "pickle" else [str(root)]
         search_path = list(dict.fromkeys([*own, *absolute_search_path(), *self.search_path]))
         source = str(root / str(self.source)) if self.kind == "file" else self.source
         streams = folder / STDOUT, folder / STDERR
-        sandbox.start(script_command("child.py"), sandbox.private, streams, connected=True)
-        watch.restart(at_least=LOADING_SECONDS)
+        sandbox.start(script_command("python/child.py"), sandbox.private, streams, connected=True)
+        clock.restart(at_least=LOADING_SECONDS)
         request = search_path, str(root), (self.kind, source, self.name)
-        _, _, error, traceback = sandbox.ask(request, watch)
+        _, _, error, traceback = sandbox.ask(request, clock)
         if error is not None:
             error = f"cannot load {self.description}: {error}"
-        return Execution({}, watch.seconds, error, output=traceback)
+        return Execution({}, clock.seconds, error, output=traceback)
 
     def _root_here(self, private: Path) -> Path:
         """The user's own folder if it is as it was, since the code may look for data there."""
@@ -106,10 +106,10 @@ def absolute_search_path() -> tuple[str, ...]:
     return tuple(str(Path(entry).absolute()) for entry in sys.path)
 
 
-def _idle_child_accepts(request: object, sandbox: Sandbox, watch: Watch) -> bool:
+def _idle_child_accepts(request: object, sandbox: Sandbox, clock: Clock) -> bool:
     """False if there is no child, or it died while idle, which is not this point's fault."""
     try:
-        sandbox.ask(request, watch)
+        sandbox.ask(request, clock)
     except (EOFError, ConnectionError):
         return False
     return True

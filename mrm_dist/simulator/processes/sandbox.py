@@ -14,9 +14,9 @@ from multiprocessing.reduction import send_handle
 from pathlib import Path
 from typing import Any
 
-from mrm_dist.simulator.environment import environment_of_call
 from mrm_dist.simulator.execution import RunError
-from mrm_dist.simulator.watch import Channel, Watch
+from mrm_dist.simulator.processes.clock import Channel, Clock
+from mrm_dist.simulator.processes.environment import environment_of_call
 
 
 class Sandbox:
@@ -42,7 +42,7 @@ class Sandbox:
         self.channel, theirs = Pipe()
         with theirs:
             self._keeper = subprocess.Popen(
-                [*script_command("keeper.py"), *self._folders],
+                [*script_command("processes/keeper.py"), *self._folders],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 env=environment_of_call(variables, tasks, cores, self.private),
@@ -89,23 +89,23 @@ class Sandbox:
             raise RunError(f"cannot start {arguments[0]!r}: {reply.strerror}")
         self._pid = reply
 
-    def ask(self, request: object, watch: Watch) -> Any:
+    def ask(self, request: object, clock: Clock) -> Any:
         """The answer of a `connected` process; `EOFError` or `ConnectionError` if there is none."""
         if self.child is None:
             raise EOFError
         self.child.send(request)
-        return self.receive(watch)
+        return self.receive(clock)
 
-    def receive(self, watch: Watch) -> Any:
+    def receive(self, clock: Clock) -> Any:
         assert self.child is not None
-        watch.wait_for(self.child, self.channel)
+        clock.wait_for(self.child, self.channel)
         if not self.child.poll():
             raise EOFError
         return self.child.recv()
 
-    def wait(self, watch: Watch) -> int:
+    def wait(self, clock: Clock) -> int:
         """The exit status of the process, once all that it started is gone too."""
-        watch.wait_for(self.channel)
+        clock.wait_for(self.channel)
         try:
             status: int = self.channel.recv()
         except (EOFError, OSError):
@@ -160,8 +160,8 @@ def if_usable(sandbox: Sandbox | None) -> Sandbox | None:
 
 
 def script_command(name: str) -> list[str]:
-    """Runs a module of this folder by its path, which spares it the import of the package."""
-    return [sys.executable, "-P", str(Path(__file__).with_name(name))]
+    """Runs a module of `simulator/` by its path, which spares it the import of the package."""
+    return [sys.executable, "-P", str(Path(__file__).parents[1] / name)]
 
 
 def describe_exit(status: int) -> str:

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from mrm_dist.errors import suggest
+from mrm_dist.simulator.decks.placeholders import Placeholder
 from mrm_dist.simulator.execution import Values
-from mrm_dist.simulator.placeholders import Placeholder
 
 BRACES = ("{{", "}}")
 _UNKNOWN = rb"(?P<unknown>[A-Za-z_\x80-\xff][\w\x80-\xff]{0,200})"

@@ -16,8 +16,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
+from mrm_dist.simulator.decks.files import File, Provided, digest_of, write_file
 from mrm_dist.simulator.execution import RunError
-from mrm_dist.simulator.files import File, Provided, digest_of, write_file
 
 _FICLONE = 0x40049409  # Linux's request to share a file's blocks until one side writes to them
 _BLOCK_BYTES = 1 << 20

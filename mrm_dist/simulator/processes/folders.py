@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.simulator.decks.files import File
 from mrm_dist.simulator.execution import RECORD, Execution, Values
-from mrm_dist.simulator.files import File
 
 
 def create(label: str, runs: Path | None, private: Path) -> Path:

@@ -1,0 +1,1 @@
+"""Where and how a call runs: its folder, its environment, its clock and its process tree."""

@@ -1,0 +1,1 @@
+"""A simulator that is a Python function, in a process of its own or in this one."""
