@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mrm_dist._version import __version__
 from mrm_dist.errors import ContradictionError, InputError, MrmError
+from mrm_dist.posix import require_posix as _require_posix
 
 if TYPE_CHECKING:
     from mrm_dist.analysis.bootstrap.correction import Bootstrap
@@ -55,6 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _require_posix()
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -13,8 +13,10 @@ from distributed import Scheduler, Worker
 
 from benchmarks.rigs.forking import Forked
 from mrm_dist.coordinator.pool.scheduler import new_keys
-from mrm_dist.coordinator.worker.process import LOOPBACK, NO_DASHBOARD, security_of
+from mrm_dist.coordinator.worker.process import LOOPBACK, security_of
 from mrm_dist.store.spool import Spool
+
+NO_DASHBOARD = f"{LOOPBACK}:0"  # Dask binds an HTTP port regardless.
 
 
 class OwnCluster:

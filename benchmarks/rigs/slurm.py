@@ -10,15 +10,23 @@ _SBATCH = """
 busy() {{ echo "sbatch: error: Batch job submission failed: $1" >&2; exit 1; }}
 rm "$state/refuse" 2>/dev/null && busy "Unable to contact slurm controller (connect failure)"
 script=${{@: -1}} id=1
-until mkdir "$state/$id" 2>/dev/null; do id=$((id + 1)); done
-sed -n 's/^#SBATCH -J //p' "$script" >"$state/$id/name"
-SLURM_JOB_ID=$id setsid {launcher} bash "$script" </dev/null >"slurm-$id.out" 2>&1 &
-echo $! >"$state/$id/pid"
+until mkdir "$state/submission-$id" 2>/dev/null; do id=$((id + 1)); done
+cp "$script" "$state/submission-$id/script"
+last=$(sed -n 's/^#SBATCH --array=1-//p' "$script")
+for index in $(seq "${{last:-1}}"); do
+    job=$id${{last:+_$index}}
+    mkdir "$state/$job"
+    sed -n 's/^#SBATCH -J //p' "$script" >"$state/$job/name"
+    env STAND_IN_JOB="$state/$job" SLURM_JOB_ID=$id ${{last:+SLURM_ARRAY_TASK_ID=$index}} \\
+        setsid {launcher} bash "$state/submission-$id/script" </dev/null >"slurm-$job.out" 2>&1 &
+    echo $! >"$state/$job/pid"
+done
 rm "$state/time-out" 2>/dev/null && busy "Socket timed out on send/recv operation"
 echo $id
 """
 _SQUEUE = """
-for job in "$state"/*/; do
+echo >>"$state/listings"
+for job in "$state"/[0-9]*/; do
     grep -qs . "/proc/$(cat "$job/pid" 2>/dev/null || echo 0)/cmdline" &&
         echo "$(basename "$job"),R,$(<"$job/name"),None"
 done
@@ -27,7 +35,7 @@ true
 _SCANCEL = """
 for id; do
     pid=$(<"$state/$id/pid")
-    grep -qsa mrm_dist "/proc/$pid/cmdline" && kill "$pid"
+    grep -qsaF "STAND_IN_JOB=$state/$id" "/proc/$pid/environ" && kill "$pid"
 done
 true
 """
@@ -46,6 +54,7 @@ class StandInSlurm:
         self.path = f"{folder}{os.pathsep}{os.environ['PATH']}"
 
     def submitted(self) -> int:
+        """Jobs, of which an array has several."""
         return len(list(self.state.glob("*/name")))
 
     def running(self) -> list[int]:
@@ -53,7 +62,7 @@ class StandInSlurm:
         found = []
         for file in self.state.glob("*/pid"):
             with contextlib.suppress(OSError, ValueError):
-                job = f"SLURM_JOB_ID={file.parent.name}".encode()
+                job = f"STAND_IN_JOB={file.parent}".encode()
                 pid = int(file.read_text())
                 if job in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):
                     found.append(pid)

@@ -10,6 +10,8 @@
 #SBATCH --ntasks-per-node=16
 #SBATCH --mem-per-cpu=2G
 #SBATCH --time=12:00:00
+# The other nodes go on if one fails:
+#SBATCH --no-kill
 # As many as simulator.cores in the study file:
 #SBATCH --cpus-per-task=1
 

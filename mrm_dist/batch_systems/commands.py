@@ -13,10 +13,13 @@ from mrm_dist.errors import MrmError
 log = logging.getLogger("mrm_dist")
 _T = TypeVar("_T")
 
-_PASSING = re.compile(
+_BUSY = re.compile(
     r"timed? ?out|temporar|try again|busy|not respond|unable to (contact|send)|connect"
-    r"|communicat|transport|zero bytes|is down|standby|max.?submit|would exceed|no job id",
+    r"|communicat|transport|zero bytes|is down|standby",
     re.IGNORECASE,
+)
+_FULL = re.compile(
+    r"max.?submit|would exceed|job (submit )?limit|max\w* number of jobs", re.IGNORECASE
 )
 _LONGEST_PAUSE = 60.0  # seconds
 REFUSALS = 3  # in a row, before one is believed
@@ -26,9 +29,13 @@ class BatchError(MrmError):
     """A command of the batch system failed."""
 
     @property
+    def is_busy(self) -> bool:
+        """Whether it tells of a system that is overloaded or restarting."""
+        return bool(_BUSY.search(str(self)))
+
+    @property
     def is_passing(self) -> bool:
-        """Whether it tells of a system that is busy, restarting or full."""
-        return bool(_PASSING.search(str(self)))
+        return self.is_busy or bool(_FULL.search(str(self)))
 
 
 def run(

@@ -3,21 +3,14 @@
 import os
 import re
 
+from mrm_dist.batch_systems.directives import slurm_options
+
 _KEPT_IN_A_JOB = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT")
 # Filters would hide jobs, and the rest would rename them, multiply them, block or lose their logs.
 _NEVER = re.compile(
     r"S(QUEUE|CANCEL)_\w+|LSB_BJOBS_FORMAT|SBATCH_(ARRAY_INX|ERROR|EXPORT|GET_USER_ENV|INPUT"
     r"|JOB_NAME|MEM_PER_\w+|OUTPUT|REQUEUE|SIGNAL|TIMELIMIT|WAIT)"
 )
-_SHORT_OPTIONS = {
-    "A": "account",
-    "C": "constraint",
-    "G": "gpus",
-    "M": "clusters",
-    "m": "distribution",
-    "p": "partition",
-    "q": "qos",
-}
 
 
 def environment_for(script: str = "") -> dict[str, str]:
@@ -34,10 +27,3 @@ def environment_for(script: str = "") -> dict[str, str]:
         and (not (inside and name.startswith("SLURM_")) or name.startswith(_KEPT_IN_A_JOB))
     }
     return kept | {"OAR_OARSTAT_OUTPUT_FORMAT": "1"}  # the one that names every job
-
-
-def slurm_options(script: str) -> dict[str, str]:
-    """The values of a script's directives, by long name."""
-    lines = " ".join(re.findall(r"^#SBATCH(.*)", script, re.MULTILINE))
-    found = re.findall(r"\s(?:--([\w-]+)|-(\w))(?:[= ]?\s*([^-\s]\S*))?", lines)
-    return {long or _SHORT_OPTIONS.get(short, short): value for long, short, value in found}

@@ -1,7 +1,8 @@
 """The jobs that carry one tag: submitting, listing and cancelling them.
 
 Each job's name is a random tag. So a job can be found even if whoever submitted it never learnt
-its id, and an id that has since gone to another job is never cancelled.
+its id, and a later run never cancels an id that has since gone to another job. Whoever submitted
+a job also knows it by its id, in case the site renames it.
 """
 
 import contextlib
@@ -16,8 +17,10 @@ from functools import partial
 from pathlib import Path
 
 from mrm_dist.batch_systems.commands import BatchError, persistently, run
-from mrm_dist.batch_systems.environment import environment_for, slurm_options
-from mrm_dist.batch_systems.systems import SYSTEMS, Job, number_of
+from mrm_dist.batch_systems.directives import slurm_options
+from mrm_dist.batch_systems.environment import environment_for
+from mrm_dist.batch_systems.systems import SYSTEMS, Job, family_of, number_of
+from mrm_dist.errors import MrmError, listed
 
 
 def new_tag() -> str:
@@ -33,18 +36,18 @@ class Queue:
         self._kind = kind
         self._system = SYSTEMS[kind]
         self._clusters_file = folder / f"{tag}.clusters"
-        self._known: set[str] = set()  # the numbers of the jobs that were submitted or seen
-        self._in_doubt = False  # A command that failed may have submitted its job all the same.
+        self._known: set[str] = set()  # the families of the jobs that were submitted or seen
+        self._last_listed: set[str] | None = None  # the families of all the user's jobs
+        self._keeps_names = False  # A listing has shown the tag.
+        self._failure: BatchError | None = None  # The jobs may have been submitted all the same.
 
     def know(self, jobs: Collection[str]) -> None:
-        self._known.update(map(number_of, jobs))
+        self._known.update(map(family_of, jobs))
 
-    def submit(self, script: Path, after: str | None = None) -> str:
-        """The job's id. After a failure, nothing is submitted until the queue has been searched."""
-        if self._in_doubt:
-            jobs = (job for job in self.mine(self.listing()) if job.state != "over")
-            if job := next((job for job in jobs if job.number not in self._known), None):
-                return self._accept(job.id)
+    def submit(self, script: Path, count: int = 1, after: str | None = None) -> list[str]:
+        """The ids of the script's `count` jobs. After a failure, the queue is searched first."""
+        if self._failure and (jobs := self._search(unanswered=self._failure.is_busy)):
+            return self._accept(jobs)
         text = script.read_text(errors="surrogateescape")
         environment, command = environment_for(text), self._system.submit_command
         arguments = command.format(f"./{script.name}").split()
@@ -55,12 +58,19 @@ class Queue:
             self._note_clusters(",".join(filter(None, named)))
             if after and self._clusters() and (here := os.environ.get("SLURM_CLUSTER_NAME")):
                 arguments.insert(1, f"--clusters={here}")  # where the job that it waits for is
-        self._in_doubt = True
-        # From the script's own folder, so that no path has to pass through a directive.
-        output = run(arguments, environment, script.parent, "" if "{}" in command else text)
-        if found := re.search(self._system.receipt, output, re.MULTILINE):
-            return self._accept(found[1])
-        raise BatchError(f"{arguments[0]} gave no job id: {output.strip()}")
+        try:  # From the script's own folder, so that no path has to pass through a directive.
+            output = run(arguments, environment, script.parent, "" if "{}" in command else text)
+        except BatchError as error:
+            self._failure = error
+            raise
+        with contextlib.suppress(BatchError):
+            if jobs := self._system.read_receipt(output, count) or self._search(unanswered=True):
+                return self._accept(jobs)
+        raise MrmError(
+            f"{arguments[0]} reported no error but gave no job id, and the queue shows no job "
+            f"named {self.tag}, so no more are submitted. Look for them yourself. It said: "
+            f"{output.strip()}"
+        )
 
     def cancel(self, ids: Collection[str]) -> None:
         by_cluster = defaultdict(list)
@@ -90,16 +100,35 @@ class Queue:
                 text = ""
             found = self._system.read_listing(text)
             jobs += [replace(job, id=f"{job.id};{cluster}") for job in found] if cluster else found
+        self._last_listed = {family_of(job.id) for job in jobs}
+        self._keeps_names |= any(job.name == self.tag for job in jobs)
         return jobs
 
     def mine(self, jobs: Collection[Job]) -> list[Job]:
-        return [j for j in jobs if j.name == self.tag or (not j.name and j.number in self._known)]
+        return [job for job in jobs if job.name == self.tag or family_of(job.id) in self._known]
 
-    def _accept(self, job: str) -> str:
-        self._in_doubt = False
-        self.know([job])
-        self._note_clusters(job.partition(";")[2])
-        return job
+    def _search(self, *, unanswered: bool) -> list[str]:
+        """The jobs of a submission that gave no ids."""
+        before = self._last_listed
+        new = [
+            j for j in self.listing() if j.state != "over" and family_of(j.id) not in self._known
+        ]
+        if found := [job.id for job in new if job.name == self.tag]:
+            return found
+        strangers = [j.id for j in new if before is not None and family_of(j.id) not in before]
+        if strangers and unanswered and not self._keeps_names:
+            raise MrmError(
+                f"a submission gave no job id, and job {listed(strangers)} has appeared since "
+                f"under another name than {self.tag}. The site may rename jobs, so no more are "
+                "submitted. Cancel that job unless it is another of yours, and run again"
+            )
+        return []
+
+    def _accept(self, jobs: list[str]) -> list[str]:
+        self._failure = None
+        self.know(jobs)
+        self._note_clusters(jobs[0].partition(";")[2])
+        return jobs
 
     def _clusters(self) -> list[str]:
         try:

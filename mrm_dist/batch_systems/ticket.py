@@ -76,7 +76,7 @@ def submission_failure(database: Path, since: float) -> str | None:
 @lru_cache(maxsize=1)
 def _first_job(ticket: Ticket, period: float) -> Job | None:
     live = [job for job in ticket.queue().jobs(patience=10) or () if job.state != "over"]
-    return min(live, key=lambda job: int(job.number), default=None)
+    return min(live, key=lambda job: (len(job.number), job.number), default=None)
 
 
 def _file(database: Path) -> Path:

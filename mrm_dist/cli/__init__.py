@@ -10,6 +10,7 @@ import click
 from mrm_dist._version import __version__
 from mrm_dist.cli import commands
 from mrm_dist.errors import MrmError
+from mrm_dist.posix import require_posix
 from mrm_dist.text import printable
 
 
@@ -30,6 +31,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            require_posix()
             return super().invoke(ctx)
         except MrmError as error:
             click.echo(f"Error: {printable(str(error))}", err=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,8 @@ from mrm_dist.study.rules import OnError, StopRules
 if TYPE_CHECKING:
     from distributed import Client
 
+_USUAL_WORKERS = 4  # of a batch system
+
 
 @dataclass(frozen=True)
 class Cluster:
@@ -20,16 +23,31 @@ class Cluster:
 
     kind: str = "local"
     workers: int | None = None  # simulator runs at once
+    workers_per_job: int = 1
     walltime: float = 3600.0
-    memory: int | Literal["none"] | None = None  # bytes a job; "none" asks for no amount
+    memory: int | Literal["none"] | None = None  # bytes a worker; "none" asks for no amount
     queue: str | None = None
     account: str | None = None
     interface: str | None = None
     host: str | None = None
+    ports: tuple[int, int] | None = None  # the first and the last that may be listened on
     prologue: Sequence[str] = ()
     directives: Sequence[str] = ()
     coordinator_walltime: float | None = None
     coordinator_directives: Sequence[str] | None = None
+
+    @property
+    def batch_workers(self) -> int:
+        return self.workers or max(_USUAL_WORKERS, self.workers_per_job)
+
+    @property
+    def job_size(self) -> int:
+        """The workers of each job."""
+        return min(self.workers_per_job, self.batch_workers)
+
+    def jobs_for(self, calls: float) -> int:
+        """How many it takes to run so many calls at once, as far as `workers` allows."""
+        return math.ceil(min(calls, self.batch_workers) / self.job_size)
 
 
 @dataclass(frozen=True)

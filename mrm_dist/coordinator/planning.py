@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mrm_dist.coordinator.batch.scripts import refuse_unworkable
 from mrm_dist.coordinator.plan import Cluster, Plan, Remote
 from mrm_dist.errors import InputError
 from mrm_dist.quantities import show_duration
@@ -63,7 +64,9 @@ def make_plan(
     check_rules(opened.problem, plan.rules)
     if file and plan.submits_jobs:
         with naming(file.path):
+            assert isinstance(simulator, Simulator)
             _check_timeout(plan)
+            refuse_unworkable(plan.cluster, simulator)
     return plan
 
 

@@ -1,4 +1,4 @@
-"""What Dask runs in each process of a cluster that mrm-dist starts."""
+"""For the `--preload` of a user's own Dask scheduler and workers."""
 
 from typing import Any
 

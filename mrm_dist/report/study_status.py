@@ -123,7 +123,8 @@ def reader_of(study: Path) -> Iterator[Reader]:
 def take_status(study: Path, reader: Reader) -> Status:
     header, runs, now = reader.header(), reader.runs(), time.time()
     errors = reader.points("error", last=3) if header.summary.errors else []
-    silence = silence_of(database_of(study), runs[-1]) if runs else math.inf
+    database = database_of(study)
+    silence = silence_of(database, runs[-1], reader.stored_format) if runs else math.inf
     alive = bool(runs) and silence <= runs[-1].lease_seconds
     progress = _progress(reader, header.summary, runs[-1], now if alive else None) if runs else []
     return Status(study, header, runs, errors, progress, alive, now, silence if alive else 0.0)

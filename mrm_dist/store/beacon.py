@@ -17,6 +17,7 @@ import psutil
 
 from mrm_dist.errors import InputError
 
+LEASES_OF_PATIENCE = 15  # for a network that is cut, or a scheduler that is down
 _LONGEST_LOOK = 2.0  # seconds; a watcher that was away for longer may have been suspended itself
 
 
@@ -117,7 +118,7 @@ class Beacon:
         file = self.path.open("xb")
         try:
             with file:
-                file.write(self._heading + _count(0))
+                file.write(self._heading + _count(0) + b"%d\n" % os.fstat(file.fileno()).st_ino)
         except OSError:
             self.path.unlink(missing_ok=True)
             raise
@@ -167,6 +168,18 @@ def content_of(path: Path, size: int = 4096) -> bytes | None:
         if error.errno in (errno.ENOENT, errno.ESTALE):
             return None
         raise
+
+
+def is_copy(path: Path, content: bytes) -> bool:
+    """Whether this beacon was made as another file, whose number its last line gives.
+
+    Some network file systems number a file differently on each host, so this may be wrongly true.
+    """
+    *_, made_as, _ = (b"\n" + content).split(b"\n")
+    try:
+        return content.count(b"\n") == 3 and int(made_as) != path.stat().st_ino
+    except (OSError, ValueError):
+        return False
 
 
 def _count(beats: int) -> bytes:

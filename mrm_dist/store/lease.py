@@ -17,6 +17,7 @@ from mrm_dist.store.beacon import (
     Pulse,
     content_of,
     has_ended,
+    is_copy,
     lease_seconds,
     refresh,
 )
@@ -98,13 +99,15 @@ class Lease:
         refresh(path.parent)
         first, pulse, notice = content_of(path), Pulse(), time.monotonic() + 3
         owner = Owner.of(first or b"")
+        # Nobody keeps a copied lease, so that needs only as long a watch as a nameless one.
+        doubtful = owner is None or is_copy(path, first or b"")
         while (content := content_of(path)) is not None and Owner.of(content) == owner:
             pulse.see(content)
-            if pulse.silence > _NAMELESS if owner is None else _is_lost(owner, pulse):
+            if (doubtful and pulse.silence > _NAMELESS) or (owner and _is_lost(owner, pulse)):
                 return content
             if owner and "since" in owner.details and pulse.moved:
                 raise _refusal(self._database, owner.pid, owner.host, owner.details["since"])
-            if owner and time.monotonic() > notice:
+            if owner and not doubtful and time.monotonic() > notice:
                 notice = math.inf
                 _say_why(
                     self._database, owner.pid, owner.host, None if pulse.moved else owner.seconds
@@ -136,21 +139,29 @@ def outwait_first_format(database: Path, last_run: Callable[[], Run | None]) -> 
     return False
 
 
-def silence_of(database: Path, run: Run) -> float:
+def silence_of(database: Path, run: Run, stored_format: str) -> float:
     """For readers, the seconds since a run's coordinator was heard; infinite if it has gone.
 
     A heartbeat that looks old may come from a host whose clock is wrong, so the lease is watched.
+    So it is in what looks like a copy of a running study, whose heartbeat is another file's.
     """
     if _is_over(run):
         return math.inf
-    age = time.time() - run.heartbeat
-    if abs(age) > min(QUIET, run.lease_seconds) and _is_beating(lease_file_of(database), run):
+    age, lease = time.time() - run.heartbeat, lease_file_of(database)
+    if stored_format != "0001" and _looks_copied(lease):
+        return 0.0 if _is_beating(lease, run) else math.inf
+    if abs(age) > min(QUIET, run.lease_seconds) and _is_beating(lease, run):
         return 0.0
     return abs(age)
 
 
-def is_alive(database: Path, run: Run | None) -> bool:
-    return run is not None and silence_of(database, run) <= run.lease_seconds
+def _looks_copied(lease: Path) -> bool:
+    refresh(lease.parent)
+    try:
+        content = content_of(lease)
+    except OSError:
+        return False
+    return content is None or is_copy(lease, content)
 
 
 def _is_beating(path: Path, run: Run) -> bool:

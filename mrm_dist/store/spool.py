@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from mrm_dist.store.beacon import Beacon, Owner, content_of, refresh
+from mrm_dist.store.beacon import Beacon, Owner, content_of, is_copy, refresh
 
 ASIDE = "set-aside"
 _CALL = re.compile(r"([0-9a-f]{12})-(\d{1,12})-([0-9a-f]{12})-(\d{1,12})")
@@ -115,7 +115,7 @@ class Spool:
             self.folder.rmdir()
 
     def light(self, name: CallName, owner: Owner) -> Beacon:
-        return Beacon(self.folder / f"{name}.running", owner, owner.seconds / 12)
+        return Beacon(self.folder / f"{name}.running", owner, owner.seconds / 4)
 
     def put(self, name: CallName, result: Mapping[str, Any], *, sync: bool) -> None:
         part = self.folder / f"{name}.part"
@@ -138,11 +138,11 @@ class Spool:
         return self._has(f"{name}.cancel")
 
     def discard(self, name: CallName) -> None:
-        """Remove all that a call has left, but a half-written result, which is to be reported."""
-        self._remove(name, "json", "cancel", "running")
+        """Remove a call's result, once that is stored."""
+        self._remove(name, "json")
 
     def drop_beacon(self, name: CallName) -> None:
-        """For a call that is given up. If it gives a result after all, that stays to be found."""
+        """For a stray that is over. If it gives a result after all, that stays to be found."""
         self._remove(name, "running", "cancel")
 
     def set_aside(self, file: str) -> None:
@@ -171,9 +171,11 @@ class Spool:
     def _look_at(self, name: CallName, found: Survey) -> None:
         """In this order, because a worker removes its beacon only after leaving the result."""
         try:
-            beacon = content_of(self.folder / f"{name}.running")
+            beacon = content_of(file := self.folder / f"{name}.running")
             owner = Owner.of(beacon or b"")
-            fate = (owner.is_dead, owner.is_suspended) if owner else ()
+            # In a copy of the study's folder, no result will ever come.
+            copied = bool(beacon and owner and owner.is_here and is_copy(file, beacon))
+            fate = (owner.is_dead or copied, owner.is_suspended) if owner else ()
             content = content_of(self.folder / f"{name}.json", _LONGEST)
         except OSError as error:
             found.flawed[Path(error.filename or "").name] = f"cannot be read: {error.strerror}"

@@ -25,6 +25,13 @@ def _memory(given: Any) -> int | str:
         raise ValueError(f'{error}, or be "none"') from None
 
 
+def _ports(given: Any) -> tuple[int, int]:
+    ends = given if isinstance(given, list | tuple) else []
+    if [type(end) for end in ends] != [int, int] or not 0 < ends[0] <= ends[1] < 2**16:
+        raise ValueError("must be the first port and the last, up to 65535, as in [40000, 40100]")
+    return ends[0], ends[1]
+
+
 def _word(given: str) -> str:
     if not re.fullmatch(r"[\w.,:@+/=-]+", given):
         raise ValueError("must be one word, with no space or quote")
@@ -46,12 +53,14 @@ Kind = Literal["local", "slurm", "pbs", "sge", "lsf", "htcondor", "oar"]
 class ClusterTable(Table):
     kind: Annotated[Kind, AnyCase] = "local"
     workers: Count | None = None
+    workers_per_job: Count | None = None
     walltime: Walltime | None = None
     memory: Annotated[int | Literal["none"], BeforeValidator(_memory)] | None = None
     queue: Word | None = None
     account: Word | None = None
     interface: Word | None = None
     host: Word | None = None
+    ports: Annotated[tuple[int, int], BeforeValidator(_ports)] | None = None
     prologue: Texts | None = None
     directives: Directives | None = None
     coordinator_walltime: Walltime | None = None

@@ -79,5 +79,6 @@ def _scripts(plan: Plan, study: Path, flags: list[str]) -> str:
         files = chain.job_files(plan, study, flags, new_tag())
     else:
         click.echo("`mrm submit` needs Slurm or PBS; `mrm run` would submit this:", err=True)
-    files |= scripts.worker_files(plan.cluster, plan.simulator, plan.jobs / new_tag())
+    jobs = plan.cluster.jobs_for(scripts.LONGEST_ARRAY * plan.cluster.job_size)
+    files |= scripts.worker_files(plan.cluster, plan.simulator, plan.jobs / new_tag(), jobs)
     return "\n".join(f"# ---- {name}\n{text}" for name, text in files.items())

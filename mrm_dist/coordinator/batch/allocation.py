@@ -5,7 +5,7 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from distributed import Client
@@ -16,6 +16,7 @@ from mrm_dist.batch_systems.job_queue import new_tag
 from mrm_dist.coordinator.batch.folder import RunFolder
 from mrm_dist.coordinator.batch.network import listening
 from mrm_dist.coordinator.batch.scripts import worker_command
+from mrm_dist.coordinator.limits import allow_workers, require_range
 from mrm_dist.coordinator.plan import Cluster
 from mrm_dist.coordinator.pool.calls import CallTracker
 from mrm_dist.coordinator.pool.dask_pool import DaskPool
@@ -23,6 +24,9 @@ from mrm_dist.coordinator.pool.workers import Report
 from mrm_dist.coordinator.worker.walltime import JOB_END
 from mrm_dist.errors import InputError
 from mrm_dist.simulator import Simulator
+
+# The other workers go on when a node fails, or when one of them is killed or leaves.
+_OUTLIVE_LOSSES = ("--no-kill", "--kill-on-bad-exit=0", "--wait=0")
 
 
 def note_the_end() -> None:
@@ -47,8 +51,14 @@ def allocated_pool(
 ) -> Iterator[DaskPool]:
     """A worker for each of the job's tasks, or for each so many as a call takes."""
     folder = RunFolder(jobs / new_tag())
-    options = ["--overlap", "--kill-on-bad-exit=0", "--wait=0", "--export=ALL", *_shape(simulator)]
-    with listening(cluster, folder) as client, (folder.path / "workers.log").open("w") as output:
+    crews = _workers_by_node(simulator.tasks)
+    require_range(cluster.ports, max(crews))
+    allow_workers(sum(crews))
+    options = [*_OUTLIVE_LOSSES, "--overlap", "--export=ALL", *_shape(simulator, crews)]
+    with (
+        listening(cluster, folder, 1, simulator) as client,
+        (folder.path / "workers.log").open("w") as output,
+    ):
         step = subprocess.Popen(
             ["srun", *options, *worker_command(folder.path)],
             env=_step_environment(simulator.tasks),
@@ -69,29 +79,37 @@ def allocated_pool(
             folder.forget_jobs()
 
 
-def _shape(simulator: Simulator) -> list[str]:
+def _workers_by_node(tasks: int) -> list[int]:
     """A call's ranks share a node with their worker."""
+    listed = os.environ.get("SLURM_TASKS_PER_NODE", "1")  # such as 16(x2),8
+    crews = [
+        int(count) // tasks
+        for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", listed)
+        for _ in range(int(times or 1))
+    ]
+    if not any(crews):
+        raise InputError(
+            f"simulator.tasks is {tasks}, but no node of this job has so many tasks "
+            f"({listed}); raise --ntasks-per-node"
+        )
+    return crews
+
+
+def _shape(simulator: Simulator, crews: Sequence[int]) -> list[str]:
     options = [f"--cpus-per-task={simulator.cores * simulator.tasks}"]
     if simulator.tasks == 1:
         return options
-    listed = os.environ.get("SLURM_TASKS_PER_NODE", "1")  # such as 16(x2),8
-    nodes = [
-        int(tasks) // simulator.tasks
-        for tasks, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", listed)
-        for _ in range(int(times or 1))
-    ]
-    if not any(nodes):
-        raise InputError(
-            f"simulator.tasks is {simulator.tasks}, but no node of this job has so many tasks "
-            f"({listed}); raise --ntasks-per-node"
-        )
-    return [*options, f"--ntasks={sum(nodes)}", f"--nodes={sum(map(bool, nodes))}"]
+    return [*options, f"--ntasks={sum(crews)}", f"--nodes={sum(map(bool, crews))}"]
 
 
 def _step_environment(tasks: int) -> dict[str, str]:
     """Under `--export=NONE`, Slurm would keep the environment from a simulator's `srun` too."""
     clashing = () if tasks == 1 else ("SLURM_NTASKS_PER_NODE", "SLURM_CPUS_PER_TASK")
     kept = {name: value for name, value in os.environ.items() if name not in clashing}
+    # Since Slurm 23.11 this holds the job's cores per task too, and `srun` refuses any other count.
+    resources = kept.pop("SLURM_TRES_PER_TASK", "").split(",")
+    if others := ",".join(item for item in resources if not re.match("cpu[:=]", item)):
+        kept["SLURM_TRES_PER_TASK"] = others
     return kept | {"SLURM_EXPORT_ENV": "ALL"}
 
 

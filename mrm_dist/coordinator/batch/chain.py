@@ -60,7 +60,7 @@ def begin(plan: Plan, study: Path, flags: Sequence[str]) -> str:
     ticket = Ticket(plan.cluster.kind, tag, str(database.resolve()))
     write_ticket(database, ticket)
     try:
-        return persistently(partial(ticket.queue().submit, script), _TRIES)
+        return persistently(partial(ticket.queue().submit, script), _TRIES)[0]
     except MrmError:
         withdraw_ticket(database, ticket, spare_running=False)
         raise
@@ -109,9 +109,10 @@ class _Successor:
     def secure(self) -> str:
         """Its id, once it is the only one: a system may act on a request long after failing it."""
         self.stop_trying()
-        job = self._job or persistently(self._submit, _TRIES)
+        job = self._job or persistently(self._submit, _TRIES)[0]
         queued = [other for other in self._queue.jobs() or () if other.state == "queued"]
-        self._queue.cancel([other.id for other in queued if other.number != number_of(job)])
+        if any(other.number == number_of(job) for other in queued):
+            self._queue.cancel([other.id for other in queued if other.number != number_of(job)])
         return job
 
     def _keep_trying(self) -> None:
@@ -121,9 +122,12 @@ class _Successor:
 
     def _try(self) -> None:
         try:
-            self._job = self._submit()
+            self._job = self._submit()[0]
         except BatchError as error:
             log.warning("The next coordinator job is not queued yet: %s. Trying again.", error)
+        except MrmError as error:  # It may be queued under an id that is not known.
+            log.warning("%s", error)
+            self._job = "unknown"
 
 
 def _stamped(database: Path, ticket: Ticket) -> Ticket:

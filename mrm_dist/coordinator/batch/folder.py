@@ -6,6 +6,7 @@ This module imports no Dask, since every run looks here for what a killed one le
 import contextlib
 import json
 import logging
+import re
 import shutil
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -35,9 +36,15 @@ class RunFolder:
     def _contact(self) -> Path:
         return self.path / "contact.json"
 
+    @property
+    def endings(self) -> Path:
+        """Each job leaves a file here as it ends, which spares the batch system a question."""
+        return self.path / "ended"
+
     def create(self, keys: str) -> None:
         self.path.parent.mkdir(exist_ok=True)
         self.path.mkdir(mode=0o700)
+        self.endings.mkdir()
         self.keys.touch(mode=0o600)
         self.keys.write_text(keys)
 
@@ -67,9 +74,30 @@ class RunFolder:
         """No later run need look for them."""
         self._contact.unlink(missing_ok=True)
 
+    def note_ending(self, job: str, reason: str) -> None:
+        if job:
+            with contextlib.suppress(OSError):
+                draft = self.path / f".ended-{job}"
+                draft.write_text(reason)
+                draft.replace(self.endings / job)
+
+    def take_endings(self) -> dict[str, str]:
+        """The jobs that have ended since the last look, with the reason if they gave one."""
+        found = {}
+        with contextlib.suppress(OSError):
+            for file in self.endings.iterdir():
+                found[file.name] = file.read_text(errors="replace")[:2000]
+                file.unlink()
+        return found
+
     def end_of_log(self, job: str) -> str:
-        """Every batch system puts the job's id in the names of its output files."""
-        files = sorted(self.path.glob(f"*[!0-9]{job}*"))
+        """Every batch system puts the job's id, and any index, in the names of its output files."""
+        pattern = r"(?<!\d){}(?!\d)".format(r"\D".join(re.findall(r"\d+", job)))
+        files = [
+            file
+            for file in sorted(self.path.glob("*"))
+            if re.search(pattern, file.name.replace(self.path.name, ""))
+        ]
         return "".join(file.read_text(errors="replace")[-2000:] for file in files)
 
 

@@ -1,49 +1,44 @@
-"""The scheduler and the workers of a run that spans hosts. Every port they open asks for a key."""
+"""The scheduler of a run that spans hosts, and the address at which its workers find it."""
 
 import contextlib
 import ipaddress
 import logging
 import socket
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from distributed import Client
-from distributed.comm.addressing import get_address_host
-from distributed.utils import get_ip, get_ip_interface
+from distributed.utils import get_ip_interface
 
 from mrm_dist.coordinator.batch.folder import RunFolder
 from mrm_dist.coordinator.plan import Cluster
 from mrm_dist.coordinator.pool.link import address_of
 from mrm_dist.coordinator.pool.scheduler import new_keys, own_scheduler
-from mrm_dist.coordinator.worker.process import serve
 from mrm_dist.errors import InputError
+from mrm_dist.simulator import Simulator
 
 log = logging.getLogger("mrm_dist")
 
 
 @contextlib.contextmanager
-def listening(cluster: Cluster, folder: RunFolder) -> Iterator[Client]:
-    """Start a scheduler with fresh keys, and destroy them at the end."""
-    with own_scheduler(_own_address(cluster), keys := new_keys()) as client:
+def listening(
+    cluster: Cluster, folder: RunFolder, crew: int, simulator: Simulator
+) -> Iterator[Client]:
+    """Start a scheduler with fresh keys, and destroy them at the end. A job has `crew` workers."""
+    with own_scheduler(_own_address(cluster), keys := new_keys(), cluster.ports) as client:
         try:
             folder.create(keys)
             folder.announce(
                 address=address_of(client),
                 interface=cluster.interface,
+                ports=cluster.ports,
+                workers=crew,
+                cores=simulator.tasks * simulator.cores,
                 kind=cluster.kind,
                 folder=str(folder.path),
             )
             yield client
         finally:
             folder.keys.unlink(missing_ok=True)
-
-
-def serve_in_job(contact: Mapping[str, Any], keys: str, wanted: Callable[[], bool]) -> None:
-    """Be a worker for one call at a time."""
-    address, interface = contact["address"], contact["interface"]
-    # Left to itself, Dask would listen on every interface.
-    host = None if interface else get_ip(get_address_host(address))
-    serve(address, keys, wanted, host=host, interface=interface, nthreads=1)
 
 
 def _own_address(cluster: Cluster) -> str:

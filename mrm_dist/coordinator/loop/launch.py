@@ -8,9 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mrm_dist.batch_systems.systems import SYSTEMS
 from mrm_dist.coordinator.batch.folder import clear_earlier_runs
-from mrm_dist.coordinator.batch.scripts import require_jobqueue
+from mrm_dist.coordinator.batch.scripts import check_site
 from mrm_dist.coordinator.loop.heartbeat import Heartbeat
 from mrm_dist.coordinator.loop.rescue import Rescue
 from mrm_dist.coordinator.loop.stopping import StopRequests
@@ -72,8 +71,8 @@ def check_plan(plan: Plan, settings: Settings) -> None:
     if not plan.rules.given().keys() - {"confidence"}:
         raise InputError("nothing would end this run; give a stop rule, such as calls = 200")
     if plan.submits_jobs:
-        require_jobqueue()
-        SYSTEMS[plan.cluster.kind].require()
+        assert isinstance(plan.simulator, Simulator)
+        check_site(plan.cluster, plan.simulator)
     budget, workers = plan.rules.calls, plan.cluster.workers or 0
     each = _CALLS_PER_WORKER["eager" if settings.dispatch == "eager" else settings.strategy]
     if budget and workers > max(budget // each, 4):

@@ -9,19 +9,21 @@ from pathlib import Path
 from types import FrameType
 
 from mrm_dist.store.beacon import refresh
-from mrm_dist.store.lease import is_alive
+from mrm_dist.store.lease import silence_of
 from mrm_dist.store.paths import spool_of, stop_file_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Run
 from mrm_dist.store.spool import Spool
 from mrm_dist.store.writer import Writer
 
+_LOOK = 0.5  # seconds between looks for the file
+
 
 def request_stop(database: Path, now: bool) -> Run | None:
     """Ask the study's coordinator to stop; return its run, or None if there is no live one."""
     with read(database) as reader:
-        run = reader.last_run()
-    if run is None or not is_alive(database, run):
+        run, stored_format = reader.last_run(), reader.stored_format
+    if run is None or silence_of(database, run, stored_format) > run.lease_seconds:
         return None
     stop_file_of(database).write_text(f"{run.id} {'now' if now else 'soon'}\n")
     return run
@@ -78,7 +80,7 @@ class StopRequests:
     def look(self) -> None:
         if self._file is None or time.monotonic() < self._next_look:
             return
-        self._next_look = time.monotonic() + 0.1
+        self._next_look = time.monotonic() + _LOOK
         refresh(self._file.parent)
         with contextlib.suppress(OSError, ValueError):
             run, when = self._file.read_text().split()

@@ -50,7 +50,7 @@ class Origin:
 @dataclass
 class _Stray:
     patience: float  # seconds that it may stay out of sight
-    shelf: AnySpool | None = None
+    spool: AnySpool | None = None
     seen: float = field(default_factory=time.monotonic)
     pulse: Pulse = field(default_factory=Pulse)
     details: dict[str, str] = field(default_factory=dict)  # its `job` and its `worker`
@@ -78,6 +78,7 @@ class CallTracker:
         self._attached: set[CallName] = set()
         self._strays: dict[CallName, _Stray] = {}
         self._settled: set[CallName] = set()
+        self._strayed: set[CallName] = set()  # those of them whose files are not yet discarded
         self._given_up: dict[CallName, bytes] = {}  # Every worker of a host may show this beacon.
         self._count: Counter[int] = Counter()  # of the calls of each point
         self._found: list[int] = []
@@ -117,7 +118,7 @@ class CallTracker:
 
     def has_far_strays(self) -> bool:
         """Whether any is followed only through a worker, or has not been seen yet."""
-        return any(stray.shelf != self.spool for stray in self._strays.values())
+        return any(stray.spool != self.spool for stray in self._strays.values())
 
     def begin(self, point_id: int, values: Values) -> CallName:
         name = CallName(self.run, point_id, digest(dict(values)), next(self._numbers))
@@ -125,12 +126,12 @@ class CallTracker:
         self._count[point_id] += 1
         return name
 
-    def arrive(self, name: CallName, execution: Execution, shelf: AnySpool | None) -> None:
+    def arrive(self, name: CallName, execution: Execution, spool: AnySpool | None) -> None:
         """Take a call's own report."""
         if execution.cancelled and self.has_the_study():
             self.grant_permit()  # Its worker may have declined it because the spool was deleted.
         if name in self._attached or name in self._strays:
-            self._end(name, None if execution.cancelled else execution, shelf)
+            self._end(name, None if execution.cancelled else execution, spool)
 
     def detach(self, name: CallName, patience: float, **details: str) -> None:
         self._attached.discard(name)
@@ -140,14 +141,14 @@ class CallTracker:
     def hold(self) -> None:
         """While the cluster is out of reach, it means nothing that a call is out of sight."""
         for stray in self._strays.values():
-            if stray.shelf != self.spool:
+            if stray.spool != self.spool:
                 stray.seen = time.monotonic()
 
     def cancel(self, point_id: int) -> None:
         """Ask a point's strays to end."""
         for name, stray in self._strays.items():
-            if name.point == point_id and (shelf := stray.shelf or self.spool):
-                shelf.cancel(name)
+            if name.point == point_id and (spool := stray.spool or self.spool):
+                spool.cancel(name)
 
     def end_all(self) -> None:
         self.outlive = False
@@ -167,27 +168,28 @@ class CallTracker:
             if now - stray.seen > stray.patience:
                 self._end(name, None, None)
         took = time.monotonic() - now
-        self._next_look = now + max(_PAUSE if self._strays else self.patience / 30, 10 * took)
+        self._next_look = now + max(_PAUSE if self._strays else self.patience / 4, 10 * took)
 
-    def take_in(self, survey: Survey, shelf: AnySpool) -> None:
+    def take_in(self, survey: Survey, spool: AnySpool) -> None:
         if not ((survey.calls or survey.flawed or survey.leftovers) and self.has_the_study()):
             return
         for name in set(survey.leftovers) - self._strays.keys():
-            shelf.drop_beacon(name)
+            spool.drop_beacon(name)
         for file, flaw in survey.flawed.items():
-            self._set_aside(file, flaw, shelf)
+            self._set_aside(file, flaw, spool)
         for name, seen in survey.calls.items():
             if name in self._attached or (seen.beacon and seen.beacon == self._given_up.get(name)):
                 continue
             if name in self._settled:
                 if name not in self._handed_names():
-                    shelf.discard(name)
+                    spool.discard(name)
+                    spool.drop_beacon(name)
             elif self._belongs(name):
-                self._follow(name, seen, shelf)
+                self._follow(name, seen, spool)
             elif seen.result is None:
-                shelf.drop_beacon(name)
+                spool.drop_beacon(name)
             else:
-                self._set_aside(f"{name}.json", "is not of this study", shelf)
+                self._set_aside(f"{name}.json", "is not of this study", spool)
 
     def found(self) -> Iterator[int]:
         """The points whose strays have come to light."""
@@ -203,8 +205,11 @@ class CallTracker:
 
     def acknowledge(self) -> None:
         """All that was collected is in the database."""
-        for name, shelf in self._handed:
-            shelf.discard(name)
+        for name, spool in self._handed:
+            spool.discard(name)
+            if name in self._strayed or not self.outlive:  # Any other has tidied up itself.
+                self._strayed.discard(name)
+                spool.drop_beacon(name)
         self._handed.clear()
 
     def spooled(self) -> set[int]:
@@ -232,10 +237,10 @@ class CallTracker:
         arguments = self._origin.arguments(name.point)
         return arguments is not None and digest(dict(arguments)) == name.inputs
 
-    def _follow(self, name: CallName, seen: SpooledCall, shelf: AnySpool) -> None:
+    def _follow(self, name: CallName, seen: SpooledCall, spool: AnySpool) -> None:
         execution = _execution_of(seen.result) if seen.result else None
         if seen.result and execution is None:
-            self._set_aside(f"{name}.json", "is not in the form that this version writes", shelf)
+            self._set_aside(f"{name}.json", "is not in the form that this version writes", spool)
             return
         if name not in self._strays:
             self._strays[name] = _Stray(GRACE)
@@ -245,38 +250,39 @@ class CallTracker:
         if execution is not None:
             # An error says nothing of a simulator that has been changed since.
             stands = execution.error is None or name.run in self._same_code
-            self._end(name, execution if stands else None, shelf)
+            self._end(name, execution if stands else None, spool)
             return
         owner = seen.owner
-        stray.shelf, stray.seen = shelf, time.monotonic()
-        stray.patience = GRACE if shelf == self.spool else self.patience
+        stray.spool, stray.seen = spool, time.monotonic()
+        stray.patience = GRACE if spool == self.spool else self.patience
         stray.details = owner.details if owner else stray.details
         stray.pulse.see(seen.beacon)
         silent = stray.pulse.silence > (owner.seconds if owner else GRACE)
         known_alive = seen.suspended or stray.details.get("job") in self.vouched
         if seen.dead or (silent and not known_alive):
-            shelf.drop_beacon(name)
+            spool.drop_beacon(name)
             self._given_up[name] = seen.beacon
             self._end(name, None, None)
 
-    def _end(self, name: CallName, execution: Execution | None, shelf: AnySpool | None) -> None:
+    def _end(self, name: CallName, execution: Execution | None, spool: AnySpool | None) -> None:
         self._attached.discard(name)
-        self._strays.pop(name, None)
+        if self._strays.pop(name, None) and spool is not None:
+            self._strayed.add(name)
         self._count[name.point] -= 1
-        if shelf is not None:
+        if spool is not None:
             self._settled.add(name)
-            self._unstored.append((name, shelf))
+            self._unstored.append((name, spool))
         if not self._count[name.point]:
             del self._count[name.point]
         # If the point has another call under way, only a result settles it.
         if name.point not in self._count or (execution and execution.error is None):
             self._reports.append(Report(name.point, execution))
 
-    def _set_aside(self, file: str, flaw: str, shelf: AnySpool) -> None:
-        shelf.set_aside(file)
+    def _set_aside(self, file: str, flaw: str, spool: AnySpool) -> None:
+        spool.set_aside(file)
         if file not in self._reported_files:
             self._reported_files.add(file)
-            where = self.spool.folder if self.spool and shelf == self.spool else "a worker's spool"
+            where = self.spool.folder if self.spool and spool == self.spool else "a worker's spool"
             log.warning("%r in %s %s. It is not counted; see %s there.", file, where, flaw, ASIDE)
 
 

@@ -13,7 +13,7 @@ from mrm_dist.coordinator.plan import Plan, Remote
 from mrm_dist.coordinator.pool.calls import CallTracker
 from mrm_dist.coordinator.pool.dask_pool import DaskPool
 from mrm_dist.coordinator.pool.link import OwnClient
-from mrm_dist.coordinator.pool.local import default_workers, local_client
+from mrm_dist.coordinator.pool.local import local_client, local_workers
 from mrm_dist.errors import MrmError
 from mrm_dist.simulator import Simulator
 
@@ -30,10 +30,14 @@ def dask_workers(
             yield pool
         return
     limit, threads = plan.cluster.workers, simulator.cores * simulator.tasks
+    cluster: contextlib.AbstractContextManager[Client]
     if plan.client is None:
-        limit, threads = limit or default_workers(threads), 1
+        limit = local_workers(limit, simulator)
+        cluster, threads = local_client(limit, threads, plan.cluster.ports), 1
+    else:
+        cluster = dask_client(plan.client, limit)
     with (
-        dask_client(plan.client, limit) as client,
+        cluster as client,
         contextlib.closing(DaskPool(client, simulator, calls, limit, threads)) as pool,
     ):
         yield pool
@@ -44,7 +48,7 @@ def dask_client(
 ) -> contextlib.AbstractContextManager[Client]:
     """With none given, that of a new cluster on this machine. The caller's own stays open."""
     if given is None:
-        return local_client(workers or default_workers(1))
+        return local_client(workers)
     return _connect(given) if isinstance(given, Remote) else contextlib.nullcontext(given)
 
 

@@ -8,7 +8,7 @@ import pickle
 import queue
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent import futures
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +17,15 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from mrm_dist.coordinator.pool.calls import GRACE, AnySpool, CallTracker
-from mrm_dist.coordinator.pool.link import LEASES_OF_PATIENCE, SchedulerLink
-from mrm_dist.coordinator.pool.roster import KnownWorker, Roster
+from mrm_dist.coordinator.pool.link import SchedulerLink
+from mrm_dist.coordinator.pool.roster import Roster
+from mrm_dist.coordinator.pool.slots import KnownWorker, Slot
 from mrm_dist.coordinator.pool.workers import Report, Values
 from mrm_dist.coordinator.worker import task
 from mrm_dist.errors import MrmError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Execution, Simulator
+from mrm_dist.store.beacon import LEASES_OF_PATIENCE
 from mrm_dist.store.spool import CallName, Spool
 
 _CHECK = 0.25  # seconds between looks for calls that have lost their worker
@@ -31,8 +33,7 @@ _CHECK = 0.25  # seconds between looks for calls that have lost their worker
 
 @dataclass(frozen=True)
 class _Task:
-    worker: str
-    member: KnownWorker
+    slot: Slot
     future: Future[Any]
 
 
@@ -71,22 +72,29 @@ class DaskPool:
         self._limit = limit
         self._events: queue.SimpleQueue[tuple[str, str, bool]] = queue.SimpleQueue()
         self._link = SchedulerLink(client, calls.run, self._events.put)
-        self._roster = Roster(self._link, calls, threads)
-        self._taken = 0
+        self._roster = Roster(self._link, calls, simulator, threads)
+        self._reserved: dict[str, Slot] = {}  # by name
         self._tasks: dict[CallName, _Task] = {}
         self._surveys: dict[str, futures.Future[Any]] = {}  # by worker
         self._errands: list[futures.Future[Any]] = []
         self._next_check = 0.0
         self._deserted: float | None = time.time()  # since when there has been no worker
 
+    @property
+    def address(self) -> str:
+        """The scheduler's."""
+        return self._link.address
+
+    @property
+    def workers(self) -> Collection[KnownWorker]:
+        return self._roster.workers.values()
+
     def close(self) -> None:
         """Leave the cluster as it was found, but for the calls that are to outlive this run."""
-        calls, members = self._calls, list(self._roster.members)
+        calls, workers = self._calls, list(self._roster.workers)
         futures.wait(self._errands, timeout=5)
         retire = partial(task.retire, calls.run, end_calls=not calls.outlive, study=calls.study)
-        if members:
-            done = self._link.ask(lambda c: c.run(retire, workers=members, on_error="ignore"))
-            futures.wait([done], timeout=5)
+        futures.wait([self._link.run_on_all(workers, retire)], timeout=5)
         with contextlib.suppress(Exception):  # The cluster may be what went wrong.
             for running in self._tasks.values():
                 running.future.release()
@@ -95,46 +103,54 @@ class DaskPool:
     def expect(self, calls: float, seconds: float) -> None:
         """A cluster of a fixed size has nothing to adjust."""
 
+    def run_on(self, worker: KnownWorker, function: Callable[..., Any], *given: Any) -> Any:
+        return self._link.run(worker.address, function, *given).result()
+
+    def idle(self) -> int:
+        free = len(self._roster.slots.free) * self._roster.is_mustered
+        busy = len(self._reserved) + len(self._tasks) + self._calls.strays
+        return free if self._limit is None else max(min(free, self._limit - busy), 0)
+
     def reserve(self) -> str | None:
-        full = self._limit is not None and self._taken + self._calls.strays >= self._limit
-        if full or not self._roster.is_mustered:
+        if not self.idle() or (slot := self._best_free_slot()) is None:
             return None
-        strays, members = Counter(self._calls.stray_details("worker")), self._roster.members
-        free = [a for a, m in members.items() if m.taken + strays[a] < m.slots and self._suits(m)]
-        if not free:
-            return None
-        worker = min(free, key=lambda address: members[address].taken)
-        members[worker].taken += 1
-        self._taken += 1
-        return worker
+        self._roster.slots.take(slot)
+        self._reserved[name := f"{slot.worker.address} {slot.number}"] = slot
+        return name
 
     def release(self, worker: str) -> None:
-        self._free(self._roster.members.get(worker))
+        self._roster.slots.give_back(self._reserved.pop(worker))
 
     def host(self, worker: str) -> str:
-        return self._roster.members[worker].host
+        return self._reserved[worker].worker.about.host
 
     def start(self, worker: str, point_id: int, values: Values) -> None:
-        calls, member = self._calls, self._roster.members.get(worker)
-        name = calls.begin(point_id, values)
-        if member is not None:
-            spool = calls.spool if member.sees_spool else None
-            simulator = None if member.equipped else self._simulator
-            order = task.Assignment(
-                name, dict(values), calls.study, spool, calls.patience, simulator
+        calls, slot = self._calls, self._reserved.pop(worker)
+        name, known = calls.begin(point_id, values), slot.worker
+        if self._is_present(known):
+            assigned = task.Assignment(
+                name=name,
+                values=dict(values),
+                study=calls.study,
+                spool=calls.spool if known.about.sees_spool else None,
+                lease_seconds=calls.patience,
+                simulator=None if known.equipped else self._simulator,
+                slot=slot.name,
+                variables=slot.variables,
             )
             # As bytes, the user's values are safe from Dask's search of arguments for task keys.
-            future = self._link.submit(worker, f"mrm-{name}", task.execute, pickle.dumps(order))
+            given = pickle.dumps(assigned)
+            future = self._link.submit(known.address, f"mrm-{name}", task.execute, given)
             if future is not None:
-                self._tasks[name] = _Task(worker, member, future)
+                self._tasks[name] = _Task(slot, future)
                 return
-        self._free(member)
+        self._roster.slots.give_back(slot)
         calls.detach(name, 0)
 
     def cancel(self, point_id: int) -> None:
         for name, running in self._tasks.items():
             if name.point == point_id:
-                self._errand(running.worker, task.cancel, name)
+                self._errand(running.slot.worker.address, task.cancel, name)
 
     def collect(self, timeout: float) -> list[Report]:
         with contextlib.suppress(queue.Empty):
@@ -153,51 +169,72 @@ class DaskPool:
                 self._next_check = time.monotonic() + _CHECK
                 self._detach_lost()
                 self._follow_far_strays()
+                if (trouble := self._roster.trouble()) and not self._may_yet_work():
+                    raise MrmError(f"no worker can take a call. {trouble}")
         return self._calls.collect()
 
     def activity(self) -> dict[str, Any]:
-        slots = sum(member.slots for member in self._roster.members.values())
+        slots = self._roster.slots.count
         self._deserted = None if slots else self._deserted or time.time()
         return {"workers": min(slots, self._limit or slots), "no_workers_since": self._deserted}
 
-    def _suits(self, member: KnownWorker) -> bool:
-        return not member.retired
+    def _suits(self, worker: KnownWorker) -> bool:
+        return True
 
-    def _free(self, member: KnownWorker | None) -> None:
-        self._taken -= 1
-        if member is not None:
-            member.taken = max(member.taken - 1, 0)
+    def _may_yet_work(self) -> bool:
+        return bool(self._calls.under_way)
+
+    def _is_present(self, worker: KnownWorker) -> bool:
+        return self._roster.workers.get(worker.address) is worker
+
+    def _best_free_slot(self) -> Slot | None:
+        """One of the least busy worker; among equals the last used, whose simulator is loaded."""
+        strays = Counter(self._calls.stray_details("worker"))
+        held, best = set(self._calls.stray_details("slot")), None
+        for slot in reversed(self._roster.slots.free):
+            worker = slot.worker
+            full = worker.taken + strays[worker.address] >= len(worker.slots)
+            if full or (held and slot.name in held) or not self._suits(worker):
+                continue
+            if not worker.taken:
+                return slot
+            if best is None or worker.taken < best.worker.taken:
+                best = slot
+        return best
 
     def _hear(self, text: str, report: str, shared: bool) -> None:
         name, execution = CallName.of(text), Execution(**json.loads(report))
         assert name is not None
         if running := self._tasks.pop(name, None):
-            running.member.equipped |= not execution.cancelled
-            self._free(running.member)
-        shelf: AnySpool | None = self._calls.spool if shared else None
+            running.slot.worker.equipped |= not execution.cancelled
+            self._roster.slots.give_back(running.slot)
+        spool: AnySpool | None = self._calls.spool if shared else None
         if running and self._calls.study and not (shared or execution.cancelled):
-            shelf = self._spool_of(running.worker)
-        self._calls.arrive(name, execution, shelf)
+            spool = self._spool_of(running.slot.worker.address)
+        self._calls.arrive(name, execution, spool)
 
     def _detach(self, name: CallName, patience: float) -> None:
-        running = self._tasks.pop(name)
-        running.member.equipped = False
-        self._free(running.member)
-        self._calls.detach(name, patience, job=running.member.job or "", worker=running.worker)
+        slot = self._tasks.pop(name).slot
+        slot.worker.equipped = False
+        self._roster.slots.give_back(slot)
+        details = {"job": slot.worker.job, "worker": slot.worker.address, "slot": slot.name}
+        self._calls.detach(name, patience, **details)
 
     def _detach_lost(self) -> None:
         for name, running in list(self._tasks.items()):
-            if running.future.status == "error":
+            worker, status = running.slot.worker, running.future.status
+            if status == "error":
                 error = running.future.exception()
                 if not isinstance(error, KilledWorker):
-                    raise MrmError(f"{running.worker} could not run the simulator: {error!r}")
-            if running.worker not in self._roster.members or running.future.done():
+                    raise MrmError(f"{worker.address} could not run the simulator: {error!r}")
+            if status != "pending" or not self._is_present(worker):
                 self._detach(name, GRACE)
 
     def _lose_all(self) -> None:
         """A worker that cannot see the study's folder has to come back to be heard."""
         for name, running in list(self._tasks.items()):
-            self._detach(name, GRACE if running.member.sees_spool else self._calls.patience)
+            sees_spool = running.slot.worker.about.sees_spool
+            self._detach(name, GRACE if sees_spool else self._calls.patience)
         self._roster.clear()
         self._surveys.clear()
 
@@ -217,8 +254,8 @@ class DaskPool:
                 if not (answer.cancelled() or answer.exception()):
                     self._calls.take_in(answer.result(), self._spool_of(worker))
         if self._calls.study and self._calls.has_far_strays() and not self._surveys:
-            members = self._roster.members.items()
-            for worker in {m.host: a for a, m in members if not m.sees_spool}.values():
+            blind = [w for w in self.workers if not w.about.sees_spool]
+            for worker in {w.about.host: w.address for w in blind}.values():
                 self._surveys[worker] = self._link.run(worker, task.survey, self._calls.study)
 
     def _spool_of(self, worker: str) -> _FarSpool:

@@ -3,17 +3,23 @@
 import asyncio
 import contextlib
 import logging
+import pickle
+import queue
+import secrets
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
-from distributed import Client
+from distributed import Client, wait
+
+from mrm_dist.coordinator.pool.scheduler import DEPARTURES, OwnScheduler
+from mrm_dist.coordinator.worker import errands
 
 log = logging.getLogger("mrm_dist")
 
-LEASES_OF_PATIENCE = 15  # for a network that is cut, or a scheduler that is down
 _ANSWER_SECONDS = 60
 
 
@@ -40,6 +46,9 @@ class SchedulerLink:
         self._topic = topic
         self._handler = handler
         self._dialled: Future[Client | None] | None = None
+        self._is_own = isinstance(getattr(client.cluster, "scheduler", None), OwnScheduler)
+        self._detours: set[str] = set()  # workers of another's scheduler that take errands
+        self._departed: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._stream = self._subscribe()
 
     def has_broken(self) -> bool:
@@ -50,6 +59,7 @@ class SchedulerLink:
         if self.client.status == "running" and self.client.scheduler_comm is self._stream:
             return False
         self.down_since = time.monotonic()
+        self._detours.clear()
         log.warning("The Dask scheduler is out of reach. Running calls go on; trying again.")
         return True
 
@@ -71,9 +81,51 @@ class SchedulerLink:
         """Unlike a task, this needs none of the worker's threads to be free."""
 
         async def question(client: Client) -> Any:
-            return (await client.run(function, *given, workers=[worker]))[worker]
+            if self.connects_to(worker):
+                return (await client.run(function, *given, workers=[worker]))[worker]
+            (answer,) = await _send_errand(client, [worker], partial(function, *given))
+            if answer is None:
+                self._detours.discard(worker)
+                raise ConnectionError
+            if isinstance(result := pickle.loads(answer), Exception):
+                raise result
+            return result
 
         return self.ask(question)
+
+    def run_on_all(self, workers: Sequence[str], errand: Callable[[], None]) -> Future[Any]:
+        """Whatever goes wrong on any of them is ignored."""
+
+        async def question(client: Client) -> None:
+            if relayed := [worker for worker in workers if not self.connects_to(worker)]:
+                await _send_errand(client, relayed, errand)
+            if direct := [worker for worker in workers if self.connects_to(worker)]:
+                await client.run(errand, workers=direct, on_error="ignore")
+
+        return self.ask(question)
+
+    def connects_to(self, worker: str) -> bool:
+        """Whether `run` has the scheduler open a connection to this worker."""
+        return not (self._is_own or worker in self._detours)
+
+    def make_detour(self, worker: str) -> Future[None]:
+        """Teach a user's scheduler and its worker to do without that connection."""
+
+        async def question(client: Client) -> None:
+            await client.run_on_scheduler(errands.relay_errands)
+            key = f"mrm-detour-{secrets.token_hex(8)}"
+            lesson = client.submit(errands.accept_errands, key=key, workers=[worker])
+            await wait(lesson)
+            if lesson.status != "finished":
+                raise await lesson.exception() or ConnectionError()
+            self._detours.add(worker)
+
+        return self.ask(question)
+
+    def departures(self) -> Iterator[str]:
+        """The workers that have left mrm-dist's own scheduler."""
+        while not self._departed.empty():
+            yield self._departed.get()
 
     def submit(self, worker: str, key: str, function: Callable[[bytes], None], given: bytes) -> Any:
         """The task's future, or None if the link has just broken."""
@@ -91,6 +143,8 @@ class SchedulerLink:
         elif self.down_since is None:
             with contextlib.suppress(Exception):
                 self.client.unsubscribe_topic(self._topic)
+                if self._is_own:
+                    self.client.unsubscribe_topic(DEPARTURES)
 
     def _mend(self) -> None:
         """Dask's client tries again by itself, but only for a while, and some errors stop it."""
@@ -120,6 +174,8 @@ class SchedulerLink:
         stream = self.client.scheduler_comm
         with contextlib.suppress(Exception):  # It has broken again, which the next look will show.
             self.client.subscribe_topic(self._topic, lambda event: self._handler(event[1]))
+            if self._is_own:
+                self.client.subscribe_topic(DEPARTURES, lambda event: self._departed.put(event[1]))
         return stream
 
     def _dial(self, answer: Future[Client | None]) -> None:
@@ -130,6 +186,10 @@ class SchedulerLink:
             shared = {"security": self._given.security, "loop": self._given.loop}
             client = OwnClient(self.address, timeout=10, set_as_default=False, **shared)
         answer.set_result(client)
+
+
+def _send_errand(client: Any, workers: Sequence[str], errand: Callable[[], Any]) -> Any:
+    return client.scheduler.mrm_errand(workers=workers, errand=pickle.dumps(errand))
 
 
 def _close_later(client: Client | None) -> None:

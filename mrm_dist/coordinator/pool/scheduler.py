@@ -2,16 +2,42 @@
 
 import datetime
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import dask.config
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from distributed import Client, LocalCluster
+from distributed import Client, Scheduler, SpecCluster
 
-from mrm_dist.coordinator.worker.process import DASK_SETTINGS, NO_DASHBOARD, PRELOAD, security_of
+from mrm_dist.coordinator.limits import Ports, free_ports
+from mrm_dist.coordinator.worker.errands import relay_errands
+from mrm_dist.coordinator.worker.process import DASK_SETTINGS, security_of
+
+DEPARTURES = "mrm-departures"  # the topic that has the address of each worker that leaves
+
+
+class OwnScheduler(Scheduler):
+    """It opens no connection, and listens on one port."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(dashboard=False, **options)
+        relay_errands(self)
+
+    def start_http_server(self, *_: Any, **__: Any) -> None:
+        """Dask would open this port even with no dashboard, and it asks for no key."""
+
+    def log_event(self, topic: str | Collection[str], msg: Any) -> None:
+        super().log_event(topic, msg)
+        if topic == "all" and msg.get("action") == "remove-worker":
+            super().log_event(DEPARTURES, msg["worker"])
+
+    def worker_send(self, worker: str, msg: dict[str, Any]) -> None:
+        """These workers exchange no data, so a thousand need not each hear of every departure."""
+        if msg["op"] != "remove-worker":
+            super().worker_send(worker, msg)
 
 
 def new_keys() -> str:
@@ -34,16 +60,16 @@ def new_keys() -> str:
 
 
 @contextmanager
-def own_scheduler(host: str, keys: str) -> Iterator[Client]:
+def own_scheduler(host: str, keys: str, ports: Ports | None = None) -> Iterator[Client]:
+    security, (port,) = security_of(keys), free_ports(host, ports, 1)
+    options = {"host": host, "port": port, "protocol": "tls", "security": security}
     with (
         dask.config.set(DASK_SETTINGS),
-        LocalCluster(
-            n_workers=0,
-            host=host,
-            security=security_of(keys),
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": NO_DASHBOARD, "preload": PRELOAD},
+        SpecCluster(
+            scheduler={"cls": OwnScheduler, "options": options},
+            security=security,
             silence_logs=logging.CRITICAL,
+            scheduler_sync_interval=3600,
         ) as scheduler,
         Client(scheduler, set_as_default=False) as client,
     ):

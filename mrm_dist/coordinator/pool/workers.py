@@ -24,6 +24,9 @@ class Workers(Protocol):
     def expect(self, calls: float, seconds: float) -> None:
         """At most so many calls are running or still to come, and each may take so long."""
 
+    def idle(self) -> int:
+        """How many more calls could start now, if they had points."""
+
     def reserve(self) -> str | None:
         """Name a worker with a free slot, which stays taken until `start` or `release`."""
 
@@ -59,6 +62,9 @@ class InProcess:
 
     def expect(self, calls: float, seconds: float) -> None:
         """There is nothing to adjust."""
+
+    def idle(self) -> int:
+        return len(self._free)
 
     def reserve(self) -> str | None:
         return self._free.pop() if self._free else None

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import random
 import signal
 import socket
 import sys
@@ -17,17 +18,19 @@ import dask.config
 from distributed import Security, Worker
 from distributed.comm.addressing import get_address_host_port
 
-from mrm_dist.coordinator.pool.link import LEASES_OF_PATIENCE
+from mrm_dist.coordinator.limits import Ports
 from mrm_dist.coordinator.worker import task
-from mrm_dist.store.beacon import lease_seconds
+from mrm_dist.coordinator.worker.errands import accept_errands
+from mrm_dist.coordinator.worker.hardware import pin
+from mrm_dist.store.beacon import LEASES_OF_PATIENCE, lease_seconds
 
 LOOPBACK = "127.0.0.1"
-NO_DASHBOARD = f"{LOOPBACK}:0"  # Dask binds an HTTP port regardless, until the preload shuts it.
-PRELOAD = ["mrm_dist.coordinator.preload"]
 # What a run depends on, whatever the user's own Dask configuration says.
 DASK_SETTINGS: dict[str, Any] = {
     "scheduler-address": None,
     "distributed.comm.tls.ciphers": None,
+    "distributed.scheduler.active-memory-manager.start": False,  # Workers hold no data.
+    "distributed.scheduler.allowed-failures": 0,  # The next worker may get a lost one's address.
     "distributed.scheduler.blocked-handlers": [],
     "distributed.scheduler.contact-address": None,
     "distributed.scheduler.http.routes": [],
@@ -40,9 +43,25 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "60s",
     "distributed.admin.tick.interval": "500ms",  # An idle worker should leave its core alone.
 }
-_FIRST_PATIENCE = 60.0  # seconds
+_JOINING = 60.0  # seconds allowed for that
+
+
+class OwnWorker(Worker):
+    """It has one connection, its own to the scheduler, on which TCP itself notices a silence."""
+
+    def __init__(self, address: str, keys: str, ports: Ports | None = None, **options: Any) -> None:
+        # In any order, so that the workers of one host seldom try the same port.
+        choice = list(range(ports[0], ports[1] + 1)) if ports else [0]
+        random.shuffle(choice)
+        options |= {"port": choice, "security": security_of(keys), "heartbeat_interval": "30d"}
+        super().__init__(address, memory_limit=0, death_timeout=_JOINING, **options)
+        accept_errands(self)
+
+    def start_http_server(self, *_: Any, **__: Any) -> None:
+        """Dask would open this port even with no dashboard, and it asks for no key."""
 
 
 def security_of(keys: str) -> Security:
@@ -61,12 +80,10 @@ def serve(address: str, keys: str, wanted: Callable[[], bool], **options: Any) -
     """
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=_leave_now).start())
     with dask.config.set(DASK_SETTINGS):
-        if not _answers(address, _FIRST_PATIENCE, lambda: True):
-            sys.exit(f"The coordinator at {address} has gone, or this host cannot reach it.")
         asyncio.run(_work(address, keys, options))
         task.wait_for_calls()
         patience = LEASES_OF_PATIENCE * lease_seconds()
-        while wanted() and _answers(address, patience, wanted):
+        while wanted() and answers(address, patience, wanted):
             with contextlib.suppress(OSError, RuntimeError):  # It has gone again.
                 asyncio.run(_work(address, keys, options))
             task.wait_for_calls()
@@ -77,26 +94,20 @@ def serve(address: str, keys: str, wanted: Callable[[], bool], **options: Any) -
 def serve_locally() -> NoReturn:
     """The keys come through standard input, so that they are never in a file."""
     given = json.load(sys.stdin)
-    serve(given["address"], given["keys"], lambda: False, host=LOOPBACK, nthreads=given["threads"])
+    address = given.pop("address")
+    pin(given.pop("cores"))
+    if answers(address, _JOINING, lambda: True):
+        serve(address, given.pop("keys"), lambda: False, host=LOOPBACK, **given)
+    sys.exit(f"The coordinator at {address} has gone.")
 
 
 async def _work(address: str, keys: str, options: dict[str, Any]) -> None:
-    with tempfile.TemporaryDirectory(prefix="mrm-dask-") as scratch:
-        async with Worker(
-            address,
-            security=security_of(keys),
-            memory_limit=0,
-            death_timeout=_FIRST_PATIENCE,
-            local_directory=scratch,
-            dashboard=False,
-            dashboard_address=NO_DASHBOARD,
-            preload=PRELOAD,
-            **options,
-        ) as worker:
+    with tempfile.TemporaryDirectory(prefix="mrm-dask-") as folder:
+        async with OwnWorker(address, keys, local_directory=folder, **options) as worker:
             await worker.finished()
 
 
-def _answers(address: str, seconds: float, wanted: Callable[[], bool]) -> bool:
+def answers(address: str, seconds: float, wanted: Callable[[], bool]) -> bool:
     """A refusal comes from the scheduler's own host, and so means that the scheduler has gone."""
     deadline = time.monotonic() + seconds
     while wanted() and time.monotonic() < deadline:

@@ -21,22 +21,28 @@ from distributed import Worker, get_worker
 from distributed.core import Status
 
 from mrm_dist.coordinator.worker import walltime
-from mrm_dist.simulator import Execution, Runner
+from mrm_dist.coordinator.worker.hardware import Gpus
+from mrm_dist.simulator import Execution, RunError, Runner, Simulator
 from mrm_dist.store.beacon import Owner
 from mrm_dist.store.spool import CallName, Spool, Survey
 
 _WORTH_A_SYNC = 1.0  # seconds: a shorter call costs less to repeat, if its host crashes
 _CLOSING = (Status.closing, Status.closed, Status.failed)
 _CANCELLED = Execution({}, 0.0, "cancelled")
+_JOB_VARIABLES = (walltime.JOB, "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "OAR_JOB_ID")
 
 
 @dataclass(frozen=True)
 class Introduction:
     host: str
-    job: str | None
+    node: str  # A batch system may know one host as several.
+    job: str  # its id, if mrm-dist submitted it
     seconds_left: float
     sees_spool: bool
     held: Survey  # of this host's own spool
+    gpus: Gpus
+    grant: str  # Workers with the same, on one node, mean the same device by a GPU's name.
+    trouble: str | None  # why no call can run here
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,15 @@ class Assignment:
     spool: Spool | None  # the study's, if this worker sees it
     lease_seconds: float
     simulator: bytes | None  # for a worker that may not have it yet
+    slot: str
+    variables: dict[str, str]  # that tell the call its slot
 
 
 @dataclass
 class _Run:
     study: str | None
-    runner: Runner
+    simulator: Simulator
+    runners: dict[str, Runner] = field(default_factory=dict)  # by their calls' variables
     calls: dict[CallName, threading.Event] = field(default_factory=dict)  # set to cancel
     retired: bool = False
 
@@ -64,14 +73,46 @@ _threads = ThreadPoolExecutor(4096, "mrm-call")
 
 
 def introduce(
-    run: str, spool: Spool | None, study: str | None, earlier: Collection[str]
+    run: str, spool: Spool | None, study: str | None, earlier: Collection[str], needs: Simulator
 ) -> Introduction:
     _superseded.update((study, other) for other in earlier)
     for other, found in list(_runs.items()):
         if (found.study, other) in _superseded:
             retire(other, end_calls=False)
-    job, sees = os.environ.get(walltime.JOB), spool is not None and spool.permits(run)
-    return Introduction(socket.gethostname(), job, walltime.seconds_left(), sees, survey(study))
+    host, gpus = socket.gethostname(), Gpus.visible() if needs.gpus else Gpus()
+    return Introduction(
+        host=host,
+        node=os.environ.get("SLURMD_NODENAME", host),
+        job=os.environ.get(walltime.JOB, ""),
+        seconds_left=walltime.seconds_left(),
+        sees_spool=spool is not None and spool.permits(run),
+        held=survey(study),
+        gpus=gpus,
+        grant=_grant(),
+        trouble=_trouble(needs, gpus),
+    )
+
+
+def _grant() -> str:
+    """A batch system may number the GPUs of each job from 0, and Slurm those of each task too."""
+    tres = os.environ.get("SLURM_TRES_PER_TASK", "")
+    own = "gpu" in tres or os.environ.keys() & {"SLURM_GPUS_PER_TASK", "SLURM_GPU_BIND"}
+    names = (*_JOB_VARIABLES, *(["SLURM_PROCID"] if own else []))
+    return " ".join(os.environ.get(name, "") for name in names)
+
+
+def _trouble(needs: Simulator, gpus: Gpus) -> str | None:
+    if len(gpus.devices) < needs.gpus:
+        return (
+            f"simulator.gpus is {needs.gpus}, but a worker on {socket.gethostname()} sees "
+            f"{len(gpus.devices)}; ask for nodes that have GPUs, or list them in the workers' "
+            "CUDA_VISIBLE_DEVICES"
+        )
+    try:
+        needs.scratch_here()
+    except RunError as error:
+        return str(error)
+    return None
 
 
 def survey(study: str | None) -> Survey:
@@ -90,24 +131,29 @@ def execute(given: bytes) -> None:
     Returning the result instead would leave it on this worker, to be lost with it, until the
     coordinator had been told and had come to fetch it.
     """
-    order, worker = pickle.loads(given), get_worker()
-    name, key, cancelled = order.name, worker.get_current_task(), threading.Event()
+    assigned, worker = pickle.loads(given), get_worker()
+    name, key = assigned.name, worker.get_current_task()
+    cancelled, cut_off = threading.Event(), threading.Event()
     with _changed:
-        if order.simulator is not None and name.run not in _runs:
-            _runs[name.run] = _Run(order.study, Runner(pickle.loads(order.simulator)))
+        if assigned.simulator is not None and name.run not in _runs:
+            _runs[name.run] = _Run(assigned.study, pickle.loads(assigned.simulator))
         if (run := _runs.get(name.run)) is None:
             return
         run.calls[name] = cancelled
-    call = _threads.submit(_call, order, run, worker)
+        if (runner := run.runners.get(str(assigned.variables))) is None:
+            runner = run.runners[str(assigned.variables)] = Runner(
+                run.simulator, assigned.variables
+            )
+    call = _threads.submit(_call, assigned, run, runner, worker, cut_off)
     while not wait([call], 0.2).done:
         # Dask does not stop a cancelled task, nor one whose client has gone; it only marks it.
         task, closing = worker.state.tasks.get(key), worker.status in _CLOSING
-        if order.study is None and (closing or task is None or task.state == "cancelled"):
-            cancelled.set()
+        if closing or task is None or task.state == "cancelled":
+            (cut_off if assigned.study else cancelled).set()
         if closing:
             return
     execution, spool = call.result()
-    shared = spool is not None and spool == order.spool
+    shared = spool is not None and spool == assigned.spool
     worker.log_event(name.run, [str(name), json.dumps(vars(execution)), shared])
 
 
@@ -125,8 +171,11 @@ def retire(run: str, *, end_calls: bool, study: str | None = None) -> None:
             _changed.notify_all()
             if end_calls or not found.calls:
                 del _runs[run]
+                for cancelled in found.calls.values():  # all at once, and not runner by runner
+                    cancelled.set()
     if found and run not in _runs:
-        found.runner.close()
+        for runner in found.runners.values():
+            runner.close()
     if study:
         Spool.on_this_host(study).close(run)
 
@@ -141,68 +190,71 @@ def wait_for_calls() -> None:
         _changed.wait_for(lambda: not any(run.calls for run in _runs.values()))
 
 
-def _call(order: Assignment, run: _Run, worker: Worker) -> tuple[Execution, Spool | None]:
+def _call(
+    assigned: Assignment, run: _Run, runner: Runner, worker: Worker, cut_off: threading.Event
+) -> tuple[Execution, Spool | None]:
     """How the call went, and which spool has that."""
     try:
         with contextlib.ExitStack() as stack:
-            spool = _announce(order, worker, stack)
-            name, superseded = order.name, (order.study, order.name.run) in _superseded
-            if superseded or (order.spool and not order.spool.permits(name.run)):
+            spool = _announce(assigned, worker, stack)
+            name, superseded = assigned.name, (assigned.study, assigned.name.run) in _superseded
+            if superseded or (assigned.spool and not assigned.spool.permits(name.run)):
                 return _CANCELLED, None
-            cancelled = _cancellation(order, spool, run.calls[name])
-            execution = run.runner.run(order.values, str(name.point), cancelled)
+            cancelled = _cancellation(assigned, spool, run.calls[name], cut_off)
+            execution = runner.run(assigned.values, str(name.point), cancelled)
             if execution.cancelled or _was_ended(execution, run, worker):
                 return _CANCELLED, None
-            return execution, _leave(order, execution)
+            return execution, _leave(assigned, execution)
     finally:
         with _changed:
-            del run.calls[order.name]
+            del run.calls[assigned.name]
             _changed.notify_all()
         if run.retired:
-            retire(order.name.run, end_calls=False)
+            retire(assigned.name.run, end_calls=False)
 
 
-def _spools(order: Assignment) -> Iterator[Spool]:
+def _spools(assigned: Assignment) -> Iterator[Spool]:
     """The study's own, and failing that this host's."""
-    if order.spool:
-        yield order.spool
-    if order.study:
-        own = Spool.on_this_host(order.study)
+    if assigned.spool:
+        yield assigned.spool
+    if assigned.study:
+        own = Spool.on_this_host(assigned.study)
         with contextlib.suppress(OSError):
             own.make_private()
             yield own
 
 
-def _announce(order: Assignment, worker: Worker, stack: contextlib.ExitStack) -> Spool | None:
-    job = os.environ.get(walltime.JOB, "")
-    owner = Owner.this_process(order.lease_seconds, job=job, worker=worker.address)
-    for spool in _spools(order):
+def _announce(assigned: Assignment, worker: Worker, stack: contextlib.ExitStack) -> Spool | None:
+    details = {"job": os.environ.get(walltime.JOB, ""), "worker": worker.address}
+    owner = Owner.this_process(assigned.lease_seconds, slot=assigned.slot, **details)
+    for spool in _spools(assigned):
         with contextlib.suppress(OSError):
-            stack.callback(spool.light(order.name, owner).close)
+            stack.callback(spool.light(assigned.name, owner).close)
             return spool
     return None
 
 
-def _leave(order: Assignment, execution: Execution) -> Spool | None:
-    result = {"inputs": order.values, "host": socket.gethostname(), "execution": vars(execution)}
-    for spool in _spools(order):
+def _leave(assigned: Assignment, execution: Execution) -> Spool | None:
+    result = {"inputs": assigned.values, "host": socket.gethostname(), "execution": vars(execution)}
+    for spool in _spools(assigned):
         with contextlib.suppress(OSError):
-            spool.put(order.name, result, sync=execution.seconds > _WORTH_A_SYNC)
+            spool.put(assigned.name, result, sync=execution.seconds > _WORTH_A_SYNC)
             return spool
     return None
 
 
 def _cancellation(
-    order: Assignment, spool: Spool | None, told: threading.Event
+    assigned: Assignment, spool: Spool | None, told: threading.Event, cut_off: threading.Event
 ) -> Callable[[], bool]:
-    pause = order.lease_seconds / 30  # A thousand workers may be asking one file server.
-    next_look = time.monotonic() + pause
+    """A thousand workers may be asking one file server, so one that can be told seldom looks."""
+    last_look = time.monotonic()
 
     def cancelled() -> bool:
-        nonlocal next_look
-        if spool and time.monotonic() > next_look:
-            next_look = time.monotonic() + pause
-            if spool.is_cancelled(order.name):
+        nonlocal last_look
+        pause = assigned.lease_seconds / (30 if cut_off.is_set() else 1)
+        if spool and time.monotonic() > last_look + pause:
+            last_look = time.monotonic()
+            if spool.is_cancelled(assigned.name):
                 told.set()
         return told.is_set()
 

@@ -13,7 +13,7 @@ SCRIPT = Path(__file__).parents[3] / "deploy" / "local-slurm.sh"
 
 def queue():
     time.sleep(0.1)  # Tests ask again and again.
-    listing = ["squeue", "--noheader", "--format=%i", "--states=PD,R,S,CG,CF"]
+    listing = ["squeue", "--noheader", "--array", "--format=%i", "--states=PD,R,S,CG,CF"]
     return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
 
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 from distributed import LocalCluster, Security
 
-from mrm_dist.coordinator.worker.process import NO_DASHBOARD
+from benchmarks.rigs.cluster import NO_DASHBOARD
 from tests.support import MARGIN, MARGIN_P, mrm, status, wait_for, write_study
 
 
