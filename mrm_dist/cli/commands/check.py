@@ -19,7 +19,10 @@ _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 @options.workers
 @options.scheduler
 @click.option("--quick", is_flag=True, help="Make only the 2d + 2 calls at the medians.")
-def command(study: Path, workers: int | None, scheduler: Remote | None, quick: bool) -> None:
+@click.option("--cluster", is_flag=True, help="Test the batch system instead, with one small job.")
+def command(
+    study: Path, workers: int | None, scheduler: Remote | None, quick: bool, cluster: bool
+) -> None:
     """Test the simulator and every effect with a few calls.
 
     It validates the study file and shows each input's distribution. Then it moves each input at
@@ -45,6 +48,14 @@ def command(study: Path, workers: int | None, scheduler: Remote | None, quick: b
     assert file is not None
     assert isinstance(plan.simulator, Simulator)
     cube, simulator = Cube(file.problem), replace(plan.simulator, remarks=True)
+    if cluster:
+        from mrm_dist.coordinator.batch.rehearsal import rehearse
+
+        medians = [marginal.quantile(0.5) for marginal in cube.marginals]
+        values = dict(zip(file.problem.names, medians, strict=True), **file.problem.constants)
+        with messages_to(note):
+            rehearse(plan, values, lambda finding: click.echo(printable(finding)))
+        return
     click.echo("\n".join([*input_table(cube), ""]))
     spreads = {
         name: [marginal.quantile(share) for share in _SPREAD]

@@ -57,8 +57,10 @@ class BatchPool(DaskPool):
         return super().collect(timeout)
 
     def activity(self) -> dict[str, Any]:
-        queued = min(self.fleet.queued * self._cluster.job_size, self._cluster.batch_workers)
-        return super().activity() | {"queued_workers": queued, "queue_reason": self.fleet.reason}
+        activity, cluster = super().activity(), self._cluster
+        absent = cluster.batch_workers - activity["workers"]
+        queued = min(self.fleet.queued * cluster.job_size, absent)
+        return activity | {"queued_workers": queued, "queue_reason": self.fleet.reason}
 
     def jobs_with_calls(self) -> set[str]:
         attached = {running.slot.worker.job for running in self._tasks.values()}
