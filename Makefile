@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	rm -rf build/demo
 	$(BIN)/mrm init build/demo
+	$(BIN)/mrm check build/demo/study.toml
 	$(BIN)/mrm run build/demo/study.toml
 
 test: .venv/installed-test

@@ -65,12 +65,16 @@ class Study:
         tolerance: float | None = None,
         audit: float | None = None,
         scouts: bool | None = None,
+        title: str | None = None,
+        author: str | None = None,
+        description: str | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"Study needs a Problem, got {problem!r}; Study.load opens a file")
         given = {"seed": seed, "strategy": strategy, "dispatch": dispatch}
         guard = {"tolerance": tolerance, "audit": audit, "scouts": scouts}
-        settings = validate(StudyTable, given | guard)
+        heading = {"title": title, "author": author, "description": description}
+        settings = validate(StudyTable, given | guard | heading)
         path = None if store is None else Path(store).absolute()
         self._opened = OpenStudy(problem, path, settings.given())
         self._opened.create()

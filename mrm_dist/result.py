@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from mrm_dist.report import figures
-from mrm_dist.report import outputs as by_output
+from mrm_dist.answer import answer_of
+from mrm_dist.answer.grounds import by_output
+from mrm_dist.report import figures, tables
 from mrm_dist.store.records import Level, Step, Summary, Verdict
 
 if TYPE_CHECKING:
@@ -53,14 +54,17 @@ class Result:
     def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
         found = {field.name: getattr(summary, field.name) for field in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
-        found["level"] = summary.sought
+        found |= answer_of(summary).fields
         found["proved"] = summary.proved and tuple(summary.proved)
-        found["outputs"] = {
-            name: cls._of(own, (), {}) for name, own in figures.by_output(summary).items()
-        }
+        found["outputs"] = {name: cls._of(own, (), {}) for name, own in by_output(summary).items()}
         result = cls(**found)
         vars(result).update(_summary=summary, _history=history, _labels=labels)
         return result
+
+    @property
+    def statements(self) -> list[dict[str, Any]]:
+        """Each claim, with its strength and what it assumes, as in `mrm status --json`."""
+        return [*map(figures.statement_data, answer_of(self._summary).statements)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the bounds and the estimate against calls, on these axes or on new ones."""
@@ -70,24 +74,24 @@ class Result:
             from matplotlib import pyplot
 
             ax = pyplot.figure(layout="constrained").subplots()
-        convergence(ax, self._summary, self._history)
+        convergence(ax, answer_of(self._summary), self._history)
         return ax
 
     def __str__(self) -> str:
-        summary = self._summary
-        outputs = by_output.lines(summary, self._labels)
-        warnings = map(": ".join, figures.warnings(summary))
-        return "\n".join([figures.sentence(summary), *outputs, *warnings])
+        answer = answer_of(self._summary)
+        warnings = map(": ".join, figures.warnings(self._summary))
+        return "\n".join(
+            [figures.sentence(answer), *tables.lines(answer), *tables.notes(answer), *warnings]
+        )
 
     def _repr_html_(self) -> str:
-        summary = self._summary
-        facts = [*figures.conclusion(summary), *figures.findings(summary)]
-        facts += [*figures.warnings(summary), figures.calls(summary)]
-        facts += by_output.labels(self._labels)
+        summary, answer = self._summary, answer_of(self._summary)
+        facts = [*figures.findings(answer), *figures.warnings(summary), figures.calls(summary)]
+        facts += tables.labels(self._labels)
         html = _table(_cells([label], "th") + _cells([text], "td") for label, text in facts)
-        if table := by_output.table(summary, self._labels):
-            html += _table([_cells(table[0], "th"), *(_cells(row, "td") for row in table[1:])])
-        return html + "".join(f"<p>{_inert(note)}</p>" for note in by_output.notes(summary))
+        for headings, *rows in tables.tables(answer):
+            html += _table([_cells(headings, "th"), *(_cells(row, "td") for row in rows)])
+        return html + "".join(f"<p>{_inert(note)}</p>" for note in tables.notes(answer))
 
 
 def _table(rows: Iterable[str]) -> str:

@@ -25,7 +25,7 @@ def title(design: Design, number: int) -> str:
     text = "Design point" + (f" {number} of {count}" if count > 1 else "")
     if point.outputs:
         text += f" ({' and '.join(map(flat, point.outputs))})"
-    return f"{text}: reliability index {point.reliability_index:z.2f}"
+    return f"{text}: first-order index {point.reliability_index:z.2f}"
 
 
 def cautions(point: DesignPoint) -> Iterator[str]:
@@ -37,7 +37,7 @@ def cautions(point: DesignPoint) -> Iterator[str]:
 
 def cells(point: DesignPoint, name: str) -> tuple[str, str, str]:
     alpha = point.alphas[name]
-    return compact(point.values[name], 5), f"{alpha:+z.3f}", f"{alpha**2:.0%}"
+    return compact(point.values[name], 4), f"{alpha:+z.2f}", f"{alpha**2:.0%}"
 
 
 def notes(design: Design) -> Iterator[str]:

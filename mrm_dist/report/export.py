@@ -4,28 +4,30 @@ import csv
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
+from mrm_dist.answer import answer_of
+from mrm_dist.answer.statement import Fact
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.report.figures import Fact, bounds, noise, outcomes, question, warnings
+from mrm_dist.report.figures import stated, warnings
 from mrm_dist.store.reader import read
-from mrm_dist.store.records import Step
 from mrm_dist.text import printable
 
 _DETAILS = ("kind", "call", "seconds", "host", "error")
+_HISTORY = ("calls", "lower", "upper", "estimate", "std_error", "interval_low", "interval_high")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
-class Table:
+class Export:
     columns: list[str]
     rows: list[list[Any]]
     notes: Sequence[Fact] = ()  # what a reader must know, and the cells cannot say
 
 
-def points(database: Path) -> Table:
+def points(database: Path) -> Export:
     """A row per point that was simulated, here or before an import."""
     with read(database) as reader:
         header, records = reader.header(), reader.points()
@@ -47,28 +49,27 @@ def points(database: Path) -> Table:
         for record in records
         if record.call is not None or record.values
     ]
-    return Table(columns, rows, outcomes(header.summary))
+    return Export(columns, rows, answer_of(header.summary).outcomes)
 
 
-def history(database: Path) -> Table:
-    """A row per call, of p or of the level sought. With no bounds, their cells are empty."""
+def history(database: Path) -> Export:
+    """A row per call, of what the study seeks. With no bounds, their cells are empty."""
     with read(database) as reader:
         summary, steps = reader.header().summary, reader.history(after=0)
+    answer = answer_of(summary)
     blank = dict.fromkeys(("lower", "upper") if summary.no_bounds else ())
-    columns = [field.name for field in fields(Step) if field.name != "level"]
-    if summary.level:  # A correction has left the earlier steps with none.
-        steps = [step.answer for step in steps if step.level]
-    rows = [[*map((vars(step) | blank).get, columns)] for step in steps]
-    notes = [bounds(summary)] * (not summary.guaranteed) + noise(summary) + warnings(summary)
-    return Table(columns, rows, [*question(summary), *notes])
+    rows = [[*map((vars(step) | blank).get, _HISTORY)] for step in answer.trace(steps)]
+    bounds, *noise = stated(answer, answer.bounds)
+    qualifiers = noise if summary.guaranteed else [bounds, *noise]
+    return Export(list(_HISTORY), rows, [*answer.preface, *qualifiers, *warnings(summary)])
 
 
-def write_csv(table: Table, stream: TextIO) -> None:
+def write_csv(table: Export, stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerows([_inert(cell) for cell in row] for row in (table.columns, *table.rows))
 
 
-def write_json(table: Table, stream: TextIO) -> None:
+def write_json(table: Export, stream: TextIO) -> None:
     """JSON has no infinity, so that is written as the text "inf" or "-inf"."""
     objects = (
         json.dumps(dict(zip(table.columns, map(_finite_or_text, row), strict=True)))

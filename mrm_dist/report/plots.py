@@ -1,46 +1,133 @@
-"""The convergence plot, for the report and for `Result.plot`."""
+"""The plots of an answer, for the report and for `Result.plot`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mrm_dist.report.figures import bounds_label
-from mrm_dist.report.scale import Scale, answers, shows_something
-from mrm_dist.store.records import Step, Summary
+from mrm_dist.answer import wording
+from mrm_dist.answer.probability import reliability_index
+from mrm_dist.answer.statement import Answer, Quantity, Statement
+from mrm_dist.report.rounding import compact
+from mrm_dist.report.scale import Scale, shows_something
+from mrm_dist.store.records import Step
+from mrm_dist.text import flat, with_unit
 
-BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#666666"
+BLUE, ORANGE, GREY, GREEN, RED = "#2166ac", "#d95f02", "#666666", "#1b7837", "#b2182b"
+COLOURS = {"guaranteed": BLUE, "conditional": GREY, "proved": GREEN, "estimated": ORANGE}
 _MOST_STEPS = 1500
+_MOST_ROWS = 12
 
 
-def convergence(axes: Axes, summary: Summary, history: Sequence[Step]) -> None:
-    subject, kind = ("level", "linear") if summary.level else ("probability of failure", "log")
-    axes.set(xlabel="calls", ylabel=subject, yscale=kind)
-    if summary.contradiction or not summary.calls or not shows_something(history):
-        note = "The bounds are void." if summary.contradiction else "There is no result yet."
-        axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
+def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
+    first, steps = answer.first, answer.trace(history)
+    quantity = first.quantity
+    kind = "log" if quantity.is_probability else "linear"
+    axes.set(xlabel="calls", ylabel=_axis_label(quantity), yscale=kind)
+    if not has_history(answer, history):
+        axes.text(0.5, 0.5, "There is no result to draw.", ha="center", transform=axes.transAxes)
         return
-    steps = history[::-1][:: len(history) // _MOST_STEPS + 1][::-1]
+    steps = steps[::-1][:: len(steps) // _MOST_STEPS + 1][::-1]
     calls, lower, upper, estimate, low, high = (
-        np.array([getattr(step, key) for step in answers(steps)], float)
+        np.array([getattr(step, key) for step in steps], float)
         for key in ("calls", "lower", "upper", "estimate", "interval_low", "interval_high")
     )
-    scale = Scale.of(steps)
-    if not summary.no_bounds:
+    scale = Scale.of(steps, quantity)
+    if answer.bounds.range:
         lower, upper = (np.array([*map(scale.inside, ends)]) for ends in (lower, upper))
-        label = bounds_label(summary).lower()
+        label = wording.label(answer.bounds).lower()
         axes.fill_between(calls, lower, upper, step="post", color=BLUE, alpha=0.1, linewidth=0)
         axes.step(calls, upper, where="post", color=BLUE, linewidth=1.2, label=label)
         axes.step(calls, lower, where="post", color=BLUE, linewidth=1.2)
-    axes.fill_between(
-        calls, low, high, step="post", color=ORANGE, alpha=0.3, linewidth=0, label="95% interval"
-    )
-    axes.step(calls, estimate, where="post", color=ORANGE, linewidth=1.2, label="estimate")
+    if np.isfinite(estimate).any():
+        label = "95% interval"
+        axes.fill_between(calls, low, high, step="post", color=ORANGE, alpha=0.3, lw=0, label=label)
+        axes.step(calls, estimate, where="post", color=ORANGE, linewidth=1.2, label="estimate")
+    if first.strength == "proved" and first.range:  # Only the last is stored.
+        bottom, top = map(scale.inside, first.range)
+        axes.vlines(calls[-1], bottom, top, GREEN, linewidth=9, label="proved interval")
+    if first.requirement is not None:
+        axes.axhline(first.requirement, color=RED, linestyle="--", label="requirement")
     ticks = scale.ticks(most=8)
     axes.set_yticks([*ticks], [*ticks.values()])
     axes.minorticks_off()
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.set(xlim=(0, summary.calls), ylim=(scale.low, scale.high))
+    axes.set(xlim=(0, calls[-1]), ylim=(scale.low, scale.high))
     axes.grid(alpha=0.25)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
+
+
+def has_history(answer: Answer, history: Sequence[Step]) -> bool:
+    steps = answer.trace(history)
+    stated = any(each.has_figures for each in answer.statements)
+    return stated and shows_something(steps, answer.first.quantity) and steps[-1].calls > 0
+
+
+def rows_of(answer: Answer) -> dict[str, list[Statement]]:
+    """What `ranges` draws, by label: the informative statements of the quantity that is sought."""
+    quantity, rows = answer.first.quantity, dict[str, list[Statement]]()
+    for each in answer.statements:
+        if each.quantity == quantity and each.range not in (None, quantity.span):
+            table, name = each.subject.table, flat(each.subject.name)[:24]
+            rows.setdefault(f"{table} {name}" if table else wording.label(each), []).append(each)
+    return dict(list(rows.items())[:_MOST_ROWS])
+
+
+def ranges(axes: Axes, answer: Answer) -> None:
+    """Each statement as a bar, against the requirement."""
+    rows, quantity, required = rows_of(answer), answer.first.quantity, answer.first.requirement
+    ends = [end for own in rows.values() for each in own for end in each.range or ()]
+    if quantity.is_probability:  # A narrow interval should look narrow.
+        ends += [min(ends) / 1.5, min(max(ends) * 1.5, 1)]
+    scale = Scale.around([*ends, required], quantity)
+    axes.set(xscale="log" if scale.logarithmic else "linear", xlabel=_axis_label(quantity))
+    for row, own in enumerate(rows.values()):
+        for each in sorted(own, key=lambda each: each.strength == "estimated"):
+            _bar(axes, row, each, scale)
+    if required is not None:
+        axes.axvline(required, color=RED, linestyle="--")
+        on_the_left = scale.depth(required) < 0.5
+        words = f" requirement: {compact(required, 15)} "
+        axes.text(
+            required, -0.6, words, color=RED, ha="right" if on_the_left else "left", va="center"
+        )
+    ticks = scale.ticks(most=7)
+    axes.set_xticks([*ticks], [*ticks.values()])
+    axes.set_yticks(range(len(rows)), list(rows))
+    axes.minorticks_off()
+    axes.tick_params(axis="y", length=0)
+    top = -0.6 if required is None else -1.0
+    axes.set(xlim=(scale.low, scale.high), ylim=(len(rows) - 0.4, top))
+    axes.grid(axis="x", alpha=0.25)
+    if quantity.is_probability:
+        _index_axis(axes.twiny(), scale)
+
+
+def _bar(axes: Axes, row: int, statement: Statement, scale: Scale) -> None:
+    """An end that lies off the axis is an arrow."""
+    assert statement.range is not None
+    colour = COLOURS[statement.strength]
+    low, high = np.clip(statement.range, scale.low, scale.high)
+    if statement.value is None:
+        axes.hlines(row, low, high, colour, linewidth=10, alpha=0.35)
+    else:
+        axes.hlines(row, low, high, colour, linewidth=2)
+        axes.plot(statement.value, row, "o", color=colour, markersize=5)
+    for shown, end, arrow in zip((low, high), statement.range, "<>", strict=True):
+        marker = "|" if shown == end else arrow
+        axes.plot(shown, row, marker, color=colour, markersize=10, mew=1.5, clip_on=False)
+
+
+def _index_axis(axes: Axes, scale: Scale) -> None:
+    least, most = (reliability_index(min(p, 0.99)) or 0.0 for p in (scale.high, scale.low))
+    ticks = Scale(least, most, logarithmic=False).ticks(most=7) if least < most else {}
+    axes.set(xscale="log", xlabel="reliability index")
+    axes.set_xticks([math.erfc(index / 2**0.5) / 2 for index in ticks], [*ticks.values()])
+    axes.minorticks_off()
+    axes.set_xlim(scale.low, scale.high)
+
+
+def _axis_label(quantity: Quantity) -> str:
+    return with_unit(quantity.name, quantity.unit)

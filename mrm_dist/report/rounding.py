@@ -4,13 +4,24 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 _FINEST = Decimal("1e-6")  # A range narrower than this share of its size shows no more digits.
+_STEPS = 4  # A range is at least so many steps of its last digit wide, and under ten times that.
 _TINY = Decimal("1e-4")  # Below this, an exponent is easier to read than a row of zeros.
 
 
-def ends(low: float, high: float) -> tuple[str, str]:
-    """A range of probabilities, with two digits of its width and at least two of each end."""
-    place, scale = _place(low, high), low or high
-    return _show(low, place, ROUND_FLOOR, scale), _show(high, place, ROUND_CEILING, scale)
+def ends(low: float, high: float, clear_of: float | None = None) -> tuple[str, str]:
+    """A range of probabilities, to the digits that its width supports and at least two.
+
+    If it leaves out `clear_of`, it gets as many more as it takes to show that.
+    """
+    first, scale = _place(low, high), low or high
+    for more in range(17):
+        place = min(first, _decimal(high).adjusted() - 1) - more if more else first
+        shown = _show(low, place, ROUND_FLOOR, scale), _show(high, place, ROUND_CEILING, scale)
+        if clear_of is None or low <= clear_of <= high:
+            break
+        if not float(shown[0]) <= clear_of <= float(shown[1]):
+            break
+    return shown
 
 
 def outward(low: float, high: float) -> str:
@@ -23,7 +34,7 @@ def within(value: float, low: float, high: float) -> str:
 
 
 def value_ends(low: float, high: float) -> tuple[str, str]:
-    """A range of an output's values, with two digits of its width and three of each end."""
+    """A range of an output's values, to the digits that its width supports and at least three."""
     return _value(low, high - low, ROUND_FLOOR), _value(high, high - low, ROUND_CEILING)
 
 
@@ -31,8 +42,8 @@ def value_within(value: float, low: float, high: float) -> str:
     return _value(value, high - low, ROUND_HALF_EVEN)
 
 
-def hundredths(value: float, *, up: bool) -> str:
-    rounded = _decimal(value).quantize(Decimal("0.01"), ROUND_CEILING if up else ROUND_FLOOR)
+def decimals(value: float, places: int, *, up: bool) -> str:
+    rounded = _round(_decimal(value), -places, ROUND_CEILING if up else ROUND_FLOOR)
     return f"{rounded + 0:f}"  # Adding zero drops the sign of -0.00.
 
 
@@ -71,7 +82,7 @@ def _decimal(value: float) -> Decimal:
 def _place(low: float, high: float) -> int:
     """The power of ten of the last digit worth showing."""
     start, end = _decimal(low), _decimal(high)
-    return max(end - start, _FINEST * min(end, 1 - start)).adjusted() - 1
+    return (max(end - start, _FINEST * min(end, 1 - start)) / _STEPS).adjusted()
 
 
 def _round(value: Decimal, place: int, direction: str) -> Decimal:
@@ -85,7 +96,7 @@ def _value(value: float, width: float, direction: str) -> str:
     place = exact.adjusted() - 3
     if width < math.inf:
         finest = max(_decimal(width), abs(exact) * _FINEST**2)
-        place = min(finest.adjusted() - 1, exact.adjusted() - 2)
+        place = min((finest / _STEPS).adjusted(), exact.adjusted() - 2)
     rounded = _round(exact, place, direction)
     if rounded == exact:
         rounded = rounded.normalize()
@@ -99,4 +110,4 @@ def _show(value: float, place: int, direction: str, scale: float) -> str:
         return f"{rounded:.0f}"
     if rounded == exact:
         rounded = rounded.normalize()
-    return f"{rounded:e}" if _decimal(scale) < _TINY and rounded < 100 * _TINY else f"{rounded:f}"
+    return f"{rounded:e}" if _decimal(scale) < _TINY and rounded < 10 * _TINY else f"{rounded:f}"

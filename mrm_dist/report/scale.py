@@ -1,10 +1,11 @@
-"""The axis that every convergence chart shares: logarithmic for p, and linear for a level."""
+"""The axis that every chart shares: logarithmic for a probability, and otherwise linear."""
 
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from mrm_dist.answer.statement import Quantity
 from mrm_dist.report.rounding import compact
 from mrm_dist.store.records import Step
 
@@ -16,29 +17,32 @@ class Scale:
     low: float
     high: float
     logarithmic: bool
-    bounded: bool  # whether there are bounds to draw
+    bounded: bool = False  # whether there are bounds to draw
 
     @classmethod
-    def of(cls, history: Sequence[Step]) -> "Scale":
+    def of(cls, steps: Sequence[Step], quantity: Quantity) -> "Scale":
         """For the values worth showing: those of the bounds, or with none, of the intervals."""
-        last, bounded = history[-1], _is_bounded(history[-1])
-        steps = answers(history)
+        last, bounded = steps[-1], _is_bounded(steps[-1], quantity)
         later = [step for step in steps if step.calls >= _OPENING * last.calls]
         if bounded:
             values = [x for step in later for x in (step.lower, step.upper, step.estimate)]
         else:
-            later = [step for step in later if step.interval] or steps
+            later = [step for step in later if step.interval] or list(steps)
             values = [x for step in later for x in (step.estimate, *(step.interval or ()))]
-        if last.level:
+        return replace(cls.around(values, quantity), bounded=bounded)
+
+    @classmethod
+    def around(cls, values: Sequence[float | None], quantity: Quantity) -> "Scale":
+        if not quantity.is_probability:
             finite = [x for x in values if x is not None and math.isfinite(x)] or [0.0]
             low, high = min(finite), max(finite)
             margin = max(0.04 * (high - low), 1e-6 * abs(high)) or 1.0
-            return cls(low - margin, high + margin, False, bounded)
+            return cls(low - margin, high + margin, False)
         low, high = (end(filter(None, values), default=1.0) for end in (min, max))
-        if bounded and not last.lower:
+        if 0 in values:
             low /= 10
         margin = max((high / low) ** 0.04, 1.001)
-        return cls(low / margin, min(high * margin, 1.0), True, bounded)
+        return cls(low / margin, min(high * margin, 1.0), True)
 
     def inside(self, value: float) -> float:
         """Zero and infinity have no place on the axis, so they are put a little off its ends."""
@@ -59,23 +63,13 @@ class Scale:
         return {tick: compact(tick, 10) for tick in _linear_ticks(self.low, self.high, most)}
 
 
-def answers(history: Sequence[Step]) -> list[Step]:
-    """The figures to draw. Steps from before a correction have none of a level."""
-    if not history[-1].level:
-        return list(history)
-    return [s.answer if s.level else Step(s.calls, -math.inf, math.inf) for s in history]
-
-
-def shows_something(history: Sequence[Step]) -> bool:
+def shows_something(steps: Sequence[Step], quantity: Quantity) -> bool:
     """Whether there are bounds or estimates to draw."""
-    if not history:
-        return False
-    return _is_bounded(history[-1]) or any(step.interval for step in answers(history))
+    return bool(steps) and (_is_bounded(steps[-1], quantity) or any(s.interval for s in steps))
 
 
-def _is_bounded(step: Step) -> bool:
-    nothing = (-math.inf, math.inf) if step.level else (0, 1)
-    return (step.answer.lower, step.answer.upper) != nothing
+def _is_bounded(step: Step, quantity: Quantity) -> bool:
+    return (step.lower, step.upper) != quantity.span
 
 
 def log_ticks(low: float, high: float, most: int) -> list[float]:

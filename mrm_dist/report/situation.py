@@ -2,20 +2,18 @@
 
 import shlex
 import socket
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from mrm_dist.answer.statement import Fact
 from mrm_dist.quantities import show_duration
-from mrm_dist.report.figures import Fact
+from mrm_dist.report.heading import written
 from mrm_dist.report.pace import time_left
 from mrm_dist.report.rounding import counted
 from mrm_dist.report.study_status import Status
 from mrm_dist.store.lease import QUIET
 from mrm_dist.store.paths import study_file_of
 from mrm_dist.store.records import Record, Run
-from mrm_dist.text import decode
 
 
 def age(status: Status, moment: float) -> str:
@@ -117,8 +115,7 @@ def next_steps(status: Status) -> list[tuple[str, str]]:
         return [*steps, (_run(status, budget), "resumes" if summary.calls else "starts the calls")]
     steps.append((_mrm("report", status), "writes a page to hand on"))
     if 0 < budget <= summary.calls:
-        narrowed = "interval" if summary.no_bounds else "bounds"
-        steps.append((_run(status, 2 * summary.calls), f"narrows the {narrowed}"))
+        steps.append((_run(status, 2 * summary.calls), "narrows the answer"))
     return steps
 
 
@@ -131,15 +128,8 @@ def _run(status: Status, budget: int) -> str:
     file = study_file_of(status.study)
     if not file.exists():
         return f"Study.run(simulator, calls={budget or 200})"
-    own = budget in (0, _written_budget(file))
+    own = budget in (0, (written(file, "stop") or {}).get("calls"))
     return _mrm("run", status) + ("" if own else f" --calls {budget}")
-
-
-def _written_budget(file: Path) -> object:
-    try:
-        return tomllib.loads(decode(file.read_bytes()))["stop"]["calls"]
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
 
 
 def _process(run: Run) -> str:

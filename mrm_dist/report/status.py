@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator
 
-from mrm_dist.report import figures, outputs, situation
-from mrm_dist.report.columns import aligned
+from mrm_dist.answer.statement import Fact
+from mrm_dist.report import figures, situation, tables
 from mrm_dist.report.study_status import Status, read_status
 from mrm_dist.store.records import Record
 from mrm_dist.text import flat, printable
@@ -17,20 +17,22 @@ _OUTPUT_LINES = 3
 
 
 def describe(status: Status) -> str:
-    summary, problem = status.summary, status.header.problem
+    summary, answer = status.summary, status.answer
     facts = [
-        *figures.conclusion(summary),
-        *figures.findings(summary),
+        *figures.findings(answer),
         *figures.warnings(summary),
         figures.calls(summary, live=not status.died),
         figures.free_outcomes(summary),
         *situation.outlook(status),
     ]
+    labels = tables.labels(status.header.problem)
     paragraphs = [
-        _wrapped(situation.headline(status), *situation.cautions(status)),
+        _wrapped(
+            flat(status.heading["title"]), situation.headline(status), *situation.cautions(status)
+        ),
         [line for fact in facts for line in fact_lines(fact, _WIDTH)],
-        [*aligned(outputs.table(summary, problem)), *_wrapped(*outputs.notes(summary))],
-        [line for fact in outputs.labels(problem) for line in fact_lines(fact, _WIDTH, most=4)],
+        [*tables.lines(answer), *_wrapped(*tables.notes(answer))],
+        [line for fact in labels for line in fact_lines(fact, _WIDTH, most=4)],
         (summary.contradiction or "").splitlines(),
         list(_errors(status)),
         list(_advice(status)),
@@ -38,7 +40,7 @@ def describe(status: Status) -> str:
     return printable("\n\n".join("\n".join(lines) for lines in paragraphs if lines))
 
 
-def fact_lines(fact: figures.Fact, width: int, most: int | None = None) -> list[str]:
+def fact_lines(fact: Fact, width: int, most: int | None = None) -> list[str]:
     """Its text, wrapped to the right of its label."""
     margin = " " * LABEL_WIDTH
     return textwrap.wrap(

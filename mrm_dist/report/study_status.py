@@ -5,13 +5,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from mrm_dist.answer import answer_of
+from mrm_dist.answer.statement import Answer
 from mrm_dist.batch_systems.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
 from mrm_dist.report import figures, pace
+from mrm_dist.report.heading import heading
 from mrm_dist.store.lease import silence_of
 from mrm_dist.store.paths import database_of, is_study_file, spool_of, study_file_of
 from mrm_dist.store.reader import Reader, read
@@ -40,6 +44,14 @@ class Status:
     @property
     def summary(self) -> Summary:
         return self.header.summary
+
+    @cached_property
+    def answer(self) -> Answer:
+        return answer_of(self.summary)
+
+    @cached_property
+    def heading(self) -> dict[str, str | None]:
+        return heading(self.study, self.header.settings)
 
     @property
     def run(self) -> Run | None:
@@ -76,6 +88,7 @@ class Status:
         summary = self.summary
         reason = summary.contradiction or self.submission_failure
         return {
+            **self.heading,
             "state": self.state,
             **figures.as_data(summary),
             "running": self.strays if self.died else summary.running,

@@ -65,7 +65,8 @@ class CommandProgram:
         ended = Execution({}, clock.seconds, exit_status=status, replaced=replaced)
         sources = [source.as_written(folder, self.directory) for source in self.sources]
         if status in self.exit_codes:
-            judged = self.signs.judge(ended, attempt, [source.file for source in sources])
+            files = [source.file for source in sources if not source.is_too_large(folder)]
+            judged = self.signs.judge(ended, attempt, files)
             return judged if judged.error else self._read(sources, judged, attempt)
         if (
             attempt.remarks is not None

@@ -191,6 +191,12 @@ class Settings:
     tolerance: float = 0.0
     audit: float = 0.0
     scouts: bool = True
+    title: str | None = None
+    author: str | None = None
+    description: str | None = None
+
+
+HEADING = "title", "author", "description"  # settings that are only shown
 
 
 @dataclass(frozen=True)

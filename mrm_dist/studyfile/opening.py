@@ -5,6 +5,7 @@ from pathlib import Path
 from mrm_dist.problem.description import build_problem
 from mrm_dist.store.paths import database_of, is_study_file, study_file_of
 from mrm_dist.store.reader import read
+from mrm_dist.store.records import HEADING
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.studyfile.file import StudyFile, read_study_file
 
@@ -14,7 +15,8 @@ def open_study(path: Path) -> tuple[OpenStudy, StudyFile | None]:
     database, source = database_of(path), study_file_of(path)
     if is_study_file(path) or (source.exists() and path == database_of(source)):
         file = read_study_file(source)
-        return OpenStudy(file.problem, database, file.tables.study.given()), file
+        given = dict.fromkeys(HEADING) | file.tables.study.given()
+        return OpenStudy(file.problem, database, given), file
     return open_stored(path), None
 
 

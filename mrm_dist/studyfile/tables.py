@@ -31,6 +31,9 @@ class StudyTable(Table):
     tolerance: Annotated[Finite, Field(ge=0)] | None = None
     audit: Annotated[Finite, Field(ge=0, le=0.5)] | None = None
     scouts: StrictBool | None = None
+    title: str | None = None
+    author: str | None = None
+    description: str | None = None
 
 
 class InputTable(Table):

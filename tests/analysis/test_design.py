@@ -111,7 +111,7 @@ def test_the_command_gives_them_under_the_assumptions_asked_for(tmp_path):
     assert "No design point: the calls are too few" in mrm("whatif", study).stdout
     assert json.loads(mrm("whatif", study, "--json").stdout)["design_points"] == []
     Study.load(study).run(lambda R, S: R - S, 30)
-    assert "Design point: reliability index 2.12" in mrm("whatif", study).stdout
+    assert "Design point: first-order index 2.12" in mrm("whatif", study).stdout
     flags = "--set", "R.mean=5.5", "--threshold", 0.2, "--json"
     (point,) = json.loads(mrm("whatif", study, *flags).stdout)["design_points"]
     assert point["reliability_index"] == pytest.approx(3.3 / 2**0.5, abs=0.01)

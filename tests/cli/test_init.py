@@ -8,7 +8,7 @@ from tests.support import mrm
 def test_an_example_is_written_whole(example, inputs, tmp_path):
     done = mrm("init", tmp_path / "my study", "--example", example)
     assert done.exit_code == 0
-    assert f"mrm run '{tmp_path}/my study/study.toml'" in done.stdout
+    assert f"Next: mrm check '{tmp_path}/my study/study.toml'" in done.stdout
     assert len(Study.load(tmp_path / "my study" / "study.toml").problem.inputs) == inputs
 
 

@@ -4,7 +4,9 @@ import subprocess
 
 import pytest
 
-from tests.support import mrm, require
+from mrm_dist import Study
+from tests.report.conftest import HOSTILE
+from tests.support import mrm, require, status, write_study
 
 # Chromium's own errands are switched off, and no name resolves, so only the page could ask.
 FLAGS = [
@@ -38,7 +40,7 @@ def load(page):
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures"), [("empty", 0), ("two", 4), ("eight", 4), ("errors", 4)]
+    ("name", "pictures"), [("empty", 0), ("two", 5), ("eight", 5), ("errors", 5)]
 )
 def test_the_page_loads_with_no_console_message_and_no_request(name, pictures, studies):
     dom, console, asked = load(report(studies / f"{name}.db"))
@@ -58,17 +60,37 @@ def test_the_browser_would_notice_a_message_and_a_request(tmp_path):
 
 def test_the_page_has_every_part(studies):
     text = report(studies / "two.db").read_text()
-    for part in (
+    parts = [
+        "What is the probability of failure?",
         "After 100 calls, the probability of failure is guaranteed to lie",
-        "found none out of order",
+        "It assumes",
+        "that no important failure mode went unseen",
         "truncate = [10, 10000]",
+        "found none out of order",
+        "that of maximum likelihood",
+        "Seed 1, uniform strategy, frugal dispatch; stop rules: calls = 100",
         "The results decide the shaded regions",
+        "Design point: first-order index 2.79",
         "Normal score",
         "Location",
-        "Design point: reliability index 2.79",
-        "Seed 1, uniform strategy",
-    ):
-        assert part in text
+    ]
+    assert sorted(parts, key=text.index) == parts
+
+
+def test_a_heading_stays_text_and_can_be_added_to_a_finished_study(tmp_path):
+    Study.load(study := write_study(tmp_path)).run(lambda R, S: R - S, 3)
+    given = {key: f"={key} {HOSTILE}" for key in ("title", "author", "description")}
+    lines = "".join(f"{key} = {json.dumps(text)}\n" for key, text in given.items())
+    study.write_text(study.read_text().replace("[study]\n", f"[study]\n{lines}"))
+    page, said = report(study).read_text(), mrm("status", study).stdout
+    assert all(f"={key} &lt;script&gt;" in page for key in given)
+    assert said.startswith("=title <script>")
+    assert "<script" not in page
+    assert "\x1b" not in page + said
+    assert Study.load(study).run(lambda R, S: R - S, 4).calls == 4
+    study.unlink()
+    assert status(tmp_path / "study.db").items() >= given.items()
+    assert "=title" not in mrm("export", tmp_path / "study.db").stdout
 
 
 def test_users_text_stays_text(studies):

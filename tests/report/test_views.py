@@ -10,7 +10,9 @@ from types import SimpleNamespace
 import pytest
 from scipy import stats
 
-from mrm_dist import Input, Output, Problem, Study
+from mrm_dist import Input, Output, Problem, Study, answer
+from mrm_dist.answer import grounds
+from mrm_dist.answer.statement import Answer, P, Quantity, Subject
 from mrm_dist.problem.description import labels_of
 from mrm_dist.report import figures
 from mrm_dist.report.page import charts, render
@@ -94,7 +96,8 @@ def test_warnings_and_the_reason_for_no_estimate_are_shown(views):
 
 def test_with_no_bounds_the_reason_takes_their_place(views):
     texts, data = views(lower=0.0, upper=1.0, no_bounds="the effect of S is unknown", **ESTIMATE)
-    assert not lacking(texts, r"the effect of S is unknown.*0\.05")
+    assert not lacking(texts, r"the effect of S is unknown")
+    assert not lacking(texts, r"0\.05")
     assert lacking(texts, r"(?i)guaranteed|<= p|\[0, 1\]|0 and 1") == texts.keys()
     assert (data["lower"], data["upper"], data["guaranteed"]) == (0, 1, False)
 
@@ -119,7 +122,7 @@ def test_a_what_if_can_lose_the_bounds(tmp_path):
     problem = Problem([Input("k", stats.randint(0, 3), "unknown"), PROBLEM.inputs[0]])
     Study(problem, database := tmp_path / "study.db")
     normal = [f"--set=k.{key}" for key in ("distribution=normal", "mean=1", "std=1")]
-    assert "No bounds on p: the effect of k is unknown" in mrm("whatif", database, *normal).stdout
+    assert "Bounds: none: the effect of k is unknown" in mrm("whatif", database, *normal).stdout
 
 
 def test_a_what_if_gives_each_outputs_noise_and_the_inputs_units(tmp_path):
@@ -129,7 +132,7 @@ def test_a_what_if_gives_each_outputs_noise_and_the_inputs_units(tmp_path):
     worst = result.outputs["margin"].largest_violation
     assert 0 < worst <= 0.3
     text = mrm("whatif", database).stdout
-    assert f"Tolerance: 0.3, largest violation seen {worst:.3g}" in text
+    assert f"Tolerance: 0.3 on margin, largest violation seen {worst:.3g}" in text
     assert re.search(r"R \(MPa\) +-.*%", text)
     assert "\x1b" not in text
     own = json.loads(mrm("whatif", database, "--json").stdout)["outputs"]["margin"]
@@ -142,10 +145,51 @@ def test_each_output_is_shown(views):
     texts, data = views(outputs=outputs, **ESTIMATE)
     assert not lacking(texts, r"margin.{0,30}0\.0212")
     assert not lacking(texts, r"0\.5 on margin")
-    for pattern in r"margin \(kN\) \[0\.011, 0\.034\]", "No bounds for =1.*: S has no known effect":
+    for pattern in r"margin \[0\.011, 0\.034\]", "No bounds for =1.*: S has no known effect":
         assert lacking(texts, pattern) == {"piped", "progress"}
     assert data["outputs"]["margin"].items() >= (OUTPUT | {"guaranteed": True}).items()
     assert not data["outputs"][HOSTILE]["guaranteed"]
+
+
+def test_a_proof_agrees_with_itself(views):
+    rules = {"decide": 0.05, "confidence": 0.95}
+    texts, data = views(rules=rules, proved=[0.041, 0.04999])
+    assert lacking(texts, "proved to be below 0.05 with 95%") == {"piped", "progress"}
+    assert lacking(texts, r"0\.04999") == {"str"}, "rounding must not reach the requirement"
+    assert lacking(texts, "none yet|too few") == texts.keys()
+    assert "by the proved interval; the requirement is 1.64485" in texts["report"]
+    first = data["statements"][0]
+    assert (first["strength"], first["range"]) == ("proved", data["proved"])
+    assert first["requirement"] == 0.05
+
+
+def test_the_fields_and_the_statements_say_the_same(views):
+    _, data = views(outputs={"margin": OUTPUT | QUIET}, assumed=2, **ESTIMATE)
+    found = {(s["subject"], s["strength"]): (s["range"], s["value"]) for s in data["statements"]}
+    for name, own in {None: data, **data["outputs"]}.items():
+        assert found.pop((name, "conditional")) == ([own["lower"], own["upper"]], None)
+        assert found.pop((name, "estimated")) == (own["interval"], own["estimate"])
+    assert not found
+    assert all("2 assumed outcomes" in each["assumes"] for each in data["statements"])
+
+
+def test_a_new_kind_of_answer_reaches_every_view_with_no_change_to_them(views, monkeypatch):
+    def curve(summary):
+        cost, at = Quantity("least cost", "cost", "kg"), Subject("h = 2.5")
+        statements = [grounds.estimated(summary, cost, 71.25, (70.5, 72.5), None)]
+        statements.append(replace(grounds.bounded(summary, cost, (-math.inf, 80.0)), subject=at))
+        for depth in 3.5, 4.5:
+            own = grounds.estimated(summary, P, depth / 100, (0.01, 0.05), None)
+            statements.append(replace(own, subject=Subject(f"{depth} m", "Depth", depth)))
+        return Answer("What is cheapest?", "It costs 71.2 kg.", statements)
+
+    monkeypatch.setitem(answer._KINDS, "calls", curve)
+    monkeypatch.setattr("mrm_dist.result.answer_of", curve)
+    texts, data = views()
+    assert not lacking(texts, r"71\.2")
+    assert not lacking(texts, r"4\.5 m 0\.045")
+    assert lacking(texts, "cost (<=|≤) 80 kg at h = 2.5") == {"piped", "progress", "str"}
+    assert data["statements"][1]["range"] == [None, 80]
 
 
 def test_units_and_descriptions_are_shown_and_stay_text(views):

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -77,3 +78,4 @@ def command(
         note(f"Warning: {warning}")
     findings.conclude()
     click.echo("\nNo call contradicts the declared effects.")
+    click.echo(printable(f"Next: mrm run {shlex.quote(str(study))}"))

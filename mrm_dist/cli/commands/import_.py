@@ -34,10 +34,10 @@ def command(
     FILE is a table in text, or an .xlsx, .xls or .ods workbook. The runs tighten the bounds and
     cost no budget. If any row is wrong, none is stored.
     """
+    from mrm_dist.answer import answer_of
     from mrm_dist.importing.runs import import_csv
-    from mrm_dist.problem.description import labels_of
-    from mrm_dist.report import outputs
-    from mrm_dist.report.figures import bounds, noise, warnings
+    from mrm_dist.report import tables
+    from mrm_dist.report.figures import stated, warnings
     from mrm_dist.report.rounding import counted
     from mrm_dist.studyfile.opening import open_study
 
@@ -53,9 +53,10 @@ def command(
         if count:
             click.echo(f"Left out {counted(count, 'row')} {why}.")
     summary = opened.state.summary()
-    for fact in bounds(summary), *noise(summary), *warnings(summary):
+    answer = answer_of(summary)
+    for fact in *stated(answer, answer.bounds), *warnings(summary):
         click.echo(": ".join(fact))
-    for line in outputs.lines(summary, labels_of(opened.problem)):
+    for line in *tables.lines(answer), *tables.notes(answer):
         click.echo(line)
 
 

@@ -34,7 +34,9 @@ def command(folder: Path, example: str) -> None:
     for file in files:
         shutil.copyfile(file, folder / file.name)
     click.echo(f"Wrote {', '.join(file.name for file in files)} in {folder}.")
-    click.echo(f"Next: mrm run {shlex.quote(str(folder / 'study.toml'))}")
+    study = shlex.quote(str(folder / "study.toml"))
+    click.echo(f"Next: mrm check {study}  # tests the simulator and the declared effects")
+    click.echo(f"Then: mrm run {study}")
 
 
 def _examples() -> dict[str, Path]:

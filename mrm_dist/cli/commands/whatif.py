@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 import click
 from rich.cells import cell_len, set_cell_size
 
+from mrm_dist.answer import answer_of
+from mrm_dist.answer.grounds import by_output
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
 from mrm_dist.report import design as design_text
-from mrm_dist.report import level as level_text
-from mrm_dist.report.figures import by_output, findings, noise, outcomes, warnings
-from mrm_dist.report.rounding import outward, within
+from mrm_dist.report import tables
+from mrm_dist.report.figures import findings, plain, warnings
 from mrm_dist.store.records import Summary
-from mrm_dist.text import flat, printable, with_unit
+from mrm_dist.text import printable, with_unit
 
 if TYPE_CHECKING:
     from mrm_dist.analysis.ranking import Sensitivity
@@ -98,27 +99,34 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     """What qualifies the study's own bounds qualifies these too."""
     outputs = {name: _as_data(found.outputs[name], own) for name, own in by_output(study).items()}
     noisy = {"tolerance": study.tolerance, "largest_violation": study.largest_violation}
-    return asdict(found) | noisy | {"outputs": outputs, "level": level_text.as_data(found.level)}
+    return {**plain(found), **noisy, "outputs": outputs}
 
 
 def _describe(found: WhatIf, study: Summary) -> list[str]:
-    if found.level:
-        summary = replace(study, level=vars(found.level), no_bounds=found.no_bounds)
-        return [": ".join(fact) for fact in (*findings(summary), *outcomes(summary))]
-    label = "Guaranteed bounds on p" if found.guaranteed else "Bounds on p, given on_error"
-    lines = [f"{label}: {outward(found.lower, found.upper)}"]
-    if found.no_bounds:
-        lines = [f"No bounds on p: {flat(found.no_bounds)}."]
-    lines += map(": ".join, () if study.outputs else noise(study))
-    if found.estimate is None or found.interval is None:
-        lines.append(f"No estimate: {flat(found.reason)}.")
-    else:
-        value = within(found.estimate, *found.interval)
-        lines.append(f"Estimate: {value}, 95% interval {outward(*found.interval)}")
-    for name, own in by_output(study).items():
-        told = _describe(found.outputs[name], own)
-        lines += [f"Output {flat(name)}:", *(f"  {line}" for line in told)]
-    return lines
+    """As the study's own answer is described, but for a verdict: no rule asked for one here."""
+
+    def figures(own: WhatIf) -> dict[str, Any]:
+        keys = "lower", "upper", "estimate", "no_bounds"
+        return {key: getattr(own, key) for key in keys} | {"no_estimate": own.reason}
+
+    low, high = found.interval or (None, None)
+    changed = replace(
+        study,
+        **figures(found),
+        interval_low=low,
+        interval_high=high,
+        outputs={
+            name: study.outputs.get(name, {}) | figures(own) | {"interval": own.interval}
+            for name, own in found.outputs.items()
+        },
+        level=vars(found.level) if found.level else None,
+        assumed=0 if found.guaranteed else study.assumed,
+        rules={},
+        proved=None,
+    )
+    answer = answer_of(changed)
+    facts = findings(replace(answer, remarks=answer.outcomes))
+    return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
 
 
 def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[str]:
@@ -139,7 +147,7 @@ def _describe_ranking(ranking: list[Sensitivity], problem: Problem) -> list[str]
         "and when its standard deviation grows by 1% (spread):",
         f"  {'input':{width}}  location    spread",
         *(
-            f"  {set_cell_size(labels[s.name], width)}  {s.location:+7.2f}%  {s.spread:+7.2f}%"
+            f"  {set_cell_size(labels[s.name], width)}  {s.location:+7.1f}%  {s.spread:+7.1f}%"
             for s in ranking
         ),
     ]

@@ -16,11 +16,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from mrm_dist.answer.statement import Answer
 from mrm_dist.method.arrays import Floats
+from mrm_dist.report import plots
 from mrm_dist.report.design import MOST_SHOWN
 from mrm_dist.report.page.dossier import Dossier
-from mrm_dist.report.plots import BLUE, GREY, ORANGE, convergence
-from mrm_dist.report.scale import shows_something
+from mrm_dist.report.plots import BLUE, GREY, ORANGE
 from mrm_dist.store.records import Record
 from mrm_dist.text import with_unit
 
@@ -35,19 +36,29 @@ _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 def draw(dossier: Dossier) -> dict[str, str]:
     """Those that the study has data for, by name."""
+    answer = dossier.status.answer
     wanted = {
-        "convergence": (
-            _convergence,
-            dossier.status.summary.calls and shows_something(dossier.history),
-        ),
+        "convergence": (_convergence, plots.has_history(answer, dossier.history)),
         "pairs": (_pairs, dossier.simulated),
         "alphas": (_alphas, dossier.design.points),
         "timeline": (_timeline, any(record.ended for record in dossier.simulated)),
     }
-    if dossier.status.summary.contradiction:
-        del wanted["convergence"]
     with _style():
-        return {name: _url(chart(dossier)) for name, (chart, data) in wanted.items() if data}
+        drawn = {name: chart(dossier) for name, (chart, data) in wanted.items() if data}
+        if first := _OF_ANSWERS[answer.chart](answer):
+            drawn["answer"] = first
+        return {name: _url(figure) for name, figure in drawn.items()}
+
+
+def _ranges(answer: Answer) -> Figure | None:
+    if not (rows := plots.rows_of(answer)):
+        return None
+    figure = Figure((_WIDTH, 1.15 + 0.24 * len(rows)), layout="constrained")
+    plots.ranges(figure.subplots(), answer)
+    return figure
+
+
+_OF_ANSWERS = {"ranges": _ranges}  # by `Answer.chart`
 
 
 @contextlib.contextmanager
@@ -66,8 +77,8 @@ def _url(figure: Figure) -> str:
 
 
 def _convergence(dossier: Dossier) -> Figure:
-    figure = Figure((_WIDTH, 3.4), layout="constrained")
-    convergence(figure.subplots(), dossier.status.summary, dossier.history)
+    figure = Figure((_WIDTH, 3), layout="constrained")
+    plots.convergence(figure.subplots(), dossier.status.answer, dossier.history)
     return figure
 
 
@@ -84,7 +95,9 @@ def _pairs(dossier: Dossier) -> Figure:
     first = problem.output_names[0]
     table = np.array([[*r.inputs, (r.values or {}).get(first)] for r in records], float)
     side = len(shown) - 1
-    figure = Figure((_WIDTH, 4.8 if side == 1 else _WIDTH), layout="constrained")
+    figure = Figure(
+        (_WIDTH, 4.2 if side == 1 else min(1.8 + 1.1 * side, _WIDTH)), layout="constrained"
+    )
     grid = figure.subplots(side, side, sharex="col", sharey="row", squeeze=False)
     for axes in grid[np.triu_indices(side, 1)]:
         axes.remove()
@@ -155,7 +168,7 @@ def _alphas(dossier: Dossier) -> Figure:
         axes.bar_label(bars, [f"{a:+.2f}" * (abs(a) >= 0.005) for a in alphas.tolist()], padding=2)
         axes.axvline(0, color=GREY, linewidth=0.8)
         name = _short(" and ".join(point.outputs), None) or f"mode {number + 1}" * (len(points) > 1)
-        index = f"β = {point.reliability_index:z.2f}" + " (rough)" * point.rough
+        index = f"index {point.reliability_index:z.2f}" + " (rough)" * point.rough
         axes.set_title(f"{name}: {index}" if name else index, fontsize=9)
         reach = 1 + 0.22 * columns  # Leaves room for the labels.
         axes.set(xlim=(-reach, reach), xticks=[-1, -0.5, 0, 0.5, 1], xlabel="alpha")

@@ -105,8 +105,8 @@ class Dossier:
         return design(self.results)
 
     @cached_property
-    def likeliest_failure(self) -> tuple[Record, Floats, float] | None:
-        """The failure nearest the origin of standard normal space, its scores and its distance."""
+    def likeliest_failure(self) -> tuple[Record, Floats] | None:
+        """The failure nearest the origin of standard normal space, and its scores."""
         failures = [r for r in self.simulated if r.outcome == "failure" and r.values]
         if not failures:
             return None
@@ -119,4 +119,4 @@ class Dossier:
         matrix = correlation_matrix(self.names, self.outline.problem.correlation)
         distances = np.sqrt((scores * np.linalg.solve(matrix, scores.T).T).sum(axis=1))
         row = int(np.argmin(distances))
-        return failures[row], scores[row], float(distances[row])
+        return failures[row], scores[row]

@@ -11,14 +11,15 @@ import jinja2
 from markupsafe import Markup
 
 from mrm_dist._version import __version__
+from mrm_dist.answer import wording
 from mrm_dist.problem.terms import LABELS
 from mrm_dist.quantities import show_duration
-from mrm_dist.report import design, figures, outputs, situation
+from mrm_dist.report import design, figures, situation, tables
 from mrm_dist.report.page import assumptions, charts
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.rounding import compact, counted
 from mrm_dist.store.paths import database_of
-from mrm_dist.text import printable, with_unit
+from mrm_dist.text import flat, printable, with_unit
 
 _MOST_ERRORS = 20
 _MOST_LISTED = 12  # values of one parameter
@@ -28,24 +29,30 @@ def render(study: Path) -> str:
     dossier = Dossier.of(study)
     status, summary = dossier.status, dossier.status.summary
     errors = [record for record in dossier.records if record.state == "error"]
-    facts = figures.findings(summary)
+    answer, heading = status.answer, status.heading
     database = database_of(study).resolve()
+    name = database.parent.name if database.stem == "study" else database.stem
     return _template().render(
-        title=database.parent.name if database.stem == "study" else database.stem,
+        title=flat(heading["title"]) or name,
+        heading=heading,
+        answer=answer,
+        wording=wording,
+        stated=[(each, figures.stated(answer, each)[0]) for each in answer.main],
+        strengths={each.strength: each for each in answer.statements if each.has_figures},
         dossier=dossier,
         summary=summary,
         settings=status.header.settings,
-        sentence=figures.sentence(summary),
+        sentence=figures.sentence(answer),
         headline=situation.headline(status),
         cautions=situation.cautions(status),
         facts=[
-            *facts,
-            *figures.outcomes(summary),
+            *answer.outcomes,
             figures.calls(summary, live=not status.died),
             figures.free_outcomes(summary),
         ],
-        output_table=outputs.table(summary, dossier.problem),
-        output_notes=outputs.notes(summary),
+        tables=tables.tables(answer),
+        table_notes=tables.notes(answer),
+        kinds=Counter(record.kind for record in dossier.simulated),
         failure=assumptions.failure(dossier.declared),
         effects=assumptions.effects(dossier.outline.problem),
         correlations=assumptions.correlations(dossier),
@@ -87,13 +94,15 @@ def _number(value: Any, digits: int = 12) -> str:
     if isinstance(value, list):
         shown = [_number(item, digits) for item in value[:_MOST_LISTED]]
         return f"[{', '.join(shown + ['…'] * (len(value) > _MOST_LISTED))}]"
+    if isinstance(value, dict):
+        return f"{value['distribution']} ({_parameters(value)})"
     return compact(value, digits) if isinstance(value, float) else str(value)
 
 
 def _parameters(table: Mapping[str, Any]) -> str:
     hidden = "distribution", "effect", "quantiles", *LABELS
     texts = {key: f"{key} = {_number(value)}" for key, value in table.items() if key not in hidden}
-    if table["distribution"] == "empirical":
+    if table["distribution"] in ("empirical", "kde") and "values" in table:
         values = table["values"]
         span = f"from {_number(min(values))} to {_number(max(values))}"
         texts["values"] = f"{counted(len(values), 'observed value')}, {span}"

@@ -8,7 +8,8 @@ from itertools import groupby
 
 from rich.text import Text
 
-from mrm_dist.report.scale import Scale, answers
+from mrm_dist.answer.statement import Quantity
+from mrm_dist.report.scale import Scale
 from mrm_dist.store.records import Step
 
 BOUNDS_STYLE, INTERVAL_STYLE = "cyan", "yellow"
@@ -53,15 +54,17 @@ class _Canvas:
             yield text, style
 
 
-def chart(history: Sequence[Step], width: int, height: int, glyphs: Glyphs) -> list[Text]:
+def chart(
+    history: Sequence[Step], quantity: Quantity, width: int, height: int, glyphs: Glyphs
+) -> list[Text]:
     """`height` lines, of which the last is the axis of calls."""
     rows, (side, tick, corner, base) = height - 1, glyphs.frame
-    scale = Scale.of(_evenly(history, 64))
+    scale = Scale.of(_evenly(history, quantity, 64), quantity)
     ticks = scale.ticks(most=max(rows // 2, 2))
     margin = max(map(len, ticks.values()), default=0) + 1
     columns = width - margin - 1
     canvas = _Canvas(columns, rows, scale)
-    _draw(canvas, answers(_evenly(history, 2 * columns)))
+    _draw(canvas, _evenly(history, quantity, 2 * columns))
     labels = {canvas.level(p) // 4: text for p, text in ticks.items()}
     lines = [
         Text.assemble(
@@ -74,11 +77,11 @@ def chart(history: Sequence[Step], width: int, height: int, glyphs: Glyphs) -> l
     return [*lines, Text(f"{'':{margin}}{corner}{last:{base}>{columns}}", "dim")]
 
 
-def _evenly(history: Sequence[Step], count: int) -> list[Step]:
+def _evenly(history: Sequence[Step], quantity: Quantity, count: int) -> list[Step]:
     """The steps in force at so many evenly spaced numbers of calls, up to the latest."""
     marks = (math.ceil(history[-1].calls * (i + 1) / count) for i in range(count))
     places = (bisect.bisect_right(history, mark, key=lambda step: step.calls) for mark in marks)
-    return [history[place - 1] if place else Step() for place in places]
+    return [history[place - 1] if place else Step(0, *quantity.span) for place in places]
 
 
 def _draw(canvas: _Canvas, steps: Sequence[Step]) -> None:

@@ -5,8 +5,9 @@ import textwrap
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from mrm_dist.report import figures, outputs, situation
-from mrm_dist.report.columns import aligned
+from mrm_dist.answer import wording
+from mrm_dist.answer.statement import Answer, Fact
+from mrm_dist.report import figures, situation, tables
 from mrm_dist.report.scale import shows_something
 from mrm_dist.report.status import LABEL_WIDTH, fact_lines
 from mrm_dist.report.study_status import Status
@@ -17,6 +18,12 @@ from mrm_dist.text import flat
 
 _SMALLEST_CHART = 6  # lines, with its legend and axis
 _WIDEST_CELL = 30  # so that a long name leaves room for the figures
+_STYLES = {
+    "guaranteed": chart.BOUNDS_STYLE,
+    "conditional": "red",
+    "proved": "",
+    "estimated": chart.INTERVAL_STYLE,
+}
 _NARROW = 60  # columns; below this the labels give way to the figures
 
 
@@ -34,41 +41,42 @@ def frame(feed: Feed, width: int, height: int, glyphs: chart.Glyphs) -> Text:
 
 def _body(feed: Feed, status: Status, width: int, height: int, glyphs: chart.Glyphs) -> list[Text]:
     top = [Text(flat(situation.headline(status)), "bold"), *_facts(status, width)]
-    top += _outputs(status, width, max(height - len(top) - 2, 0) * 2 // 3)
+    answer = status.answer
+    steps, quantity = answer.trace(feed.history), answer.first.quantity
+    top += _tables(answer, width, max(height - len(top) - 2, 0) * 2 // 3)
     rows = max((height - len(top)) // 6, 1)
     bottom = _running(feed.running, status, width, rows) + _errors(status, rows)
     room = height - len(top) - len(bottom)
     if status.summary.contradiction:
         middle = [Text(flat(line)) for line in status.summary.contradiction.splitlines()]
-    elif shows_something(feed.history) and room >= _SMALLEST_CHART and width >= 30:
-        middle = [_legend(status, glyphs), *chart.chart(feed.history, width, room - 1, glyphs)]
+    elif shows_something(steps, quantity) and room >= _SMALLEST_CHART and width >= 30:
+        middle = [_legend(answer, glyphs), *chart.chart(steps, quantity, width, room - 1, glyphs)]
     else:
         middle = []
     return top + middle + bottom
 
 
 def _facts(status: Status, width: int) -> list[Text]:
-    summary = status.summary
+    summary, answer = status.summary, status.answer
     calls = figures.calls(summary, live=not status.died)
     if summary.inferred:
         calls = calls._replace(text=f"{calls.text}; {summary.inferred:,} inferred")
-    sure = chart.BOUNDS_STYLE if summary.guaranteed else "red"
     styled = [
-        *((fact, "bold") for fact in figures.conclusion(summary)),
-        *((fact, "") for fact in figures.proof(summary)),
-        *((fact, "") for fact in figures.question(summary)),
-        (figures.bounds(summary), "" if summary.no_bounds else sure),
-        *((fact, "") for fact in figures.noise(summary)),
-        (figures.estimate(summary), chart.INTERVAL_STYLE),
+        *((fact, "bold") for fact in answer.preface),
+        *(
+            (fact, _STYLES[statement.strength] * statement.has_figures)
+            for statement in answer.main
+            for fact in figures.stated(answer, statement)
+        ),
         *((fact, "bold") for fact in figures.warnings(summary)),
         *((fact, "") for fact in (calls, *situation.outlook(status))),
     ]
     lines = [line for fact, style in styled for line in _fact(fact, style, width, most=4)]
-    labels = outputs.labels(status.header.problem)
+    labels = tables.labels(status.header.problem)
     return lines + [line for fact in labels for line in _fact(fact, "dim", width, most=1)]
 
 
-def _fact(fact: figures.Fact, style: str, width: int, most: int) -> list[Text]:
+def _fact(fact: Fact, style: str, width: int, most: int) -> list[Text]:
     if width < _NARROW:
         label = f"{fact.label.removesuffix(' bounds')}: " if fact.label else "  "
         return [Text.assemble(label, (fact.text, style))]
@@ -76,26 +84,22 @@ def _fact(fact: figures.Fact, style: str, width: int, most: int) -> list[Text]:
     return [Text.assemble(line[:LABEL_WIDTH], (line[LABEL_WIDTH:], style)) for line in lines]
 
 
-def _outputs(status: Status, width: int, height: int) -> list[Text]:
-    if not (table := outputs.table(status.summary, status.header.problem)):
+def _tables(answer: Answer, width: int, height: int) -> list[Text]:
+    if not answer.tables:
         return []
-    headings, *lines = aligned(table, _WIDEST_CELL)
-    lines += [
-        line
-        for note in outputs.notes(status.summary)
-        for line in textwrap.wrap(note, max(width, 1))
-    ]
+    headings, *lines = tables.lines(answer, _WIDEST_CELL)
+    lines += [line for note in tables.notes(answer) for line in textwrap.wrap(note, max(width, 1))]
     if len(lines) > max(height, 2):
         lines[max(height, 2) - 1 :] = ["... `mrm status` has the rest"]
     return [Text(headings, "bold"), *map(Text, lines)]
 
 
-def _legend(status: Status, glyphs: chart.Glyphs) -> Text:
-    label = figures.bounds_label(status.summary).lower()
+def _legend(answer: Answer, glyphs: chart.Glyphs) -> Text:
+    quantity, label = answer.first.quantity, wording.label(answer.bounds).lower()
     bounds = (glyphs.bounds, chart.BOUNDS_STYLE), (f" {label}   ", "dim")
     return Text.assemble(
-        ("level   " if status.summary.level else "p, log scale   ", "dim"),
-        *(() if status.summary.no_bounds else bounds),
+        (f"{quantity.symbol}{', log scale' * quantity.is_probability}   ", "dim"),
+        *(bounds if answer.bounds.range else ()),
         (glyphs.interval, chart.INTERVAL_STYLE),
         (" 95% interval", "dim"),
     )

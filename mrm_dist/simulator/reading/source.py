@@ -13,7 +13,7 @@ from mrm_dist.simulator.execution import STDERR, STDOUT, RunError
 from mrm_dist.simulator.processes.clock import CancelledError
 from mrm_dist.simulator.program import Attempt
 from mrm_dist.simulator.reading.excerpts import nearest_lines, read_tail
-from mrm_dist.simulator.reading.json_key import JsonKey
+from mrm_dist.simulator.reading.json_key import MOST_BYTES, JsonKey
 from mrm_dist.simulator.reading.matches import captured_number, every_number
 from mrm_dist.simulator.reading.patterns import Pattern, name_of
 from mrm_dist.simulator.reading.searcher import BLOCK_BYTES
@@ -85,6 +85,11 @@ class Source:
         """With the name that its file has in this run's folder."""
         found = (name for name in self.places(directory) if (folder / name).is_file())
         return replace(self, file=next(found, self.file))
+
+    def is_too_large(self, folder: Path) -> bool:
+        """Whether `read` will refuse it unread. Only JSON has a limit."""
+        path = folder / self.file
+        return self.key is not None and path.is_file() and path.stat().st_size > MOST_BYTES
 
     def read(self, attempt: Attempt) -> float:
         path, name = attempt.folder / self.file, name_of(self.file)
