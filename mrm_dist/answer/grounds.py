@@ -5,7 +5,7 @@ from typing import Any
 
 from mrm_dist.answer.statement import Quantity, Range, Statement
 from mrm_dist.answer.wording import TOO_FEW, some_of
-from mrm_dist.report.rounding import compact, counted
+from mrm_dist.rounding import compact, counted
 from mrm_dist.store.records import Summary
 from mrm_dist.text import flat
 

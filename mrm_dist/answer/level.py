@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mrm_dist.answer import grounds, wording
 from mrm_dist.answer.statement import Answer, Fact, Quantity
-from mrm_dist.report.rounding import compact
+from mrm_dist.rounding import compact
 from mrm_dist.store.records import Step, Summary
 
 _LEVEL = Quantity("design level", "level")

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 from mrm_dist.answer import grounds, wording
 from mrm_dist.answer.statement import Answer, Fact, P, Statement, Subject
-from mrm_dist.report.rounding import compact, counted, decimals, percent, roughly
+from mrm_dist.rounding import compact, counted, decimals, percent, roughly
 from mrm_dist.store.records import Step, Summary, side_of
 
 _NORMAL = NormalDist()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mrm_dist.answer.statement import Fact, Statement
 from mrm_dist.report import rounding
-from mrm_dist.report.rounding import compact, counted
+from mrm_dist.rounding import compact, counted
 from mrm_dist.text import flat
 
 TOO_FEW = "the calls are too few"

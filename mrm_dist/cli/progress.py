@@ -21,8 +21,8 @@ from rich.text import Text
 from mrm_dist.quantities import show_duration
 from mrm_dist.report.figures import in_brief, one_line
 from mrm_dist.report.pace import show_forecast
-from mrm_dist.report.rounding import counted
 from mrm_dist.report.situation import workers_in_brief
+from mrm_dist.rounding import counted
 from mrm_dist.store.records import Summary
 from mrm_dist.text import printable
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len, set_cell_size
 
-from mrm_dist.report.rounding import compact, counted
+from mrm_dist.rounding import compact, counted
 from mrm_dist.text import flat, with_unit
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from mrm_dist.answer import answer_of, wording
 from mrm_dist.answer.grounds import by_output
 from mrm_dist.answer.probability import monte_carlo_calls, reliability_index
 from mrm_dist.answer.statement import Answer, Fact, Statement
-from mrm_dist.report.rounding import counted
+from mrm_dist.rounding import counted
 from mrm_dist.store.records import Summary
 from mrm_dist.text import flat
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mrm_dist.quantities import show_duration
-from mrm_dist.report.rounding import compact, percent
+from mrm_dist.rounding import compact, percent
 from mrm_dist.store.records import Record, Step, Summary, side_of
 from mrm_dist.study.rules import calls_to_reach, narrowed, relative_error, relative_width
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from mrm_dist.answer import wording
 from mrm_dist.answer.probability import reliability_index
 from mrm_dist.answer.statement import Answer, Quantity, Statement
-from mrm_dist.report.rounding import compact
 from mrm_dist.report.scale import Scale, shows_something
+from mrm_dist.rounding import compact
 from mrm_dist.store.records import Step
 from mrm_dist.text import flat, with_unit
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mrm_dist.answer.statement import Quantity
-from mrm_dist.report.rounding import compact
+from mrm_dist.rounding import compact
 from mrm_dist.store.records import Step
 
 _OPENING = 0.2  # The bounds start far apart, so this share of the calls may run off the chart.

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from mrm_dist import Study
-from mrm_dist.report.rounding import value_ends
 from mrm_dist.report.watch.chart import UNICODE
 from mrm_dist.report.watch.feed import Feed
 from mrm_dist.report.watch.screen import frame
+from mrm_dist.rounding import value_ends
 from tests.support import MARGIN, exported, mrm, status, write_study
 
 TEXT = MARGIN.replace('strategy = "uniform"', "") + "[failure]\nprobability = 1e-3\n"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from mrm_dist import Study
-from mrm_dist.report.rounding import ends
+from mrm_dist.rounding import ends
 from tests.support import mrm, require, status
 
 READERS = ["status", "watch", "export", "report", "whatif", "bootstrap"]

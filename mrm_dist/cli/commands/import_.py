@@ -38,7 +38,7 @@ def command(
     from mrm_dist.importing.runs import import_csv
     from mrm_dist.report import tables
     from mrm_dist.report.figures import stated, warnings
-    from mrm_dist.report.rounding import counted
+    from mrm_dist.rounding import counted
     from mrm_dist.studyfile.opening import open_study
 
     opened, _ = open_study(study)

@@ -15,7 +15,7 @@ def command(study: Path, now: bool) -> None:
     """
     from mrm_dist.batch_systems.ticket import read_ticket, withdraw_ticket
     from mrm_dist.coordinator.loop.stopping import end_stray_calls, request_stop
-    from mrm_dist.report.rounding import counted
+    from mrm_dist.rounding import counted
     from mrm_dist.store.paths import database_of
     from mrm_dist.text import printable
 

@@ -19,7 +19,7 @@ from mrm_dist.coordinator.pool.calls import CallTracker, Origin
 from mrm_dist.coordinator.pool.workers import InProcess, Values, Workers
 from mrm_dist.errors import ContradictionError, InputError, MrmError, StoreError
 from mrm_dist.quantities import show_duration
-from mrm_dist.report.rounding import counted
+from mrm_dist.rounding import counted
 from mrm_dist.simulator import Simulator, differ
 from mrm_dist.store.paths import spool_of
 from mrm_dist.store.records import Ending, Run, Settings, Summary

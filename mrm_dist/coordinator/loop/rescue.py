@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mrm_dist.errors import MrmError, StoreError
 from mrm_dist.problem.description import describe
-from mrm_dist.report.rounding import counted
+from mrm_dist.rounding import counted
 from mrm_dist.store.database import VanishedError
 from mrm_dist.store.lease import SupersededError
 from mrm_dist.store.records import Header, Record, Run

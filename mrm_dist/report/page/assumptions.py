@@ -6,7 +6,7 @@ from mrm_dist.problem.model import Problem
 from mrm_dist.problem.outputs import Output
 from mrm_dist.problem.pairs import KINDS, in_words
 from mrm_dist.report.page.dossier import Dossier
-from mrm_dist.report.rounding import compact
+from mrm_dist.rounding import compact
 
 _COMPARISONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least"}
 _EFFECTS = {

@@ -17,7 +17,7 @@ from mrm_dist.quantities import show_duration
 from mrm_dist.report import design, figures, situation, tables
 from mrm_dist.report.page import assumptions, charts
 from mrm_dist.report.page.dossier import Dossier
-from mrm_dist.report.rounding import compact, counted
+from mrm_dist.rounding import compact, counted
 from mrm_dist.store.paths import database_of
 from mrm_dist.text import flat, printable, with_unit
 
