@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from mrm_dist import rounding
 from mrm_dist.answer.statement import Fact, Statement
-from mrm_dist.report import rounding
 from mrm_dist.rounding import compact, counted
 from mrm_dist.text import flat
 
