@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Sequence
+from pathlib import Path
 
 from mrm_dist.check.moves import Move, Observation
 from mrm_dist.check.trial import Trial
@@ -85,15 +87,17 @@ class Advice:
         )
 
     def _place(self) -> str:
-        """The file, and the line of the effect if that is easily found."""
-        path = self._file.path
-        kind, name = (
-            ("outputs", self._seen.output) if self._file.problem.outputs else ("inputs", self._name)
-        )
-        table = rf"""^[ \t]*\[\s*{kind}\s*\.\s*["']?{re.escape(name)}["']?\s*\]"""
-        text = decode(path.read_bytes())
-        found = re.search(rf"{table}(?:(?!^[ \t]*\[).)*?^[ \t]*effects?\b", text, re.M | re.S)
-        return f"{path}, line {len(text[: found.end()].splitlines())}" if found else str(path)
+        if self._file.problem.outputs:
+            return place(self._file.path, ("outputs", self._seen.output), "effects")
+        return place(self._file.path, ("inputs", self._name), "effect")
+
+
+def place(path: Path, table: Sequence[str], key: str) -> str:
+    """The file, and the line of a table's key if that is easily found. `key` is a pattern."""
+    names = r"\s*\.\s*".join(rf"""["']?{re.escape(name)}["']?""" for name in table)
+    title, text = rf"^[ \t]*\[\s*{names}\s*\]", decode(path.read_bytes())
+    found = re.search(rf"{title}(?:(?!^[ \t]*\[).)*?^[ \t]*(?:{key})\b", text, re.M | re.S)
+    return f"{path}, line {len(text[: found.end()].splitlines())}" if found else str(path)
 
 
 def toml_key(name: str) -> str:

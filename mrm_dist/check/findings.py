@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from mrm_dist.check.advice import Advice, toml_key
 from mrm_dist.check.calls import Call
+from mrm_dist.check.limits import doubts_of
 from mrm_dist.check.moves import Observation
 from mrm_dist.check.trial import Trial
-from mrm_dist.errors import ContradictionError, SimulatorError
+from mrm_dist.errors import ContradictionError, InputError, SimulatorError
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.quantities import show_duration
 from mrm_dist.report.columns import aligned
@@ -18,6 +19,7 @@ class Findings:
         self._problem = file.problem
         self._trial = trial
         self._advice = [(seen, Advice(file, trial, seen)) for seen in trial.observations()]
+        self._doubts = list(doubts_of(file, trial))
         failed = [call for call in trial.calls.made if call.execution.error]
         self._errors = [call for call in failed if call.place == "at the medians"]
         self._later_errors = [call for call in failed if call.place != "at the medians"]
@@ -38,6 +40,7 @@ class Findings:
         for call in self._trial.calls.made:
             said = call.execution.warnings() | said
         found = [*said.values(), *filter(None, (advice.warning() for _, advice in self._advice))]
+        found += [doubt.text for doubt in self._doubts if not doubt.certain]
         values = {call.value(LONE_OUTPUT) for call in self._trial.calls.all} - {None}
         if self._problem.probability and self._trial.approaches and len(values) <= 2:
             found.append(
@@ -54,7 +57,9 @@ class Findings:
         return found
 
     def conclude(self) -> None:
-        """Raise if an effect is wrong, or else if a call at the medians failed."""
+        """Raise if results pile up, an effect is wrong, or a call at the medians failed."""
+        if piles := [doubt.text for doubt in self._doubts if doubt.certain]:
+            raise InputError("\n".join(piles))
         if wrong := [advice.correction() for seen, advice in self._advice if seen.is_wrong]:
             raise ContradictionError("\n".join(wrong))
         if errors := self._errors:

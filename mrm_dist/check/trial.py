@@ -43,6 +43,7 @@ class Trial:
     def __init__(self, cube: Cube, workers: Workers, tolerance: float, *, quick: bool) -> None:
         """Makes the calls. If `quick`, or if one of them fails, only those at the medians."""
         self.problem = problem = cube.problem
+        self.discrete = cube.discrete
         self.calls = Calls(cube, workers, most_calls(problem, quick=quick))
         self.limits = limits_of(problem, tolerance)
         self.approaches: list[Approach] = []

@@ -152,7 +152,7 @@ class Evidence:
         self.cuts.append(cuts)
         if self.lone is None and self._bounded:
             for box, outcome in cuts:
-                self.region.cut(shrunk(box, self.unordered), outcome)
+                self.region.cut(shrunk(box, ~self.rising), outcome)
         lows, highs = cell.low.tolist(), cell.high.tolist()
         rising, unordered = self._axes
         if rising and all((lows[i] - 0.5) * (highs[i] - 0.5) < 1e-12 for i in unordered):

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from scipy.special import ndtr
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.event import Event
 from mrm_dist.method.measure import GRID, Measure
-from mrm_dist.method.order import DOWN, NONE, UNKNOWN, UP, Cell, Order, agreed
+from mrm_dist.method.order import DOWN, NONE, UNKNOWN, Cell, Order, agreed
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.axis import Axis
-from mrm_dist.problem.conditional import Conditional
+from mrm_dist.problem.conditional import Conditional, lines_along
 from mrm_dist.problem.copula import log_copula
 from mrm_dist.problem.dependence import ancestors, correlation_matrix, marginals_at, parents_first
 from mrm_dist.problem.effects import limits_of, order_of
@@ -88,14 +88,16 @@ class Cube:
         on = f" on {output}" if self.problem.outputs else ""
         if unknown.any():
             return f"the effect of {_listed(inputs[unknown])}{on} is unknown"
+        if (ignored := loose & (declared.directions == NONE)).any():
+            return (
+                f"{_listed(inputs[ignored])} matters{on.replace('on', 'to', 1)} through the inputs "
+                "that depend on it, which do not move steadily one way as it rises"
+            )
         return f"the inputs that depend on {_listed(inputs[loose])} work against its effect{on}"
 
     def values(self, ranks: Floats) -> list[float]:
         """The physical point at these ranks. Whole discrete values are integers."""
-        shares, values = ranks.tolist(), [0.0] * len(ranks)
-        for index in self._parents_first:
-            values[index] = self._axes[index].value(shares[index], values)
-        return values
+        return self._values(ranks, self._parents_first)
 
     def locate(self, values: Any) -> Cell:
         """The cell of a physical point; or, given rows of them, rows of cells.
@@ -125,26 +127,41 @@ class Cube:
         """An axis moves its own input, and the conditional ones that rest on it."""
         own = order.times(self.signs).directions
         directions = own.copy()
+        matters = np.zeros(len(own), bool)
         for child, trends in self._trends.items():
-            if own[child] in (UP, DOWN):
-                directions = agreed(directions, trends.times(int(own[child])).directions)
-            elif own[child] == UNKNOWN:
-                directions[trends.directions != NONE] = UNKNOWN
-        return Order(directions)
+            if own[child] == NONE:
+                continue
+            matters[list(trends)] = True
+            for axis, trend in trends.items():
+                unordered = UNKNOWN in (trend, own[child])
+                through = UNKNOWN if unordered else trend * own[child]
+                directions[axis] = agreed(directions[axis], np.array(through))
+        # No grid can show that a function ignores its argument.
+        return Order(np.where(matters & (directions == NONE), UNKNOWN, directions))
 
     @cached_property
-    def _trends(self) -> dict[int, Order]:
-        """How each conditional input moves, along its own axis, as the other axes are followed."""
-        names, trends = self.problem.names, {}
-        for axis in self._axes:
-            if isinstance(axis, Conditional):
-                directions = np.full(len(names), NONE)
-                for index in map(names.index, ancestors(self.problem.inputs, names[axis.index])):
-                    directions[index] = axis.trend(
-                        lambda ranks: self.values(np.array(ranks)), index, len(names)
-                    )
-                trends[axis.index] = Order(directions)
-        return trends
+    def _trends(self) -> dict[int, dict[int, int]]:
+        """How each conditional input moves, along its own axis, as each ancestor's is followed."""
+        names, found = self.problem.names, {}
+        for child in self._axes:
+            if isinstance(child, Conditional):
+                axes = [*map(names.index, ancestors(self.problem.inputs, names[child.index]))]
+                found[child.index] = {axis: self._trend(child, axis, axes) for axis in axes}
+        return found
+
+    def _trend(self, child: Conditional, axis: int, ancestors: list[int]) -> int:
+        def values_at(ranks: Floats) -> list[float]:
+            return self._values(ranks, [i for i in self._parents_first if i in ancestors])
+
+        others = [other for other in ancestors if other != axis]
+        lines = lines_along(axis, others, self.marginals[axis], len(self.signs))
+        return int(reduce(agreed, (np.array(child.trend(values_at, line)) for line in lines)))
+
+    def _values(self, ranks: Floats, axes: list[int]) -> list[float]:
+        shares, values = ranks.tolist(), [0.0] * len(ranks)
+        for index in axes:
+            values[index] = self._axes[index].value(shares[index], values)
+        return values
 
     def _columns(self, points: Any) -> Floats:
         return np.asarray(points, dtype=float).reshape(-1, len(self.signs)).T

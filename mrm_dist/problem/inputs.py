@@ -2,9 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from scipy import stats
@@ -68,6 +68,16 @@ class Input:
     @cached_property
     def _of_ranks(self) -> Expansion:
         return expand(self._marginal({}), ranks=True)
+
+    @cached_property
+    def _given_values(self) -> Callable[..., Marginal]:
+        """Of the values of `given`. It remembers, since SciPy is slow to freeze a distribution."""
+        return lru_cache(maxsize=1024)(
+            lambda *values: self._marginal(dict(zip(self.given, values, strict=True)))
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_given_values"}
 
     def _marginal(self, parents: Mapping[str, float]) -> Marginal:
         frozen, where = self.distribution, f"inputs.{self.name}"

@@ -17,11 +17,13 @@ Function = Callable[..., Any]  # of a number, or of an array of them
 
 @dataclass(frozen=True)
 class Law:
+    """`cdf` includes an atom at the very value, and none beyond it, however close."""
+
     cdf: Function
     sf: Function
     ppf: Callable[[float], Any]
     isf: Callable[[float], Any]
-    nudge: float = 0.0  # for a discrete law, a step too small to reach the next atom
+    mass: float = 1.0  # of the whole distribution, if this is the law of only a part of it
 
 
 def parameters(frozen: Frozen) -> dict[str, Any]:
@@ -40,6 +42,11 @@ def is_discrete(frozen: Frozen) -> bool:
     return isinstance(frozen.dist, stats.rv_discrete)
 
 
+def is_table(frozen: Frozen) -> bool:
+    """Whether it lists its atoms. Those of any other discrete distribution are a lattice."""
+    return hasattr(frozen.dist, "xk")
+
+
 def scipy_name(frozen: Frozen) -> str | None:
     """The distribution's name in `scipy.stats`, unless it is the user's own."""
     name = str(frozen.dist.name)
@@ -53,25 +60,44 @@ def is_valid(frozen: Frozen) -> bool:
     return np.ndim(median) == 0 and bool(np.isfinite(median))
 
 
+def on_atoms(frozen: Frozen, values: Any) -> Any:
+    """Each value, or the atom that it misses only by rounding, as 4.1 may miss 0.1 + 4."""
+    atoms, _, close = _nearest_atoms(frozen, values)
+    return np.where(close, atoms, values)[()]
+
+
 def log_mass(frozen: Frozen, values: Any) -> Any:
     """SciPy's `logpmf`, which would miss the atom at 4.1 of a lattice that starts at 0.1."""
-    *shapes, loc = parameters(frozen).values()
+    _, places, close = _nearest_atoms(frozen, values)
+    if is_table(frozen):
+        return np.where(close, np.log(frozen.dist.pk[places]), -np.inf)
+    *shapes, _ = parameters(frozen).values()
+    return np.where(close, frozen.dist.logpmf(places, *shapes), -np.inf)
+
+
+def _nearest_atoms(frozen: Frozen, values: Any) -> tuple[Any, Any, Any]:
+    """With their places in the table or on the lattice, and whether they are within rounding."""
+    loc = parameters(frozen)["loc"]
     offsets = np.asarray(values) - loc
-    if (table := getattr(frozen.dist, "xk", None)) is None:
-        atoms = np.round(offsets)
-        masses = frozen.dist.logpmf(atoms, *shapes)
-    else:
+    if is_table(frozen):
+        table = frozen.dist.xk
         above = np.searchsorted(table, offsets).clip(max=len(table) - 1)
         below = np.maximum(above - 1, 0)
-        nearest = np.where(offsets - table[below] < table[above] - offsets, below, above)
-        atoms, masses = table[nearest], np.log(frozen.dist.pk[nearest])
-    on_atom = np.abs(offsets - atoms) <= 1e-15 * (np.abs(atoms) + abs(loc))
-    return np.where(on_atom, masses, -np.inf)
+        places = np.where(offsets - table[below] < table[above] - offsets, below, above)
+        atoms = table[places]
+    else:
+        atoms = places = np.round(offsets)
+    with np.errstate(invalid="ignore"):
+        return atoms + loc, places, np.abs(offsets - atoms) <= 1e-15 * (np.abs(atoms) + abs(loc))
 
 
-def law_of(frozen: Frozen) -> Law:
+def law_of(frozen: Frozen, low: float = -math.inf, high: float = math.inf) -> Law:
+    """It may be that of the part between `low` and `high`, where that keeps more digits."""
+    if is_table(frozen):
+        atoms = frozen.dist.xk + parameters(frozen)["loc"]
+        return _table_law(atoms, frozen.dist.pk * ((low <= atoms) & (atoms <= high)))
     if is_discrete(frozen):
-        return _discrete_law(frozen)
+        return _lattice_law(frozen)
     if (standard := _STANDARD.get(scipy_name(frozen) or "")) is None:
         return _checked_law(frozen, frozen.cdf, frozen.sf, 0.0)
     *shapes, loc, scale = parameters(frozen).values()
@@ -176,35 +202,50 @@ _STANDARD: dict[str, Callable[..., Law]] = {
 }
 
 
-def _discrete_law(frozen: Frozen) -> Law:
-    loc = parameters(frozen)["loc"]
-    if hasattr(frozen.dist, "xk"):
-        return _table_law(frozen.dist.xk + loc, frozen.dist.pk)
+def _lattice_law(frozen: Frozen) -> Law:
+    *shapes, loc = parameters(frozen).values()
 
-    def on_lattice(tail: Function) -> Function:
+    def steps(x: Any) -> Any:
+        """To the last atom at or below x, as the sum `loc + steps` is rounded."""
+        nearest = np.round(x - loc)
+        return nearest - (loc + nearest > x)
+
+    def cached(tail: Function) -> Function:
         """Some SciPy families misbehave between their atoms, and all are slow one at a time."""
-        cached = lru_cache(maxsize=4096)(tail)
-        return lambda x: (tail if np.ndim(x) else cached)(np.floor(x - loc + 1e-9))
+        scalar = lru_cache(maxsize=4096)(tail)
+        return lambda x: (tail if np.ndim(x) else scalar)(np.floor(x))
 
-    centred = frozen.dist(*(v for name, v in parameters(frozen).items() if name != "loc"))
-    return _checked_law(frozen, on_lattice(centred.cdf), on_lattice(centred.sf), 1e-4)
+    centred = frozen.dist(*shapes) if loc else frozen
+    law = _checked_law(centred, cached(centred.cdf), cached(centred.sf), 0.5)
+    return Law(
+        lambda x: law.cdf(steps(x)),
+        lambda x: law.sf(steps(x)),
+        lambda q: loc + law.ppf(q),
+        lambda q: loc + law.isf(q),
+    )
 
 
 def _table_law(atoms: Any, masses: Any) -> Law:
     """SciPy compares each value with every atom, and measured data may have very many."""
-    below, above = np.append(0.0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+    shares = masses.astype(np.longdouble)  # A rare atom is the difference of two of these sums.
+    shares /= shares.sum() or 1
+    below = np.append(0.0, np.cumsum(shares).astype(float))
+    above = np.append(np.cumsum(shares[::-1])[::-1].astype(float), 0.0)
     rising = -above[1:-1]
     return Law(
         lambda x: below[np.searchsorted(atoms, x, "right")],
         lambda x: above[np.searchsorted(atoms, x, "right")],
         lambda q: atoms[np.searchsorted(below[1:-1], q)],
         lambda q: atoms[np.searchsorted(rising, -q)],
-        1e-4 * float(np.diff(atoms).min(initial=1.0)),
+        float(masses.sum()),
     )
 
 
 def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> Law:
-    """Trust an inverse only if it checks: many are `ppf(1 - q)`, which loses a deep tail."""
+    """Trust an inverse only if it checks: many are `ppf(1 - q)`, which loses a deep tail.
+
+    `nudge` is half the step of a lattice, or else zero.
+    """
 
     def inverse(tail: Function, guess: Function, sign: float) -> Callable[[float], float]:
         def invert(q: float) -> float:
@@ -225,7 +266,7 @@ def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> L
 
         return invert
 
-    return Law(cdf, sf, inverse(cdf, frozen.ppf, 1.0), inverse(sf, frozen.isf, -1.0), nudge)
+    return Law(cdf, sf, inverse(cdf, frozen.ppf, 1.0), inverse(sf, frozen.isf, -1.0))
 
 
 def _first(reached: Callable[[float], bool], start: float) -> float:

@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.errors import InputError
-from mrm_dist.problem.laws import Frozen, is_discrete, law_of, log_mass, parameters
+from mrm_dist.problem.laws import (
+    Frozen,
+    is_discrete,
+    is_table,
+    law_of,
+    log_mass,
+    on_atoms,
+    parameters,
+)
 
 _CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
+_NEAR_ONE, _BELOW_ONE = 0.999, 1 - 2.0**-53
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -16,15 +25,18 @@ class Marginal:
     def __init__(self, frozen: Frozen, truncate: tuple[float, float] | None = None) -> None:
         self.discrete = is_discrete(frozen)
         self._frozen = frozen
-        self._law = law_of(frozen)
         first, last = (float(end) for end in frozen.support())
         low, high = truncate or (first, last)
+        if self.discrete and truncate:
+            low, high = on_atoms(frozen, truncate).tolist()
         self.low, self.high = max(low, first), min(high, last)
         if self.low > self.high:
             raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
-        start, end = float(self._before(self.low)), self.high + self._law.nudge
-        self._range = start, end
+        self._law = law_of(frozen, self.low, self.high)
+        self._rounded_atoms = self.discrete and bool(parameters(frozen)["loc"] % 1)
+        self._range = start, end = float(self._before(self.low)), self.high
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
+        self.mass = self._law.mass * self._ends[False].mass  # that the truncation leaves
 
     def quantile(self, share: float, from_above: bool = False) -> float:
         """The value with this probability below it (or above it). A whole atom is an integer."""
@@ -41,18 +53,19 @@ class Marginal:
     def cell(self, values: Any, from_above: bool = False) -> tuple[Any, Any]:
         """The probability beyond a value, without and with that of the value itself."""
         if not self.discrete:
-            share = self.tail(values, from_above)
-            return share, share
-        before, after = self._before(values), values + self._law.nudge
-        near, far = (after, before) if from_above else (before, after)
-        return self.tail(near, from_above), self.tail(far, from_above)
+            rank = self._rank(values, from_above)
+            return rank, rank
+        values = on_atoms(self._frozen, values) if self._rounded_atoms else values
+        before = self._before(values)
+        near, far = (values, before) if from_above else (before, values)
+        return self._rank(near, from_above), self._rank(far, from_above)
 
     @property
     def atoms(self) -> Any:
         """The values that it can take, if it is a table of them; otherwise None."""
-        if (table := getattr(self._frozen.dist, "xk", None)) is None:
+        if not is_table(self._frozen):
             return None
-        values = table + parameters(self._frozen)["loc"]
+        values = self._frozen.dist.xk + parameters(self._frozen)["loc"]
         return values[self.holds(values)]
 
     def holds(self, values: Any) -> Any:
@@ -65,13 +78,19 @@ class Marginal:
         """Of the truncated density, or for a discrete input of the probability, of each value."""
         with np.errstate(all="ignore"):
             whole = log_mass(self._frozen, values) if self.discrete else self._frozen.logpdf(values)
-        return np.where(self._within(values), whole - math.log(self._ends[False].mass), -np.inf)
+        return np.where(self._within(values), whole - math.log(self.mass), -np.inf)
+
+    def _rank(self, values: Any, from_above: bool) -> Any:
+        """The tail, right to its last digit near 1, and below 1 while anything lies beyond."""
+        share = self.tail(values, from_above)
+        if (high := share > _NEAR_ONE) is np.False_ or not np.any(high):
+            return share
+        rest = self.tail(values, not from_above)
+        return np.where(high, np.where(rest > 0, np.minimum(1 - rest, _BELOW_ONE), 1.0), share)[()]
 
     def _before(self, values: Any) -> Any:
-        """Just below these atoms, even if two are so close that the nudge is lost in rounding."""
-        if not self.discrete:
-            return values
-        return np.minimum(values - self._law.nudge, np.nextafter(values, -np.inf))
+        """Where the distribution function leaves out an atom at these values."""
+        return np.nextafter(np.asarray(values, float), -np.inf) if self.discrete else values
 
     def _within(self, values: Any) -> Any:
         """An end that SciPy has summed from `loc` and `scale` may miss the written one by a bit."""

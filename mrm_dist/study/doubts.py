@@ -58,7 +58,7 @@ def _what_to_check(outputs: Sequence[str], when: str, values: Collection[float])
     if outputs:
         tables = " and ".join(f"outputs.{name}" for name in outputs[:4])
         return f"Check fails_above and fails_below in {tables}, and their units."
-    if set(values) <= {0, 1}:
+    if values and set(values) <= {0, 1}:
         return (
             "If the simulator returns true or 1 for a failure, set "
             'failure.when = ">=" and failure.threshold = 1.'
@@ -68,6 +68,14 @@ def _what_to_check(outputs: Sequence[str], when: str, values: Collection[float])
     return (
         f"Now {ways[when[0]]} values fail; if {ways[opposite[0]]} ones should, set failure.when = "
         f'"{opposite}". Check failure.threshold and its unit too.'
+    )
+
+
+def unchecked(conditional: Sequence[str]) -> str:
+    return (
+        "The release that stored this study could misjudge how a conditional input, such as "
+        f"inputs.{conditional[0]}, follows the others. Open it with Study(problem, store=...) to "
+        "have its bounds worked out again."
     )
 
 

@@ -3,7 +3,8 @@
     python tests/assets/make.py
 
 FORMAT-KIND.db is the study, and FORMAT-KIND.csv its export by the same code. One that exists is
-left alone: it stands for what users have on their disks.
+left alone: it stands for what users have on their disks. conditional/0002.db is the study of
+defects in tests/analysis/test_guarantees.py, as release 0dc5366 stored it.
 """
 
 import math

@@ -143,3 +143,19 @@ def test_lowering_the_confidence_after_seeing_the_interval_is_said(tmp_path):
     assert "lowered from 0.99 to 0.9" in warning
     assert status(tmp_path / "study.db")["warnings"] == [warning]
     assert warnings(confidence=0.99) == ()
+
+
+def test_a_check_stops_at_results_that_pile_up_and_names_the_line(tmp_path):
+    text = f'{MARGIN}\n[failure]\nwhen = "<"\nthreshold = 0.25\n'
+    study = write_study(tmp_path, "return max(R - S, 0.25) + 1e-16 * (R > 4)", text)
+    done = mrm("check", study, "--workers", 1)
+    words = " ".join(done.stderr.split())
+    assert done.exit_code == 2
+    assert f"study.toml, line {len(text.splitlines()) - 1}: Results of the simulator lie" in words
+    assert "set failure.threshold = 0.250" in words
+
+
+def test_a_check_warns_that_the_medians_fail(tmp_path):
+    done = mrm("check", write_study(tmp_path, "return R - S - 5"), "--quick", "--workers", 1)
+    assert done.exit_code == 0
+    assert "study.toml: The inputs' medians fail" in " ".join(done.stderr.split())
