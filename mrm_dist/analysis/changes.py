@@ -1,26 +1,32 @@
 """A problem under other assumptions, which are given in the study file's own terms."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from mrm_dist.errors import InputError, listed, suggest
-from mrm_dist.problem.description import build_input, input_table
+from mrm_dist.problem.description import build_input, input_table, is_stored
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.model import Problem
 from mrm_dist.problem.outputs import Output
 from mrm_dist.problem.pairs import KINDS, Pair
 from mrm_dist.problem.parameters import NOT_PARAMETERS, edited_parameters, family_of
+from mrm_dist.problem.terms import as_number
 from mrm_dist.studyfile.tables import CorrelationTable, FailureTable, FileTables, NamedOutputTable
 from mrm_dist.studyfile.validation import validate
 
 _LIMITS = ("fails_above", "fails_below")
+_INNER = re.compile(r"\.(parts\[\d+\]|of)\.")  # leads to a distribution inside another
 
 
 def changed_problem(
     problem: Problem, changes: Mapping[str, Any], threshold: float | None = None
 ) -> Problem:
     """A key is `INPUT.KEY`, `OUTPUT.LIMIT`, or an input's name for a whole new law.
+
+    A mixture's keys are like `INPUT.parts[0].KEY`.
 
     `correlation.A.B` is that pair's coefficient, of the kind that the study gives it; `rho.A.B`,
     `pearson.A.B` and `spearman.A.B` say which. A coefficient holds under a changed distribution.
@@ -80,7 +86,10 @@ def _correlate(written: dict[str, dict[Pair, Any]], kind: str, pair: Pair, value
 
 
 def _split(problem: Problem, key: str) -> tuple[str, str]:
+    inner = _INNER.search(key)
     name, _, field = key.rpartition(".")
+    if inner and name not in problem.names:
+        name, field = key[: inner.start()], key[inner.start() + 1 :]
     outputs = [output.name for output in problem.outputs]
     known = [*problem.names, *outputs]
     if name not in known:
@@ -120,18 +129,61 @@ def _edited(inputs: Sequence[Input], item: Input, edit: Mapping[str, Any]) -> In
     if edit.keys() == {"truncate"}:
         return replace(item, truncate=edit["truncate"])
     table = input_table(inputs, item)
-    family = table["distribution"]
-    if family == "custom" and "distribution" not in edit:
+    if not is_stored(table) and "distribution" not in edit:
         raise InputError(
             f"inputs.{item.name} was defined in Python and has no parameters to set; give it a "
             f'whole distribution, as in {{"{item.name}": stats.norm(5, 1)}}'
         )
-    old, new = ({k: v for k, v in t.items() if k not in NOT_PARAMETERS} for t in (table, edit))
     try:
-        if family_of(str(edit.get("distribution", family))) == family:
-            new = edited_parameters(family, old, new)
+        table = _edited_table(table, edit)
     except InputError as error:
         raise InputError(f"inputs.{item.name}.{error}") from None
-    rest = {key: value for key, value in {**table, **edit}.items() if key in NOT_PARAMETERS}
-    checked = validate(FileTables, {"inputs": {item.name: rest | new}}).inputs[item.name]
+    checked = validate(FileTables, {"inputs": {item.name: table}}).inputs[item.name]
     return build_input(item.name, checked.given())
+
+
+def _edited_table(table: Mapping[str, Any], edit: Mapping[str, Any]) -> dict[str, Any]:
+    inner: dict[str, dict[str, Any]] = {}
+    for key, value in edit.items():
+        if _INNER.match(f".{key}"):
+            place, _, rest = key.partition(".")
+            inner.setdefault(place, {})[rest] = value
+    own = {key: value for key, value in edit.items() if key.partition(".")[0] not in inner}
+    beside = (*NOT_PARAMETERS, "weight")
+    old, new = ({k: v for k, v in t.items() if k not in beside} for t in (table, own))
+    if family_of(str(own.get("distribution", table["distribution"]))) == table["distribution"]:
+        new = edited_parameters(table["distribution"], old, new)
+    found = {key: value for key, value in {**table, **own}.items() if key in beside} | new
+    return _with_inner(found, inner) if inner else found
+
+
+def _with_inner(table: dict[str, Any], edits: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    parts = {f"parts[{index}]": part for index, part in enumerate(table.get("parts", ()))}
+    inner = parts or {key: table[key] for key in table.keys() & {"of"}}
+    for place, edit in edits.items():
+        if place not in inner:
+            has = f"there are {listed(list(inner))}" if inner else "this is no mixture"
+            raise InputError(f"{place} does not exist; {has}")
+        try:
+            inner[place] = _edited_table(inner[place], edit)
+        except InputError as error:
+            raise InputError(f"{place}.{error}") from None
+    if not parts:
+        return table | inner
+    fixed = [inner[place] for place, edit in edits.items() if "weight" in edit]
+    return table | {"parts": _rebalanced(list(inner.values()), fixed)}
+
+
+def _rebalanced(parts: list[dict[str, Any]], fixed: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The parts whose weights were not set share what is left, in their old proportions."""
+    free = [not any(part is other for other in fixed) for part in parts]
+    try:
+        weights = [as_number(part["weight"]) for part in parts]
+    except (KeyError, ValueError):  # The study file's own checks say what is wrong.
+        return parts
+    had = sum(compress(weights, free))
+    factor = max(1 - (sum(weights) - had), 0) / had if fixed and had else 1
+    return [
+        part | {"weight": weight * factor} if loose else part
+        for part, weight, loose in zip(parts, weights, free, strict=True)
+    ]

@@ -8,7 +8,7 @@ from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.dependence import marginals_at
 from mrm_dist.problem.inputs import Input
-from mrm_dist.problem.laws import parameters, scipy_name
+from mrm_dist.problem.laws import CUSTOM, SHARES, table_of
 from mrm_dist.problem.model import Problem
 from mrm_dist.problem.outputs import Output
 from mrm_dist.problem.pairs import KINDS
@@ -23,9 +23,6 @@ from mrm_dist.problem.terms import LABELS
 Description = dict[str, Any]
 
 OUTPUT_KEYS = ("fails_above", "fails_below", "effects", "tolerance", *LABELS)
-
-_CUSTOM = "custom"  # a user's own class or function, known here only by some of its quantiles
-_LEVELS = [1e-6, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6]
 
 
 def describe(problem: Problem) -> Description:
@@ -71,7 +68,7 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
     old, new = _comparable(stored), _comparable(describe(problem))
     for item in problem.inputs:
         table = old["inputs"].get(item.name)
-        if table and table["distribution"] != _CUSTOM and table != new["inputs"][item.name]:
+        if table and is_stored(table) and table != new["inputs"][item.name]:
             before = _law(problem.inputs, build_input(item.name, table))
             if not any(_differences(before, _law(problem.inputs, item), "")):
                 new["inputs"][item.name] = table | {"effect": item.effect}
@@ -143,22 +140,24 @@ def _law(
         table = dict(written)
     elif item.given:
         laws = [marginals_at(inputs, share)[item.name] for share in (0.05, 0.5, 0.95)]
-        quantiles = [law.quantile(level) for law in laws for level in _LEVELS]
-        table = {"distribution": _CUSTOM, "given": list(item.given), "quantiles": quantiles}
-    elif hasattr(family := item.distribution.dist, "xk"):
-        values = (family.xk + parameters(item.distribution)["loc"]).tolist()
-        table = {"distribution": "discrete", "values": values, "probabilities": family.pk.tolist()}
-    elif name := scipy_name(item.distribution):
-        table = {"distribution": f"scipy:{name}", **parameters(item.distribution)}
+        quantiles = [law.quantile(level) for law in laws for level in SHARES]
+        table = {"distribution": CUSTOM, "given": list(item.given), "quantiles": quantiles}
     else:
-        table = {"distribution": _CUSTOM, "quantiles": item.distribution.ppf(_LEVELS).tolist()}
+        table = table_of(item.distribution)
     if item.truncate is not None:
         table["truncate"] = list(item.truncate)
     return table
 
 
+def is_stored(table: Mapping[str, Any]) -> bool:
+    """Whether an input's table says all that there is to say of its distribution."""
+    inner = [table.get("of"), *(parts if isinstance(parts := table.get("parts"), list) else ())]
+    own = table.get("distribution") == CUSTOM and "quantiles" in table
+    return not own and all(is_stored(part) for part in inner if isinstance(part, dict))
+
+
 def build_input(name: str, table: Mapping[str, Any]) -> Input:
-    if table["distribution"] == _CUSTOM and "quantiles" in table:
+    if not is_stored(table):
         raise InputError(
             f"inputs.{name} has a distribution that was defined in Python and cannot be stored; "
             "open the study with Study(problem, store=...)"
@@ -178,6 +177,9 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[tuple[str, Any, Any]]
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif key.endswith(".parts") and old and new and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(pair[0], pair[1], f"{key}[{index}]")
     elif not _same(old, new):
         yield key, old, new
 
@@ -186,6 +188,8 @@ def _same(old: Any, new: Any) -> bool:
     """Equal but for the last digits, which derived parameters may lose on another machine."""
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        return not any(_differences(old, new, ""))
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=1e-14)
     return bool(old == new)

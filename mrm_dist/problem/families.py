@@ -8,6 +8,9 @@ from scipy import optimize, special, stats
 
 from mrm_dist.errors import InputError
 from mrm_dist.problem.laws import Frozen
+from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.mixtures import KernelDensity, Mixture
+from mrm_dist.problem.transforms import OrderStatistic, Transformed
 
 
 def _normal(mean: float, std: float) -> Frozen:
@@ -127,6 +130,52 @@ def _discrete(values: list[float], probabilities: list[float]) -> Frozen:
     return stats.rv_discrete(values=(values, [share / total for share in probabilities]))()
 
 
+def _mixture(parts: list[tuple[Marginal, float]]) -> Frozen:
+    weights = [weight for _, weight in parts]
+    if min(weights) < 0 or not abs(math.fsum(weights) - 1) <= 1e-6:
+        raise InputError(f"parts must have weights of at least 0 that add up to 1, got {weights}")
+    return Mixture([part for part, _ in parts], weights)
+
+
+def _kde(
+    values: list[float], bandwidth: float | None = None, weights: list[float] | None = None
+) -> Frozen:
+    """The bandwidth is by default that of Scott's rule, as in SciPy."""
+    shares = np.array(weights or np.ones(len(values)))
+    if len(shares) != len(values) or shares.min() < 0 or not shares.any():
+        raise InputError("weights must give a number of at least 0 for each value, and not all 0")
+    if bandwidth is None:
+        if not np.ptp(np.array(values)[shares > 0]):
+            raise InputError("values must differ to give a bandwidth; add more, or set bandwidth")
+        count = shares.sum() ** 2 / (shares @ shares)
+        bandwidth = math.sqrt(np.cov(values, aweights=shares)) * count**-0.2
+    return KernelDensity(np.array(values), shares, bandwidth)
+
+
+def _linear(of: Marginal, shift: float, factor: float) -> Frozen:
+    if not factor:
+        raise InputError("factor must not be 0")
+    return Transformed(of, "linear", shift=shift, factor=factor)
+
+
+def _log(of: Marginal) -> Frozen:
+    if of.low < 0:
+        raise InputError("of must have no negative values, to have a logarithm")
+    return Transformed(of, "log")
+
+
+def _power(of: Marginal, exponent: float) -> Frozen:
+    if not exponent or (of.low < 0 < of.high and exponent < 0):
+        raise InputError(f"exponent cannot be {exponent:g} for a distribution that reaches 0")
+    return Transformed(of, "power", exponent=exponent)
+
+
+def _order_statistic(of: Marginal, r: float, n: float) -> Frozen:
+    if not 1 <= r <= n:
+        raise InputError(f"r must be from 1 to n ({n:g}), got {r:g}")
+    return OrderStatistic(of, r, n)
+
+
 def _beyond(loc: float, key: str, value: float) -> float:
     if value <= loc:
         wanted = f"above loc ({loc:g})" if loc else "positive for this distribution"
@@ -153,4 +202,12 @@ FAMILIES: dict[str, list[Callable[..., Frozen]]] = {
     "exponential": [_exponential, _exponential_by_rate, _exponential_by_mean],
     "discrete": [_discrete],
     "empirical": [_empirical],
+    "mixture": [_mixture],
+    "kde": [_kde],
+    # How SciPy's transformed random variables are stored.
+    "derived:linear": [_linear],
+    "derived:exp": [lambda of: Transformed(of, "exp")],
+    "derived:log": [_log],
+    "derived:power": [_power],
+    "derived:order_statistic": [_order_statistic],
 }

@@ -1,7 +1,6 @@
 """One uncertain input."""
 
 import inspect
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, lru_cache
@@ -11,21 +10,24 @@ from scipy import stats
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.problem.laws import Frozen, is_valid
+from mrm_dist.problem.laws import Derived, Frozen, is_valid
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.nataf import Expansion, expand
-from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect
+from mrm_dist.problem.newer import converted, is_newer
+from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect, checked_range
 
 _FAMILY = stats.rv_continuous | stats.rv_discrete
+_KDE = stats.gaussian_kde
 
 
 @dataclass(frozen=True)
 class Input:
     """An uncertain input of the simulator.
 
-    `distribution` is a frozen `scipy.stats` distribution, cut to the range `truncate` if that is
-    given. `effect` is what raising this input does to the simulator's output; it may be left out
-    if every `Output` names this input. `unit` and `description` are only shown.
+    `distribution` is one of SciPy's: a frozen one such as `stats.norm(5, 1)`, a newer one such as
+    `stats.Mixture`, or a `gaussian_kde`. It is cut to the range `truncate` if that is given.
+    `effect` is what raising this input does to the simulator's output; it may be left out if every
+    `Output` names this input. `unit` and `description` are only shown.
 
     For an input that depends on others, `distribution` is a function that takes those by name and
     returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
@@ -47,7 +49,7 @@ class Input:
         if self.effect is not None:
             object.__setattr__(self, "effect", checked_effect(self.effect, f"{where}.effect"))
         if self.truncate is not None:
-            object.__setattr__(self, "truncate", _range(self.truncate, where))
+            object.__setattr__(self, "truncate", checked_range(self.truncate, f"{where}.truncate"))
         if not self.given:
             object.__setattr__(self, "distribution", _frozen(self.distribution, where))
             self._marginal({})
@@ -55,7 +57,7 @@ class Input:
     @cached_property
     def given(self) -> tuple[str, ...]:
         """The names of the inputs that its distribution is a function of."""
-        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY):
+        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY | _KDE):
             return ()
         arguments = inspect.signature(self.distribution).parameters.values()
         named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
@@ -97,6 +99,13 @@ class Input:
 
 
 def _frozen(distribution: Any, where: str) -> Frozen:
+    if isinstance(distribution, Derived):
+        return distribution
+    if is_newer(distribution):
+        try:
+            return converted(distribution)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
     if isinstance(distribution, _FAMILY) and not distribution.shapes:
         distribution = distribution()
     if not isinstance(getattr(distribution, "dist", None), _FAMILY):
@@ -108,13 +117,3 @@ def _frozen(distribution: Any, where: str) -> Frozen:
         given = [*distribution.args, *distribution.kwds.values()]
         raise InputError(f"{where}: {distribution.dist.name} does not allow the parameters {given}")
     return distribution
-
-
-def _range(truncate: Any, where: str) -> tuple[float, float]:
-    try:
-        low, high = (float(end) for end in truncate)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not low < high:
-        raise InputError(f"{where}.truncate must be [low, high] with low < high, got {truncate}")
-    return low, high

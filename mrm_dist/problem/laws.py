@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +15,9 @@ from scipy import special, stats
 Frozen = Any  # SciPy has no public name for the type of a frozen distribution.
 Function = Callable[..., Any]  # of a number, or of an array of them
 
+CUSTOM = "custom"  # a user's own class or function, stored only as some of its quantiles
+SHARES = [1e-6, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6]  # of those quantiles
+
 
 @dataclass(frozen=True)
 class Law:
@@ -24,6 +28,68 @@ class Law:
     ppf: Callable[[float], Any]
     isf: Callable[[float], Any]
     mass: float = 1.0  # of the whole distribution, if this is the law of only a part of it
+
+    @classmethod
+    def of(cls, tail: Function, quantile: Function, mass: float = 1.0) -> Law:
+        """From two functions whose second argument says whether they count from above."""
+        return cls(
+            lambda x: tail(x, False),
+            lambda x: tail(x, True),
+            lambda q: quantile(q, False),
+            lambda q: quantile(q, True),
+            mass,
+        )
+
+
+class Derived(ABC):
+    """A continuous distribution that is made from others. It stands where a frozen one would."""
+
+    dist = None  # It is of no family of SciPy's.
+
+    @abstractmethod
+    def table(self) -> dict[str, Any]:
+        """As plain data, in the study file's terms."""
+
+    @abstractmethod
+    def support(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def logpdf(self, values: Any) -> Any: ...
+
+    @abstractmethod
+    def law(self, low: float, high: float) -> Law:
+        """As `law_of` gives it."""
+
+    def holds(self, values: Any) -> Any:
+        """Whether each value, which is between the ends of the support, is in no gap of it."""
+        return True
+
+    def moments(self) -> tuple[float, float] | None:
+        """The mean and the standard deviation, if they have a closed form."""
+        return None
+
+    def pdf(self, values: Any) -> Any:
+        return np.exp(self.logpdf(values))
+
+
+def table_of(frozen: Frozen) -> dict[str, Any]:
+    """As plain data, in the study file's terms."""
+    if isinstance(frozen, Derived):
+        return frozen.table()
+    if is_table(frozen):
+        values, masses = frozen.dist.xk + parameters(frozen)["loc"], frozen.dist.pk
+        return {
+            "distribution": "discrete",
+            "values": values.tolist(),
+            "probabilities": masses.tolist(),
+        }
+    if name := scipy_name(frozen):
+        return {"distribution": f"scipy:{name}", **parameters(frozen)}
+    return by_quantiles(frozen.ppf)
+
+
+def by_quantiles(quantile: Function) -> dict[str, Any]:
+    return {"distribution": CUSTOM, "quantiles": quantile(np.array(SHARES)).tolist()}
 
 
 def parameters(frozen: Frozen) -> dict[str, Any]:
@@ -55,6 +121,8 @@ def scipy_name(frozen: Frozen) -> str | None:
 
 def is_valid(frozen: Frozen) -> bool:
     """Whether the parameters give one distribution. SciPy answers NaN for those it rejects."""
+    if isinstance(frozen, Derived):
+        return True
     with np.errstate(all="ignore"):
         median = frozen.median()
     return np.ndim(median) == 0 and bool(np.isfinite(median))
@@ -93,13 +161,15 @@ def _nearest_atoms(frozen: Frozen, values: Any) -> tuple[Any, Any, Any]:
 
 def law_of(frozen: Frozen, low: float = -math.inf, high: float = math.inf) -> Law:
     """It may be that of the part between `low` and `high`, where that keeps more digits."""
+    if isinstance(frozen, Derived):
+        return frozen.law(low, high)
     if is_table(frozen):
         atoms = frozen.dist.xk + parameters(frozen)["loc"]
         return _table_law(atoms, frozen.dist.pk * ((low <= atoms) & (atoms <= high)))
     if is_discrete(frozen):
         return _lattice_law(frozen)
     if (standard := _STANDARD.get(scipy_name(frozen) or "")) is None:
-        return _checked_law(frozen, frozen.cdf, frozen.sf, 0.0)
+        return checked_law(Law(frozen.cdf, frozen.sf, frozen.ppf, frozen.isf), frozen.median)
     *shapes, loc, scale = parameters(frozen).values()
     law = standard(*shapes)
     return Law(
@@ -216,7 +286,8 @@ def _lattice_law(frozen: Frozen) -> Law:
         return lambda x: (tail if np.ndim(x) else scalar)(np.floor(x))
 
     centred = frozen.dist(*shapes) if loc else frozen
-    law = _checked_law(centred, cached(centred.cdf), cached(centred.sf), 0.5)
+    unchecked = Law(cached(centred.cdf), cached(centred.sf), centred.ppf, centred.isf)
+    law = checked_law(unchecked, centred.median, 0.5)
     return Law(
         lambda x: law.cdf(steps(x)),
         lambda x: law.sf(steps(x)),
@@ -241,7 +312,7 @@ def _table_law(atoms: Any, masses: Any) -> Law:
     )
 
 
-def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> Law:
+def checked_law(law: Law, median: Callable[[], Any], nudge: float = 0.0) -> Law:
     """Trust an inverse only if it checks: many are `ppf(1 - q)`, which loses a deep tail.
 
     `nudge` is half the step of a lattice, or else zero.
@@ -260,13 +331,13 @@ def _checked_law(frozen: Frozen, cdf: Function, sf: Function, nudge: float) -> L
                     else math.isclose(tail(x), q, rel_tol=1e-7)
                 ):
                     return x
-                start = float(frozen.median())
+                start = float(median())
                 x = _first(reached, start)
             return start + round(x - start) if nudge else x
 
         return invert
 
-    return Law(cdf, sf, inverse(cdf, frozen.ppf, 1.0), inverse(sf, frozen.isf, -1.0))
+    return Law(law.cdf, law.sf, inverse(law.cdf, law.ppf, 1.0), inverse(law.sf, law.isf, -1.0))
 
 
 def _first(reached: Callable[[float], bool], start: float) -> float:

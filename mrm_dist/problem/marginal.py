@@ -1,30 +1,35 @@
 """One input's distribution, truncated, and measured from either end."""
 
 import math
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from mrm_dist.errors import InputError
+from mrm_dist.problem import laws
 from mrm_dist.problem.laws import (
+    Derived,
     Frozen,
     is_discrete,
     is_table,
     law_of,
-    log_mass,
     on_atoms,
     parameters,
 )
 
 _CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
 _NEAR_ONE, _BELOW_ONE = 0.999, 1 - 2.0**-53
+_SCORES = np.linspace(-8, 8, 1601)  # for moments
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Marginal:
     def __init__(self, frozen: Frozen, truncate: tuple[float, float] | None = None) -> None:
         self.discrete = is_discrete(frozen)
-        self._frozen = frozen
+        self.frozen, self.truncate = frozen, truncate
         first, last = (float(end) for end in frozen.support())
         low, high = truncate or (first, last)
         if self.discrete and truncate:
@@ -37,6 +42,20 @@ class Marginal:
         self._range = start, end = float(self._before(self.low)), self.high
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
         self.mass = self._law.mass * self._ends[False].mass  # that the truncation leaves
+
+    def table(self) -> dict[str, Any]:
+        """As plain data, in the study file's terms."""
+        cut = {} if self.truncate is None else {"truncate": list(self.truncate)}
+        return laws.table_of(self.frozen) | cut
+
+    def within(self, low: float, high: float) -> "Marginal | None":
+        """Truncated further. None means that nothing would be left."""
+        if low <= self.low and self.high <= high:
+            return self
+        try:
+            return Marginal(self.frozen, (max(low, self.low), min(high, self.high)))
+        except InputError:
+            return None
 
     def quantile(self, share: float, from_above: bool = False) -> float:
         """The value with this probability below it (or above it). A whole atom is an integer."""
@@ -55,7 +74,7 @@ class Marginal:
         if not self.discrete:
             rank = self._rank(values, from_above)
             return rank, rank
-        values = on_atoms(self._frozen, values) if self._rounded_atoms else values
+        values = on_atoms(self.frozen, values) if self._rounded_atoms else values
         before = self._before(values)
         near, far = (values, before) if from_above else (before, values)
         return self._rank(near, from_above), self._rank(far, from_above)
@@ -63,22 +82,49 @@ class Marginal:
     @property
     def atoms(self) -> Any:
         """The values that it can take, if it is a table of them; otherwise None."""
-        if not is_table(self._frozen):
+        if not is_table(self.frozen):
             return None
-        values = self._frozen.dist.xk + parameters(self._frozen)["loc"]
+        values = self.frozen.dist.xk + parameters(self.frozen)["loc"]
         return values[self.holds(values)]
 
     def holds(self, values: Any) -> Any:
         """Whether each value is one that the input can take."""
         if self.discrete:
             return self.log_density(values) > -np.inf
-        return self._within(values)
+        return self._within(values) & (
+            self.frozen.holds(values) if isinstance(self.frozen, Derived) else True
+        )
 
     def log_density(self, values: Any) -> Any:
         """Of the truncated density, or for a discrete input of the probability, of each value."""
+        density = partial(laws.log_mass, self.frozen) if self.discrete else self.frozen.logpdf
         with np.errstate(all="ignore"):
-            whole = log_mass(self._frozen, values) if self.discrete else self._frozen.logpdf(values)
+            whole = density(values)
         return np.where(self._within(values), whole - math.log(self.mass), -np.inf)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation. Heavy tails may leave it neither."""
+        frozen = self.frozen
+        with warnings.catch_warnings(action="ignore"):
+            whole = (
+                frozen.moments() if isinstance(frozen, Derived) else (frozen.mean(), frozen.std())
+            )
+        if whole and self.truncate is None:
+            return float(whole[0]), float(whole[1])
+        values = np.array([self.quantile(float(ndtr(-abs(z))), z > 0) for z in _SCORES], float)
+        weights = np.exp(-(_SCORES**2) / 2)
+        if self.discrete:
+            values = np.unique(values)
+            weights = np.diff(self.cell(values)[1], prepend=0.0)
+        mean = float(np.average(values, weights=weights))
+        found = [mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))]
+        for index in () if math.isfinite(self.high - self.low) else (0, 1):
+            terms = weights * np.abs(values - mean) ** (index + 1)
+            if not (
+                math.isfinite(whole[index]) if whole else max(terms[[0, -1]]) < terms.max() / 100
+            ):
+                found[index] = math.inf
+        return found[0], found[1]
 
     def _rank(self, values: Any, from_above: bool) -> Any:
         """The tail, right to its last digit near 1, and below 1 while anything lies beyond."""
@@ -104,7 +150,7 @@ class _End:
 
     def __init__(self, marginal: Marginal, edge: float, opposite: float) -> None:
         law = marginal._law
-        self._pdf = None if marginal.discrete else marginal._frozen.pdf
+        self._pdf = None if marginal.discrete else marginal.frozen.pdf
         self._edge = edge
         self._inward = math.copysign(1.0, opposite - edge)
         rising = law.cdf(edge) < 0.5
@@ -119,13 +165,16 @@ class _End:
         inside = self._sign * (self._tail(values) - self._outside)
         close = inside < _CLOSE * self._outside
         if self._outside and self._pdf and close is not np.False_ and np.any(close):
-            inside = np.where(close, self._integrate(np.where(close, values, self._edge)), inside)
+            finer = self._integrate(np.where(close, values, self._edge))
+            # Across a gap or a valley of the density, a few nodes are worse than subtracting.
+            inside = np.where(close & (abs(finer - inside) < 1e-11 * self._outside), finer, inside)
         return inside / self.mass
 
     def quantile(self, share: float) -> float:
         inside = max(share * self.mass, 1e-305)
-        if self._pdf and inside < 1e-3 * _CLOSE * self._outside:
-            return float(self._edge + self._inward * inside / self._pdf(self._edge))
+        close = inside < 1e-3 * _CLOSE * self._outside
+        if close and self._pdf and (density := self._pdf(self._edge)) > 0:
+            return float(self._edge + self._inward * inside / density)
         step = max(inside, math.ulp(self._outside))
         return float(self._inverse(self._outside + self._sign * step))
 

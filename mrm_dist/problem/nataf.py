@@ -6,6 +6,7 @@ coefficients in Hermite's polynomials. So each input is expanded once, however m
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.errors import InputError
+from mrm_dist.problem.laws import Derived
 from mrm_dist.problem.marginal import Marginal
 
 Floats = NDArray[np.float64]
@@ -44,7 +46,7 @@ class Expansion:
     """Of a rising function of a normal score, scaled to a mean of 0 and a variance of 1."""
 
     terms: Floats  # from the first degree on
-    staircase: Staircase | None = None  # the function itself, if it is discrete
+    staircase: Staircase | None = None  # the function itself, if it is taken in steps
 
 
 class Link:
@@ -82,6 +84,8 @@ def expand(marginal: Marginal, *, ranks: bool) -> Expansion:
     if marginal.discrete:
         return _of_staircase(_staircase(marginal, scores, ranks))
     values = ndtr(scores) if ranks else np.array([_value(marginal, score) for score in scores])
+    if isinstance(marginal.frozen, Derived) and not ranks:
+        return _of_staircase(_fine_staircase(marginal, values, ndtr(-np.abs(scores))))
     root = _root_density(scores)
     weighted = (values - values @ root**2 * _STEP) * root
     weighted /= np.abs(weighted).max()
@@ -124,8 +128,21 @@ def _staircase(marginal: Marginal, scores: Floats, ranks: bool) -> Staircase:
         raise InputError("takes only one value, so it cannot be correlated")
     below, above = np.array(marginal.cell(atoms)), np.array(marginal.cell(atoms, True)[::-1])
     starts, ends = np.where(below < 0.5, ndtri(below), -ndtri(above)).clip(-_FARTHEST, _FARTHEST)
-    edges = (ends[:-1] + starts[1:]) / 2
-    levels = below.mean(axis=0) if ranks else atoms
+    return _standardised((ends[:-1] + starts[1:]) / 2, below.mean(axis=0) if ranks else atoms)
+
+
+def _fine_staircase(marginal: Marginal, values: Floats, tails: Floats) -> Staircase:
+    """Between two modes the value all but jumps with the score, so the steps follow the value."""
+    leaps = np.diff(values) * tails[1:]
+    counts = np.ceil(2000 * leaps / leaps.sum()).astype(int).clip(min=4)
+    pieces = map(partial(np.linspace, endpoint=False), values[:-1], values[1:], counts)
+    levels = np.unique(np.concatenate(list(pieces)))
+    below, above = (marginal.tail((levels[:-1] + levels[1:]) / 2, way) for way in (False, True))
+    edges = np.where(below < 0.5, ndtri(below), -ndtri(above)).clip(-_FARTHEST, _FARTHEST)
+    return _standardised(np.maximum.accumulate(edges), levels)
+
+
+def _standardised(edges: Floats, levels: Floats) -> Staircase:
     masses = _masses(edges)
     levels = levels - masses @ levels
     return Staircase(edges, levels / np.linalg.norm(np.sqrt(masses) * levels))

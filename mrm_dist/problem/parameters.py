@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -10,15 +11,20 @@ from scipy import stats
 
 from mrm_dist.errors import InputError, nearest, suggest
 from mrm_dist.problem.families import FAMILIES
-from mrm_dist.problem.laws import Frozen, is_valid, shape_names
-from mrm_dist.problem.terms import LABELS, as_number
+from mrm_dist.problem.laws import Frozen, is_discrete, is_valid, shape_names
+from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.terms import LABELS, as_number, checked_range
 from mrm_dist.text import keyword, shown
 
 NOT_PARAMETERS = ("distribution", "effect", "truncate", *LABELS)  # in an input's table
 
+OBSERVED = "empirical", "kde"  # the families whose values may come from a file
+
 _SCIPY = "scipy:"
-_POSITIVE = {"std", "cov", "scale", "rate", "shape", "sigma_log", "a", "b"}
-_LISTS = {"values", "probabilities"}
+_POSITIVE = {"std", "cov", "scale", "rate", "shape", "sigma_log", "a", "b", "bandwidth"}
+_LISTS = {"values", "probabilities", "weights"}
+_MOST_PARTS = 1000
+_A_PART = '{ weight = 0.1, distribution = "gumbel", loc = 20, scale = 4 }'
 _OTHER_NAMES = {"gauss": "normal", "gaussian": "normal", "triangle": "triangular"}
 _SYNONYMS = {
     "sd": "std",
@@ -29,6 +35,7 @@ _SYNONYMS = {
     "upper": "high",
 }
 _OWN_SYNONYMS = {"normal": {"mu": "mean", "sigma": "std"}, "exponential": {"lambda": "rate"}}
+_NEWER_NAMES = {("scipy:norm", "mu"): "loc", ("scipy:norm", "sigma"): "scale"}  # in stats.Normal
 _RIVALS = {"cov": "std", "rate": "scale", "median": "mu_log"}  # Each says what the other does.
 _AMBIGUOUS = {"mu": ("mean", "mu_log"), "sigma": ("std", "sigma_log")}  # on a lognormal
 
@@ -45,7 +52,8 @@ def family_of(name: str) -> str:
     if family in FAMILIES:
         return family
     meant = _OTHER_NAMES.get(family) or (_SCIPY + family) * (family in _scipy_families())
-    hint = f"did you mean {meant!r}?" if meant else suggest(family, [*FAMILIES, f"{_SCIPY}NAME"])
+    names = [*(name for name in FAMILIES if ":" not in name), f"{_SCIPY}NAME"]
+    hint = f"did you mean {meant!r}?" if meant else suggest(family, names)
     raise InputError(f"distribution {name!r} is unknown; {hint}")
 
 
@@ -61,11 +69,13 @@ def checked_parameters(family: str, given: Mapping[str, Any]) -> dict[str, Any]:
     for key, required in keys.items():
         if required and key not in names.values() and not (key == "std" and "cov" in given):
             raise InputError(f"{key} is missing; {_usage(family)}")
-    found = {name: _numbers(key, given[key]) for key, name in names.items()}
-    if not family.startswith(_SCIPY):
-        for key, name in names.items():
+    found = {name: _READERS.get(name, _numbers)(key, given[key]) for key, name in names.items()}
+    for key, name in names.items():
+        if not (family.startswith(_SCIPY) or name in _READERS):
             _check_value(key, name, found[name])
-    return {"values": sorted(found["values"])} if family == "empirical" else found
+    if family in OBSERVED and "weights" not in found:
+        found["values"].sort()
+    return found
 
 
 def build_distribution(name: str, given: Mapping[str, Any]) -> Frozen:
@@ -76,7 +86,14 @@ def build_distribution(name: str, given: Mapping[str, Any]) -> Frozen:
         if not arguments["mean"]:
             raise InputError("cov is std over the mean, and the mean is 0; give std instead")
         arguments["std"] = cov * abs(arguments["mean"])
-    scipys = _scipy_families().get(family.removeprefix(_SCIPY)) if ":" in family else None
+    if "of" in found:
+        arguments["of"] = _built_part("of", found["of"])
+    if "parts" in found:
+        parts = enumerate(found["parts"])
+        arguments["parts"] = [
+            (_built_part(f"parts[{i}]", part), part["weight"]) for i, part in parts
+        ]
+    scipys = _scipy_families()[family.removeprefix(_SCIPY)] if family.startswith(_SCIPY) else None
     try:
         frozen = (scipys or _form(family, found))(**arguments)
     except ArithmeticError:
@@ -93,7 +110,7 @@ def edited_parameters(
 ) -> dict[str, Any]:
     """`edit`, and what of `old` still goes with it: the family may now be given another way."""
     if family.startswith(_SCIPY):
-        return {**old, **edit}
+        return {**old, **{_NEWER_NAMES.get((family, k), k): v for k, v in edit.items()}}
     new = set(_usual_names(family, edit).values())
     replaced = {_RIVALS.get(name, name) for name in new}
     kept = {key: value for key, value in old.items() if _RIVALS.get(key, key) not in replaced}
@@ -158,7 +175,11 @@ def _scipy_keys(family: str) -> dict[str, bool]:
 
 
 def _all_keys(family: str) -> list[dict[str, bool]]:
-    return [_scipy_keys(family)] if ":" in family else [_keys(form) for form in FAMILIES[family]]
+    return (
+        [_scipy_keys(family)]
+        if family.startswith(_SCIPY)
+        else [_keys(form) for form in FAMILIES[family]]
+    )
 
 
 def _is_known(family: str, name: str) -> bool:
@@ -168,6 +189,8 @@ def _is_known(family: str, name: str) -> bool:
 def _usage(family: str) -> str:
     if family == "empirical":
         return "empirical takes values, or file and column"
+    if family == "kde":
+        return "kde takes values, or file and column, and an optional bandwidth"
     ways = (
         ", ".join(key if required else f"optional {key}" for key, required in keys.items())
         for keys in _all_keys(family)
@@ -196,6 +219,60 @@ def _numbers(key: str, value: Any) -> Any:
             raise InputError(f"{key} {error}, got {shown(item)}") from None
 
     return [number(item) for item in value] if isinstance(value, list) else number(value)
+
+
+def _parts(key: str, parts: Any) -> list[dict[str, Any]]:
+    if not (isinstance(parts, list) and parts):
+        raise InputError(f"{key} must be a list such as [{_A_PART}, ...], got {shown(parts)}")
+    if len(parts) > _MOST_PARTS:
+        raise InputError(f"{key} has {len(parts):,} entries, and the limit is {_MOST_PARTS:,}")
+    return [_part(f"{key}[{index}]", part, ["weight"]) for index, part in enumerate(parts)]
+
+
+def _part(key: str, table: Any, own: Collection[str] = ()) -> dict[str, Any]:
+    """A distribution inside another. `own` are the numbers that it needs beside its parameters."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{key} must be a table such as {_A_PART}, got {shown(table)}")
+    with _inside(key):
+        for name in ("distribution", *own):
+            if name not in table:
+                raise InputError(f"{name} is missing; a part is like {_A_PART}")
+        for name in table.keys() & {"effect", *LABELS}:
+            raise InputError(f"{name} belongs to the input, and not to one of its parts")
+        family = family_of(str(table["distribution"]))
+        found = {name: _numbers(name, table[name]) for name in own}
+        for name in own:
+            _check_value(name, name, found[name])
+        given = {k: v for k, v in table.items() if k not in (*NOT_PARAMETERS, *own)}
+        found |= {"distribution": family, **checked_parameters(family, given)}
+        if table.get("truncate") is not None:
+            found["truncate"] = list(checked_range(table["truncate"], "truncate"))
+    return found
+
+
+def _built_part(key: str, table: Mapping[str, Any]) -> Marginal:
+    given = {k: v for k, v in table.items() if k not in (*NOT_PARAMETERS, "weight")}
+    with _inside(key):
+        if is_discrete(frozen := build_distribution(table["distribution"], given)):
+            raise InputError(
+                f"distribution {table['distribution']} is discrete, and a part must be continuous; "
+                "for an atom beside a density, let a second, discrete input choose between them"
+            )
+        try:
+            return Marginal(frozen, table.get("truncate"))
+        except InputError as error:
+            raise InputError(f"truncate = {table['truncate']} {error}") from None
+
+
+@contextmanager
+def _inside(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}.{error}") from None
+
+
+_READERS: dict[str, Callable[[str, Any], Any]] = {"parts": _parts, "of": _part}
 
 
 def _check_value(key: str, name: str, value: Any) -> None:

@@ -54,6 +54,16 @@ def as_number(given: Any) -> float:
     return number
 
 
+def checked_range(given: Any, where: str) -> tuple[float, float]:
+    try:
+        low, high = (float(end) for end in given)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"{where} must be [low, high] with low < high, got {given}")
+    return low, high
+
+
 def check_labels(item: Any, where: str) -> None:
     for key in LABELS:
         if not isinstance(label := getattr(item, key), str | None):

@@ -1,4 +1,4 @@
-"""The data files that a study file's empirical inputs name."""
+"""The data files that a study file's empirical inputs and kernel densities name."""
 
 import logging
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any
 
 from mrm_dist.errors import InputError, MrmError
 from mrm_dist.importing.observations import read_observations
+from mrm_dist.problem.parameters import OBSERVED
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import read
 from mrm_dist.tables.header import Column
@@ -16,10 +17,18 @@ _log = logging.getLogger(__name__)
 
 
 def with_values(name: str, table: dict[str, Any], study: Path) -> dict[str, Any]:
-    """An input's table, with the values of its data file, if it names one, in place of that."""
-    where, rest = f"inputs.{name}", dict(table)
+    """An input's table, with the values of each data file that it names in place of that."""
+    if isinstance(parts := table.get("parts"), list):
+        return table | {"parts": [_read(name, part, study, i) for i, part in enumerate(parts)]}
+    return dict(_read(name, table, study))
+
+
+def _read(name: str, table: Any, study: Path, part: int | None = None) -> Any:
+    if not isinstance(table, dict):
+        return table
+    where, rest = f"inputs.{name}" + f".parts[{part}]" * (part is not None), dict(table)
     source = {key: rest.pop(key) for key in ("file", "column", "sheet") if key in rest}
-    if keyword(table["distribution"]) != "empirical" or not source:
+    if keyword(str(table.get("distribution"))) not in OBSERVED or not source:
         return table
     for key, value in source.items():
         if not isinstance(value, str) or not value.strip() or "\0" in value:
@@ -27,7 +36,7 @@ def with_values(name: str, table: dict[str, Any], study: Path) -> dict[str, Any]
     if "values" in rest or "file" not in source:
         raise InputError(f"{where} takes either values, or file and column")
     path = study.parent / source["file"]
-    if not path.exists() and (values := _stored_values(name, study)):
+    if not path.exists() and (values := _stored_values(name, part, study)):
         _log.warning("%s is gone, so %s keeps the values stored in the study.", path, where)
         return rest | {"values": values}
     column = Column(name, source.get("column"), table.get("unit"))
@@ -38,9 +47,10 @@ def with_values(name: str, table: dict[str, Any], study: Path) -> dict[str, Any]
     return rest | {"values": values}
 
 
-def _stored_values(name: str, study: Path) -> list[float] | None:
-    with suppress(MrmError), read(database_of(study)) as reader:
-        table = reader.header().problem["inputs"].get(name, {})
-        if table.get("distribution") == "empirical":
+def _stored_values(name: str, part: int | None, study: Path) -> list[float] | None:
+    with suppress(MrmError, LookupError), read(database_of(study)) as reader:
+        table = reader.header().problem["inputs"][name]
+        table = table if part is None else table["parts"][part]
+        if table["distribution"] in OBSERVED:
             return list(table["values"])
     return None
