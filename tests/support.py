@@ -133,5 +133,15 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("MRM_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
+def chromium(page, *flags):
+    """Its own errands are switched off, and no name resolves, so only the page could ask."""
+    quiet = "gpu quic background-networking component-update sync"
+    command = [require("chromium"), "--headless", "--no-first-run", *flags]
+    command += [f"--disable-{errand}" for errand in quiet.split()]
+    command += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={page.with_suffix('')}"]
+    command += ["--no-sandbox"] * (os.geteuid() == 0)
+    return subprocess.run([*command, page], capture_output=True, text=True, check=True)
+
+
 def require(program):
     return shutil.which(program) or unavailable(f"needs {program}")

@@ -1,66 +1,57 @@
 """The manual's examples run as written, and its links lead somewhere."""
 
 import re
-import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from mrm_dist import Study
-from tests.support import mrm, require
+from mrm_dist.cli import main
+from tests.manual import BLOCK, ROOT, SESSIONS, follow
+from tests.support import require
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?(?:%|m?s\b)?")
+# Another processor picks other points, and so may or may not say these.
+MAYBE = re.compile(r"\(this study: \S+\)|It is rough.*|(?<=outcome)s")
 
 
-def run_session(block):
-    """Each command must succeed, and print the lines shown after it."""
-    for command, *shown in (part.splitlines() for part in block.split("$ ")[1:]):
-        done = mrm(*shlex.split(command)[1:])
-        assert done.exit_code == 0, done.stderr
-        assert all(line in done.stdout for line in shown), done.stdout
+def words(text):
+    return sorted(NUMBER.sub("#", MAYBE.sub("", text)).split())
 
 
-def blocks(*pages):
-    """Each one's language and text."""
-    text = "".join((ROOT / page).read_text() for page in pages)
-    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text)
+def estimates(text):
+    return [float(found) for found in re.findall(r"Estimate:? +(\d[^,]*),", text)]
 
 
-@pytest.mark.parametrize(
-    "pages", ["README.md", "docs/tutorial.md docs/import.md", "docs/python.md"]
-)
-def test_the_examples_run(pages, tmp_path, monkeypatch):
+@pytest.mark.parametrize("pages", SESSIONS, ids=lambda pages: pages[0])
+def test_the_examples_run_and_print_what_is_shown(pages, tmp_path, monkeypatch):
+    if "docs/simulators.md" in pages:
+        require("ngspice")
     monkeypatch.chdir(tmp_path)
-    script = ""
-    for language, block in blocks(*pages.split()):
-        if named := re.match(r"# (\w+\.\w+)\n", block):
-            Path(named[1]).write_text(block)
-        elif language == "console":
-            run_session(block)
-        elif language == "python":
-            script += block
-    assert script
-    subprocess.run([sys.executable, "-c", script], check=True)
+    for _, command, shown, printed in follow(pages):
+        assert words(shown) == words(printed), f"{command} printed:\n{printed}"
+        assert estimates(shown) == pytest.approx(estimates(printed), rel=0.25)
+
+
+def test_every_console_block_is_run():
+    shown = {str(page.relative_to(ROOT)) for page in PAGES if "```console" in page.read_text()}
+    assert shown <= {page for pages in SESSIONS for page in pages}
+
+
+def test_every_command_and_flag_is_in_the_reference():
+    text = (ROOT / "docs/commands.md").read_text()
+    for name in main.list_commands(None):
+        params = main.get_command(None, name).params
+        options = [param.opts for param in params if not getattr(param, "hidden", False)]
+        assert f"`mrm {name} " in text
+        assert all(any(flag in text for flag in own) for own in options if own[0][0] == "-"), name
 
 
 def test_the_study_files_tables_make_a_study(tmp_path):
-    (study := tmp_path / "study.toml").write_text(
-        "".join(t for _, t in blocks("docs/study-file.md"))
-    )
+    blocks = BLOCK.findall((ROOT / "docs/study-file.md").read_text())
+    (study := tmp_path / "study.toml").write_text("".join(text for _, text in blocks))
     outputs = Study.load(study).result().outputs
     assert [own.no_bounds is None for own in outputs.values()] == [True, False]
-
-
-def test_the_first_solver_connects_as_it_is_shown(tmp_path):
-    require("ngspice")
-    first = dict(reversed(blocks("docs/simulators.md")))
-    (tmp_path / "reset.cir").write_text(first["text"])
-    (tmp_path / "study.toml").write_text(first["toml"])
-    done = mrm("check", tmp_path, "--quick", "--workers", 1)
-    assert "No call contradicts" in done.stdout, done.output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -56,7 +56,14 @@ def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlim=(0, calls[-1]), ylim=(scale.low, scale.high))
     axes.grid(alpha=0.25)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+    )
 
 
 def has_history(answer: Answer, history: Sequence[Step]) -> bool:

@@ -31,17 +31,17 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderRow:
     delimiter: str
     row: Row  # Its cells are the headings, with no comment mark.
 
 
 def find_headers(
     text: str, columns: Sequence[Column], delimiters: str = DELIMITERS
-) -> list[Header]:
+) -> list[HeaderRow]:
     """The rows near the top that name most of the columns, under one delimiter."""
     wanted = {key(column.sought) for column in columns if column.needed}
-    best: list[Header] = []
+    best: list[HeaderRow] = []
     most = 0
     for delimiter in delimiters:
         for row in _top_rows(text, delimiter):
@@ -50,7 +50,7 @@ def find_headers(
             if count > most and _may_be_header(headings):
                 best, most = [], count
             if count and count == most and (not best or best[0].delimiter == delimiter):
-                best.append(Header(delimiter, row._replace(cells=headings)))
+                best.append(HeaderRow(delimiter, row._replace(cells=headings)))
     return best
 
 

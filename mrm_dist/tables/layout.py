@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mrm_dist.errors import InputError
-from mrm_dist.tables.header import Header
+from mrm_dist.tables.header import HeaderRow
 from mrm_dist.tables.rows import BLANKS, DELIMITERS, MARK, Row, is_figure, split
 
 _DAKOTA = ["eval_id", "interface"]  # Neither its headings nor its cells have blanks.
@@ -24,7 +24,7 @@ class Layout:
     row_names: bool = False
 
 
-def layout_of(header: Header, first: str) -> Layout:
+def layout_of(header: HeaderRow, first: str) -> Layout:
     """`first` is the first line of data."""
     headings, line = header.row.cells, header.row.line
     own = header.delimiter if len(headings) > 1 else BLANKS  # Or a decimal comma would split.
@@ -44,7 +44,7 @@ def layout_of(header: Header, first: str) -> Layout:
     return Layout(own, aligned if len(aligned) == len(cells) > 1 else headings, strict=True)
 
 
-def fits(header: Header, first: str) -> bool:
+def fits(header: HeaderRow, first: str) -> bool:
     layout = layout_of(header, first)
     return len(split(first, layout.delimiter)) == len(layout.headings)
 

@@ -1,25 +1,10 @@
 import json
-import os
-import subprocess
 
 import pytest
 
 from mrm_dist import Study
 from tests.report.conftest import HOSTILE
-from tests.support import mrm, require, status, write_study
-
-# Chromium's own errands are switched off, and no name resolves, so only the page could ask.
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    *["--no-sandbox"] * (os.geteuid() == 0),
-]
+from tests.support import chromium, mrm, status, write_study
 
 
 def report(database):
@@ -31,9 +16,7 @@ def report(database):
 def load(page):
     """The page's DOM, its console messages, and the addresses that it asked for."""
     log = page.with_suffix(".json")
-    own = [f"--user-data-dir={page.with_suffix('')}", f"--log-net-log={log}"]
-    command = [require("chromium"), *FLAGS, *own, "--enable-logging=stderr", "--dump-dom", page]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = chromium(page, f"--log-net-log={log}", "--enable-logging=stderr", "--dump-dom")
     events = (event.get("params", {}) for event in json.loads(log.read_text())["events"])
     asked = [e["url"] for e in events if e.get("initiator") in ("null", "file://")]
     return done.stdout, [line for line in done.stderr.splitlines() if ":CONSOLE" in line], asked
