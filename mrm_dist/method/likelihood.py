@@ -26,6 +26,8 @@ def maximum_likelihood(
     Until both outcomes have been drawn the maximum sits on a bound and says nothing, so there
     is an interval but no estimate.
     """
+    # Draws that were replayed in order may have decided more than the study's own region holds.
+    lower, upper = float(lowers.max(initial=lower)), float(uppers.min(initial=upper))
     if len(fails) < FEWEST_DRAWS or lower >= upper:
         return Estimate()
     poles = np.where(fails, lowers, uppers)

@@ -38,7 +38,7 @@ class Conditional:
 
     def cell(self, columns: Columns) -> tuple[Any, Any]:
         # If the parents are impossible, sides from which neither outcome decides anything.
-        sides = self._each(columns, Axis.cell, (1.0, 0.0))
+        sides = self._each(columns, Axis.cell, (1.0, 0.0)).reshape(*np.shape(columns)[1:], 2)
         return sides[..., 0], sides[..., 1]
 
     def holds(self, columns: Columns) -> Any:

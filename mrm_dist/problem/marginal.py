@@ -38,7 +38,6 @@ class Marginal:
         if self.low > self.high:
             raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
         self._law = law_of(frozen, self.low, self.high)
-        self._rounded_atoms = self.discrete and bool(parameters(frozen)["loc"] % 1)
         self._range = start, end = float(self._before(self.low)), self.high
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
         self.mass = self._law.mass * self._ends[False].mass  # that the truncation leaves
@@ -74,7 +73,6 @@ class Marginal:
         if not self.discrete:
             rank = self._rank(values, from_above)
             return rank, rank
-        values = on_atoms(self.frozen, values) if self._rounded_atoms else values
         before = self._before(values)
         near, far = (values, before) if from_above else (before, values)
         return self._rank(near, from_above), self._rank(far, from_above)

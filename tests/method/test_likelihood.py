@@ -54,3 +54,9 @@ def test_unknown_draws_widen_the_interval_to_both_outcomes():
     low, high = allow_for_unknowns(outcomes, binomial).interval
     assert low == binomial(np.arange(100) < 10).interval[0]
     assert high == binomial(np.arange(100) < 20).interval[1]
+
+
+def test_the_bounds_of_the_draws_hold_where_they_are_tighter_than_the_study_s():
+    lowers, uppers = np.linspace(0, 0.3, 10), np.linspace(1, 0.6, 10)
+    estimate = maximum_likelihood(lowers, uppers, np.arange(10) % 2 == 1, 0.2, 0.7)
+    assert 0.3 <= estimate.interval[0] < estimate.value < estimate.interval[1] <= 0.6
