@@ -16,6 +16,7 @@ class Reference:
     problem: Problem
     simulator: Callable[..., Any]
     p: float
+    tolerance: float = 0.0
 
     def values(self, arguments: Mapping[str, Any]) -> dict[str, float]:
         """By output, as a study's state is told them."""

@@ -14,7 +14,7 @@ from benchmarks.guided import EVERY_PROBLEM
 from benchmarks.parts import run_parts
 from benchmarks.problems import Reference
 from benchmarks.tables import header, row
-from mrm_dist.method.guided.predict.surrogate import Surrogate
+from mrm_dist.method.guided.surrogates.surrogate import Surrogate
 from mrm_dist.store.records import Summary
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules

@@ -7,6 +7,7 @@ import operator
 import os
 import signal
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
 from mrm_dist.coordinator.loop.launch import coordinate
 from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
-from mrm_dist.errors import ContradictionError, InputError, listed, nearest
+from mrm_dist.errors import ContradictionError, InputError, StoreError, listed, nearest
 from mrm_dist.importing.runs import import_csv
 from mrm_dist.problem.description import labels_of
 from mrm_dist.problem.model import Problem
@@ -53,6 +54,8 @@ class Study:
     A store that exists is resumed. The other arguments are the keys of a study file's `[study]`
     table; one that is left out keeps its stored value, or else takes its default.
     """
+
+    _told = False  # of results that the estimate may not have caught up with
 
     def __init__(
         self,
@@ -167,6 +170,7 @@ class Study:
             else:
                 state.fail(point_id, values=values or None, error=error)
         self._opened.handed_out.discard(point_id)
+        self._told = True
         if consistent and state.contradiction:
             raise ContradictionError(state.contradiction)
 
@@ -177,6 +181,10 @@ class Study:
 
     def result(self) -> Result:
         """The bounds and the estimate from the results so far."""
+        if self._told:
+            with suppress(StoreError), self._opened.changing() as state:  # A run may have begun.
+                state.conclude()
+            self._told = False
         return Result._of(*self._opened.figures(), labels_of(self.problem))
 
     def import_csv(

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr
 
-from mrm_dist.analysis.forecast import fit_surfaces
+from mrm_dist.analysis.fits import fit_surfaces
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.modes import Mode, modes_of
-from mrm_dist.method.guided.outlook import arithmetic
+from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.measure import to_ranks, to_scores
 
 _RESULTS_PER_INPUT = 3  # With fewer, the limit's slopes are a guess.
@@ -53,11 +53,11 @@ def design(study: StudyResults) -> Design:
     if evidence.fails.all() or not evidence.fails.any():
         outcome = "been safe" if evidence.fails.all() else "failed"
         return Design(reason=f"the calls are too few: none has {outcome} yet")
-    with arithmetic():
-        try:
+    try:
+        with arithmetic():
             modes = _bisected(evidence) if bisection_is_all(evidence) else _searched(study)
-        except (ArithmeticError, ValueError):
-            modes = []
+    except FitError:
+        modes = []
     if not modes:
         return Design(reason="the calls are too few for the surrogates to place one")
     return Design([_physical(study, mode) for mode in modes])

@@ -8,7 +8,7 @@ from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
 from mrm_dist.method.level.estimate import TOO_FAR, Sighting, have_met, within
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of

@@ -4,29 +4,24 @@ Moving an input carries probability across the limit surface. The rate is an int
 surface, taken here over the surrogates' picture of it.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr
 
-from mrm_dist.analysis.forecast import decided, fit_outlook, physical
+from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
-from mrm_dist.method.event import Event
-from mrm_dist.method.guided.estimate.cloud import Cloud
 from mrm_dist.method.guided.estimate.lines import Lines
-from mrm_dist.method.guided.outlook import arithmetic
-from mrm_dist.method.guided.predict.surface import Surface
-from mrm_dist.method.guided.predict.surrogate import normals
+from mrm_dist.method.guided.numerics import FitError, arithmetic
+from mrm_dist.method.guided.surrogates.surface import secant
 from mrm_dist.method.measure import to_scores
 from mrm_dist.problem.cube import Cube
 
-_LINES = 1021
+_LINES = 1024
 _STEP = 0.01  # of a central difference, in standard deviations
-_BAND = 0.1  # in scores, on each side of the surface
+_ON_THE_SURFACE = 0.1  # a margin, in scores
 _LONGEST_MOVE = 0.5  # in normal space, where the edge of a support is infinitely far
 _RESULTS_PER_INPUT = 5  # With fewer, the surface's slope is a guess.
 
@@ -45,11 +40,12 @@ def rank(study: StudyResults) -> list[Sensitivity]:
     cube = study.cube
     if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
         return []
-    with arithmetic():
-        try:
+    try:
+        with arithmetic():
             sample = _surface_sample(study)
-        except (ArithmeticError, ValueError):  # The surrogate is too poor to aim lines at.
-            sample = None
+    except FitError:  # The surrogate is too poor to aim lines at.
+        return []
+    with np.errstate(all="ignore"):
         if sample is None:
             return []
         points, pulls = sample
@@ -80,31 +76,23 @@ def _surface_sample(study: StudyResults) -> tuple[Floats, Floats] | None:
         return to_scores(middle), -stats.norm.pdf(to_scores(middle)) / middle
     if (outlook := fit_outlook(study)) is None:
         return None
-    if not isinstance(lines := outlook.sampler, Lines):
-        return _near_the_surface(evidence.event, outlook.surfaces, lines)
-    surface, scores = outlook.surfaces[0], evidence.measure.scores
-    bases, weights = lines.sample(_LINES, np.random.default_rng(study.settings.seed))
-    steps = lines.cross(surface, bases, decided(study, len(evidence))).middle
-    p = weights @ ndtr(steps) / (1.0 if lines.probability <= 0.5 else weights.sum())
-    points = np.clip(scores(bases + np.outer(steps, lines.direction)), -12.0, 7.0)
-    rises = np.maximum(normals(surface.surrogate, points), 1e-9)
-    flux = weights * stats.norm.pdf(steps) / (rises @ scores(lines.direction))
-    return points, -rises * flux[:, None] / p
-
-
-def _near_the_surface(
-    event: Event, surfaces: Sequence[Surface], cloud: Cloud
-) -> tuple[Floats, Floats]:
-    """The cloud's points in a thin band stand in for points of the surface itself."""
+    cloud, measure, steps = outlook.clouds[0], evidence.measure, _STEP * np.eye(evidence.dimension)
+    lines = Lines.of(cloud.sheaves, _LINES, np.random.default_rng(study.settings.seed))
 
     def distance(points: Floats) -> Floats:
-        return event.distance([s.surrogate.mean(s.own.scores(points)) for s in surfaces])
+        """With discrete inputs passing for continuous."""
+        surfaces = outlook.surfaces
+        return evidence.event.distance([s.surrogate.mean(s.own.scores(points)) for s in surfaces])
 
-    near = np.abs(distance(cloud.scores)) < _BAND
-    points, steps = cloud.scores[near], _STEP * np.eye(cloud.scores.shape[1])
-    rises = np.transpose([distance(points + step) - distance(points) for step in steps]) / _STEP
-    flux = cloud.weights[near] / (2 * _BAND)
-    return points, -rises * flux[:, None] / cloud.probabilities[0]
+    roots, misses, _ = secant(
+        lambda along: -cloud.target.side * distance(measure.scores(lines.at(along))), lines.indices
+    )
+    points = measure.scores(lines.at(roots)).clip(-12.0, 7.0)
+    rises = np.transpose([distance(points + step) - distance(points - step) for step in steps])
+    slopes = np.abs((rises * measure.scores(lines.directions)).sum(axis=1))
+    met = (roots > lines.entries) & (np.abs(misses) < _ON_THE_SURFACE)
+    flux = met * lines.weights * stats.norm.pdf(roots) / np.maximum(slopes, _STEP / 50)
+    return points, -rises * flux[:, None] / cloud.probability
 
 
 def _velocity(cube: Cube, points: Floats, values: Floats, axis: int, speed: Floats) -> Floats:

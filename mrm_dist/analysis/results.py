@@ -10,15 +10,14 @@ import numpy as np
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided.outlook import Recipes
-from mrm_dist.method.guided.predict.sample import Results
+from mrm_dist.method.guided.numerics import FitError, arithmetic
+from mrm_dist.method.guided.surrogates.recipe import Recipes
+from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
 from mrm_dist.study.opened import OpenStudy, judged_cube
-
-_STAGES = 0.5, 0.7, 1.0  # of the results: the families are told apart by what they foresee
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,6 @@ class StudyResults:
         return sorted((r for r in self.records if r.has_result), key=lambda r: r.rank or 0)
 
     @cached_property
-    def draws(self) -> list[Record]:
-        """The longest resolved prefix of the draws."""
-        draws = [record for record in self.records if record.terms]
-        return draws[: next((k for k, r in enumerate(draws) if r.outcome is None), len(draws))]
-
-    @cached_property
     def inputs(self) -> Floats:
         """A row for each result."""
         rows = [record.inputs for record in self.results]
@@ -68,22 +61,14 @@ class StudyResults:
     @cached_property
     def recipes(self) -> Recipes | None:
         """Of surrogates for all the results, if those allow a fit. It goes on from the study's."""
-        memos = (record.memo for record in reversed(self.records) if record.memo)
-        recipes = Recipes.from_memo(next((memo for memo in memos if "limits" in memo), {}))
-        fails = self.evidence.fails
-        for share in _STAGES[-1:] if recipes.limits else _STAGES:
-            if (count := round(share * len(fails))) > recipes.fitted:
-                recipes = self.revised(count, recipes) or recipes
-        return recipes if recipes.limits and fails.any() and not fails.all() else None
-
-    def revised(self, count: int, recipes: Recipes) -> Recipes | None:
-        """For the first `count` results. None means that they allow no fit."""
-        fails = self.evidence.fails[:count]
+        recipes = Recipes.latest(record.memo for record in reversed(self.records))
+        fails, count = self.evidence.fails, len(self.evidence)
         if fails.all() or not fails.any():
             return None
         try:
-            return recipes.revised(count, self.first(count), self.settings.seed)
-        except (ArithmeticError, ValueError):
+            with arithmetic():
+                return recipes.revised(count, self.first(count), self.settings.seed, thorough=True)
+        except FitError:
             return None
 
     def first(self, count: int) -> list[Results]:

@@ -1,6 +1,7 @@
 """A study's result under other distributions or another threshold, with no new call."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -9,26 +10,24 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.cloud_reweighting import rescaled
 from mrm_dist.analysis.design import Design, design
-from mrm_dist.analysis.forecast import fit_outlook, physical
+from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.quantiles import level_under, quantile_bounds
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.reweighting import UnsupportedError, reweight
+from mrm_dist.analysis.reweighting import reweighted
 from mrm_dist.errors import InputError
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS
-from mrm_dist.method.guided.estimate.lines import Lines
-from mrm_dist.method.guided.outlook import arithmetic
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.guided.numerics import FitError, arithmetic
+from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Level
 from mrm_dist.study.inference import or_the_bounds
 from mrm_dist.study.plausibility import pile_ups, why_none
 
-_NOT_YET = "the draws cannot support one yet"
+_NOT_YET = "the calls cannot support one yet"
 
 
 @dataclass(frozen=True)
@@ -116,40 +115,33 @@ def _estimates(
     study: StudyResults, cube: Cube, evidence: Evidence, olds: list[Estimate]
 ) -> list[Estimate]:
     """Of the system, and then of each named output."""
-    try:
-        _require_reweighting(study, cube, evidence)
-        with arithmetic():
-            if (outlook := fit_outlook(study)) is None:
-                raise ArithmeticError
-            if isinstance(outlook.sampler, Lines):
-                return [reweight(study, cube, evidence.region, outlook.sampler)] * len(olds)
-            if len(olds) > 2:
-                return rescaled(study, cube, outlook.sampler, olds)
-            return rescaled(study, cube, outlook.sampler, olds[:1]) * len(olds)
-    except UnsupportedError as error:
-        return [Estimate(reason=str(error))] * len(olds)
-    except (ArithmeticError, np.linalg.LinAlgError):
-        return [Estimate(reason="no surrogate could be fitted to the results")] * len(olds)
+    if reason := _why_no_estimate(study, cube, evidence):
+        return [Estimate(reason=reason)] * len(olds)
+    with suppress(FitError), arithmetic():
+        if (outlook := fit_outlook(study)) is not None:
+            found = reweighted(study, cube, outlook, olds)
+            return found * (len(olds) // len(found))  # A lone output's is the system's.
+    return [Estimate(reason="no surrogate could be fitted to the results")] * len(olds)
 
 
-def _require_reweighting(study: StudyResults, cube: Cube, evidence: Evidence) -> None:
+def _why_no_estimate(study: StudyResults, cube: Cube, evidence: Evidence) -> str | None:
     if not study.same_event(cube):
-        raise UnsupportedError("the draws were made for the study's own threshold")
+        return "the calls were chosen for the study's own threshold"
     if names := _wider_inputs(study.cube, cube):
-        raise UnsupportedError(
-            f"the support of {' and '.join(names)} is wider than in the study, and no draw could "
+        return (
+            f"the support of {' and '.join(names)} is wider than in the study, and no call could "
             "fall in the new part"
         )
     if not study.placeable(cube).all():
-        raise UnsupportedError("an input that others depend on has a narrower support")
+        return "an input that others depend on has a narrower support"
     if bisection_is_all(evidence):
-        raise UnsupportedError("a study of one input makes no draws")
+        return "a study of one input has bounds alone"
     if study.summary.estimate is None or study.summary.interval is None:
-        raise UnsupportedError("the study has no estimate of its own yet")
-    if np.isnan(
-        [c.log_density(c.values(np.full(len(c.signs), 0.5))) for c in (study.cube, cube)]
-    ).any():
-        raise UnsupportedError("correlated discrete inputs have no density to reweight by")
+        return "the study has no estimate of its own yet"
+    medians = [c.log_density(c.values(np.full(len(c.signs), 0.5))) for c in (study.cube, cube)]
+    if np.isnan(medians).any():
+        return "correlated discrete inputs have no density to reweight by"
+    return None
 
 
 def _wider_inputs(old: Cube, new: Cube) -> list[str]:

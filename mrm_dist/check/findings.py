@@ -97,8 +97,9 @@ class Findings:
         if noise <= self._trial.tolerance(output):
             return f"The simulator repeats itself to {noise:.3g}, within {key}."
         return (
-            f"The simulator does not repeat itself: two calls differ by {noise:.3g}. Fix its "
-            f"seed; or, if that is only solver noise, set {key} a few times higher."
+            f"The simulator does not repeat itself: two calls differ by {noise:.3g}. If it draws "
+            'random numbers, take their seed from an input with distribution = "seed". If that is '
+            f"only solver noise, set {key} a few times higher."
         )
 
     def _effects(self, output: str) -> Iterator[str]:

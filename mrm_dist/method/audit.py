@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.proposal import Proposal
 
 _FIRST_ROUND_AFTER = 6  # calls; by then the results lie near the limit state
 

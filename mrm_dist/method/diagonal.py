@@ -7,7 +7,7 @@ import numpy as np
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.proposal import Proposal
 
 _AT_ONCE = 6  # under eager dispatch; more would reach tails too deep to matter
 _MOST_ERRORS = 4  # A simulator that cannot run here may still run off the diagonal.

@@ -7,11 +7,11 @@ import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints, Rows
 from mrm_dist.method.order import Cell
-from mrm_dist.method.strategy import Estimate, OutputTerms, Terms
+from mrm_dist.method.proposal import Estimate, Terms
 
 SAFE, FAILURE, UNKNOWN, PENDING = 0, 1, 2, 3
 
-_COLUMNS = [name for name in vars(Terms(0, 1, 1, 0, 0)) if name != "outputs"]
+_COLUMNS = [*Terms.__annotations__]
 _as_row = attrgetter(*_COLUMNS)
 
 
@@ -20,9 +20,6 @@ class Draws:
 
     def __init__(self, dimension: int) -> None:
         self.resolved = 0  # the length of the prefix with no pending draw
-        self.ids: list[int] = []
-        self.positions: list[Floats] = []  # of their cells, where `ranks` is what was drawn
-        self.outputs: list[OutputTerms | None] = []
         self.cells: list[Cell | None] = []  # of those whose outcome decides other points too
         self._index: dict[int, int] = {}
         self._terms = Rows(len(_COLUMNS))
@@ -44,13 +41,10 @@ class Draws:
         """One field of `Terms`, over the resolved prefix."""
         return self._terms.array[: self.resolved, _COLUMNS.index(name)]
 
-    def add(self, point_id: int, ranks: Floats, position: Floats, terms: Terms) -> None:
+    def add(self, point_id: int, ranks: Floats, terms: Terms) -> None:
         self._index[point_id] = len(self)
         self._terms.append(_as_row(terms))
         self._ranks.append(ranks)
-        self.ids.append(point_id)
-        self.positions.append(position)
-        self.outputs.append(terms.outputs)
         self.cells.append(None)
         self._outcomes.append(PENDING)
 

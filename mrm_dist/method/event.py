@@ -23,6 +23,11 @@ class Limit:
     strict: bool = False  # A value on the threshold is safe.
     tolerance: float = 0.0  # the most by which a safer point's margin can be lower
 
+    @property
+    def noisy(self) -> bool:
+        """Whether the simulator draws random numbers of its own."""
+        return self.tolerance == np.inf
+
     def margin(self, value: Any) -> Any:
         """A value's distance from the threshold, negative on the side of failure."""
         return self.side * (value - self.threshold)

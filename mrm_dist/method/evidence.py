@@ -13,8 +13,8 @@ from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import Measure
 from mrm_dist.method.order import UNKNOWN as UNORDERED
 from mrm_dist.method.order import UP, Box, Cell, PointSet, shrunk
+from mrm_dist.method.proposal import Aim, Proposal
 from mrm_dist.method.region import EXACT_NODES, Region
-from mrm_dist.method.strategy import Aim, Proposal
 from mrm_dist.method.system import Bounds, Frechet, output_bounds, proved_boxes
 
 
@@ -84,17 +84,11 @@ class Evidence:
         outcomes = [limit.outcome(position) for limit in self.limits]
         return None if None in outcomes else self.event.outcome(outcomes)
 
-    def outcome_of(self, output: str, draw: int) -> int:
-        """Of one output at a resolved draw, by its own call or by inference."""
-        point_id, ranks = self.draws.ids[draw], self.draws.positions[draw]
-        outcomes = [self.limits[i].outcome(ranks, point_id) for i in self.event.outputs[output]]
-        return FAILURE if any(outcomes) else UNKNOWN if None in outcomes else SAFE
-
     def open(self, point_id: int, proposal: Proposal, position: Floats) -> None:
         """A proposal has been stored."""
         self.pending.add(point_id, position)
         if proposal.terms is not None:
-            self.draws.add(point_id, proposal.ranks, position, proposal.terms)
+            self.draws.add(point_id, proposal.ranks, proposal.terms)
         if proposal.kind == "diagonal":
             self.open_diagonal[point_id] = float(proposal.ranks[np.argmax(self.rising)])
         memo = dict(proposal.memo or {})

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.proposal import Estimate
 
 FEWEST_DRAWS = 5
 _DROP = 1.9207  # half the 95% quantile of χ² with one degree of freedom

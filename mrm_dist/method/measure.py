@@ -32,6 +32,7 @@ class Measure:
 
     correlation: Floats  # of the scores
     values: Floats  # a row per axis: the physical values at `GRID`, which only surrogates read
+    seeds: tuple[int, ...] = ()  # the axes with no smoothness, which are noise to a surrogate
 
     @classmethod
     def standard(cls, dimension: int) -> "Measure":

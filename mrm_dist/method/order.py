@@ -61,6 +61,12 @@ class Order:
         sides = np.array([cell.low, cell.high]).swapaxes(0, -2)
         return np.ascontiguousarray(np.where(self._open[failed], _CUBE, sides))
 
+    def apart(self, points: Floats, others: Floats) -> Bools:
+        """For each row of ranks, whether it is comparable with none of the others."""
+        boxes = (self.decided(Cell.at(others), failed) for failed in (True, False))
+        both = np.concatenate([*boxes])
+        return np.array([last_holding(both, point) < 0 for point in points], bool)
+
     @cached_property
     def _open(self) -> dict[bool, Bools]:
         """By outcome, the sides of a cell that give way to the cube's own."""

@@ -12,7 +12,8 @@ from mrm_dist.method.order import DOWN, NONE, UNKNOWN, UP, Box, Order
 
 class OwnAxes:
     def __init__(self, order: Order, measure: Measure) -> None:
-        directions = order.directions
+        directions = order.directions.copy()
+        directions[[*measure.seeds]] = NONE
         self.axes = np.flatnonzero(directions != NONE) if directions.any() else np.zeros(1, int)
         self.signs = np.where(directions[self.axes] == DOWN, -1.0, 1.0)
         self.ordered = directions[self.axes] != UNKNOWN

@@ -5,7 +5,8 @@ along one input. A scout is not a draw, so its error costs the interval nothing.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,7 +16,7 @@ from mrm_dist.method.diagonal import bracketed
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_ranks, to_scores
-from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.proposal import Proposal
 
 Tail = tuple[int, int]  # an axis, and its side: -1 toward failure, 1 away from it
 
@@ -24,19 +25,61 @@ _SHARE = 0.02  # of p, in the tail beyond a scout. Solvers crash out there, so t
 _DEPTHS = 2.5, 8.0  # as scores. No rank can tell a larger one from infinity.
 _BLIND_INDEX = 3.5  # stands in for the reliability index until a failure has been seen
 _FOLLOW_UP = 2.5  # a score: far enough to show a turn that matters, and no further
+_SHALLOW = 0.8  # A scout that went this much less deep than is now needed is sent again.
+_CALLS_EACH = 4  # One call of the budget in so many may be a scout; past `_FEW`, half as many.
+_CALLS_EACH_SAFE = 16  # The same for those on the safe side, past `_FEW_SAFE`.
+_FEW, _FEW_SAFE = 10, 4
+_LEARNING = 6  # calls for each input that are kept from the scouts of inputs with no order
 
 
-def scouts_due(evidence: Evidence) -> bool:
-    """Whether the results show the slopes, and so roughly how deep a scout has to go."""
+def scouts_due(evidence: Evidence, *, guided: bool, p: float | None) -> bool:
+    """Whether it is roughly known how deep a scout has to go. `p` is a usable estimate, if any."""
     dimension = evidence.dimension
     if dimension == 1:
         return bracketed(evidence, 3.5) or len(evidence) > 8
-    if len(evidence) > 2 * dimension + 20:
+    if len(evidence) > (2 + guided) * dimension + 20:
         return True
-    return bool((np.ptp(evidence.positions, axis=1) > 1e-9).sum() >= dimension)
+    off_diagonal = (np.ptp(evidence.positions, axis=1) > 1e-9).sum()
+    return bool(off_diagonal >= dimension and (p or not guided))
 
 
-def covered(sent: Sequence[Sequence[Tail]], tails: int) -> set[Tail]:
+def scouts(
+    evidence: Evidence,
+    sent: Sequence[Mapping[str, Any]],
+    budget: int | None,
+    reach: float,
+    *,
+    early: bool,
+) -> Iterator[Proposal]:
+    """Those still to send, given the memos of the others. If calls are few, they share tails.
+
+    Only those toward failure go `early`: they show the slopes too, and can decide little.
+    """
+    dimension, calls = evidence.dimension, budget or 10**9
+    deep = [memo["tails"] for memo in sent if memo.get("depth", reach) > reach - _SHALLOW]
+    tails = [(axis, side) for side in (-1, 1) for axis in range(dimension)]
+    visited = _covered([[*map(tuple, own)] for own in deep], len(tails))
+    left = [tail for tail in tails if tail not in visited]
+    unsafe, safe = ([t for t in left if t[1] == side and evidence.rising[t[0]]] for side in (-1, 1))
+    together = int(_TOGETHER not in visited and evidence.rising.sum() > 1)
+    total = min(calls // _CALLS_EACH, max(calls // _CALLS_EACH // 2, _FEW))
+    allowance, kept = total - len(sent), min(len(safe) + together, max(total // 4, 2), total // 2)
+    for_unsafe = np.clip(allowance - kept, 0, len(unsafe))
+    yield from _sharing(unsafe, for_unsafe, reach, dimension)
+    if early or (allowance := allowance - for_unsafe) <= 0:
+        return
+    if together:
+        yield _scout(evidence.rising * reach / evidence.rising.sum() ** 0.5, [_TOGETHER], reach)
+    most = max(calls // _CALLS_EACH_SAFE, _FEW_SAFE) - sum(own[0][1] > 0 for own in deep) + 1
+    for_safe = np.clip(min(allowance, most) - together, 0, len(safe))
+    yield from _sharing(safe, for_safe, reach, dimension)
+    # With no effect to test, a scout only looks for modes. So do ventures, in fewer calls.
+    spare = min(allowance, (calls - _LEARNING * dimension) // _CALLS_EACH - len(sent))
+    for tail in [tail for tail in left if not evidence.rising[tail[0]]][: max(spare, 0)]:
+        yield from _sharing([tail], 1, reach, dimension)
+
+
+def _covered(sent: Sequence[Sequence[Tail]], tails: int) -> set[Tail]:
     """Of so many tails, those that need no scout. One that had to share may get a second."""
     visits = Counter(tail for own in sent for tail in own)
     if len(visits.keys() - {_TOGETHER}) < tails:
@@ -44,28 +87,16 @@ def covered(sent: Sequence[Sequence[Tail]], tails: int) -> set[Tail]:
     return {tail for own in sent for tail in own if len(own) == 1 or visits[tail] > 1}
 
 
-def scouts(evidence: Evidence, visited: Collection[Tail], allowance: int) -> Iterator[Proposal]:
-    """The scouts still to send. If fewer are allowed than there are tails, each takes several."""
-    reach = depth(evidence)
-    unsafe, safe = (
-        [(axis, side) for axis in range(evidence.dimension) if (axis, side) not in visited]
-        for side in (-1, 1)
-    )
-    if allowance > 0 and _TOGETHER not in visited and (count := evidence.rising.sum()) > 1:
-        allowance -= 1
-        yield _scout(evidence.rising * reach / np.sqrt(count), [_TOGETHER])
-    # Unsafe tails show the modes, and show them best one at a time.
-    for_unsafe = min(len(unsafe), max(allowance - len(safe), -(-2 * allowance // 3)))
-    for tails, count in (unsafe, for_unsafe), (safe, min(len(safe), allowance - for_unsafe)):
-        for first in range(count):
-            scores = np.zeros(evidence.dimension)
-            for axis, side in tails[first::count]:
-                scores[axis] = side * reach
-            yield _scout(scores, tails[first::count])
+def _sharing(tails: list[Tail], count: int, reach: float, dimension: int) -> Iterator[Proposal]:
+    for first in range(count):
+        scores = np.zeros(dimension)
+        for axis, side in tails[first::count]:
+            scores[axis] = side * reach
+        yield _scout(scores, tails[first::count], reach)
 
 
-def _scout(scores: Floats, tails: list[Tail]) -> Proposal:
-    return Proposal(to_ranks(scores), "scout", memo={"tails": [list(tail) for tail in tails]})
+def _scout(scores: Floats, tails: list[Tail], reach: float) -> Proposal:
+    return Proposal(to_ranks(scores), "scout", memo={"tails": [*map(list, tails)], "depth": reach})
 
 
 def follow_up(evidence: Evidence, tail: Tail) -> tuple[int, Floats]:
@@ -81,10 +112,10 @@ def follow_up(evidence: Evidence, tail: Tail) -> tuple[int, Floats]:
     return row, ranks
 
 
-def depth(evidence: Evidence) -> float:
+def depth(evidence: Evidence, p: float | None = None) -> float:
     """The score beyond which a region cannot hold more than a few percent of p."""
     lower, upper = evidence.bounds
-    p = float(ndtr(-min(_rough_index(limit) for limit in evidence.limits)))
+    p = p or float(ndtr(-min(_rough_index(limit) for limit in evidence.limits)))
     return float(np.clip(-ndtri(_SHARE * min(max(p, lower), upper)), *_DEPTHS))
 
 

@@ -1,5 +1,8 @@
 """The paper's strategy: bisect the diagonal, then draw uniformly in the undecided region."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from mrm_dist.method.arrays import Floats, Ints, Rows
@@ -9,8 +12,9 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.likelihood import maximum_likelihood
 from mrm_dist.method.order import Box
 from mrm_dist.method.proof.needs import first_open
+from mrm_dist.method.proposal import Estimate, Proposal, Terms
 from mrm_dist.method.region import Region
-from mrm_dist.method.strategy import Estimate, Goal, Proposal, Terms
+from mrm_dist.method.strategy import Goal
 
 
 def uniform_draw(evidence: Evidence, rng: np.random.Generator) -> Proposal:
@@ -22,13 +26,15 @@ def uniform_draw(evidence: Evidence, rng: np.random.Generator) -> Proposal:
 
 
 class Uniform:
+    failures = 0
+
     def __init__(self, evidence: Evidence, seed: int, eager: bool) -> None:
         self._evidence = evidence
         self._seed = seed
         self._eager = eager
         self._sequence = SequentialBounds(evidence)
 
-    def propose(self, index: int, goal: Goal) -> Proposal | None:
+    def propose(self, index: int, goal: Goal, running: Floats) -> Proposal | None:
         if not diagonal_done(self._evidence):
             return next_on_diagonal(self._evidence, self._eager)
         if goal.stream and index % 2 and (sample := first_open(goal.stream)):
@@ -49,8 +55,14 @@ class Uniform:
             return self.estimate()
         return Estimate(reason="uniform draws estimate only the system; guided ones do each output")
 
-    def pending_fit(self) -> None:
+    def pending_fit(self, *, final: bool = False) -> None:
         return None
+
+    def to_data(self) -> None:
+        return None
+
+    def restore(self, data: Mapping[str, Any]) -> None:
+        pass
 
 
 class SequentialBounds:

@@ -45,6 +45,7 @@ class Cube:
         self._parents_first = [names.index(item.name) for item in parents_first(problem.inputs)]
         self._cut_sets = problem.cut_sets or [[LONE_OUTPUT]]
         self._discrete = np.array([marginal.discrete for marginal in self.marginals])
+        self.seeds = tuple(axis for axis, item in enumerate(problem.inputs) if item._is_seed)
 
     def at(self, threshold: float) -> "Cube":
         """The same, with this threshold for its lone output."""
@@ -67,16 +68,21 @@ class Cube:
             ]
             for axis in self._usual
         ]
-        return Measure(matrix * np.outer(self.signs, self.signs), np.array(values, float))
+        correlation = matrix * np.outer(self.signs, self.signs)
+        return Measure(correlation, np.array(values, float), self.seeds)
 
     def event(self, tolerance: float) -> Event:
         """`tolerance` is the study's, for the outputs that set none."""
         limits = limits_of(self.problem, tolerance)
         oriented = [replace(limit, order=self._along_axes(limit.order)) for limit in limits]
+        if self.seeds:  # No margin is then so wide that it decides another call.
+            oriented = [replace(limit, tolerance=np.inf) for limit in oriented]
         return Event(oriented, self._cut_sets)
 
     def why_no_bounds(self, output: str | None = None) -> str | None:
         """Once a continuous input is unordered, a result decides nothing of any probability."""
+        if self.seeds:
+            return f"the simulator draws random numbers from {self.problem.names[self.seeds[0]]}"
         if output is None:
             names = (name for members in self._cut_sets for name in members)
             return next(filter(None, map(self.why_no_bounds, names)), None)
@@ -98,6 +104,15 @@ class Cube:
     def values(self, ranks: Floats) -> list[float]:
         """The physical point at these ranks. Whole discrete values are integers."""
         return self._values(ranks, self._parents_first)
+
+    def reseeded(self, values: list[float], key: list[int]) -> list[float]:
+        """The point with fresh seeds, which `key` alone determines."""
+        return [
+            self.marginals[axis].quantile(np.random.default_rng([*key, axis]).random())
+            if axis in self.seeds
+            else value
+            for axis, value in enumerate(values)
+        ]
 
     def locate(self, values: Any) -> Cell:
         """The cell of a physical point; or, given rows of them, rows of cells.

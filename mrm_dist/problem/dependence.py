@@ -13,12 +13,18 @@ from mrm_dist.problem.marginal import Marginal
 
 def check_dependence(inputs: Sequence[Input], correlation: Mapping[tuple[str, str], float]) -> None:
     for item in inputs:
-        if item.given and any(item.name in pair for pair in correlation):
+        correlated = any(item.name in pair for pair in correlation)
+        if item._is_seed and (correlated or any(item.name in other.given for other in inputs)):
+            raise InputError(
+                f"inputs.{item.name} is a seed, so nothing can be correlated with it or depend on it"
+            )
+        if item.given and correlated:
             raise InputError(
                 f"inputs.{item.name} has both a correlation and a distribution that is a function "
                 "of other inputs; put all of its dependence into that function"
             )
-    marginals_at(inputs, 0.5)
+    if any(item.given for item in inputs):
+        marginals_at(inputs, 0.5)
 
 
 def correlation_matrix(names: Sequence[str], pairs: Mapping[tuple[str, str], float]) -> Any:

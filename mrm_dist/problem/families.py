@@ -189,6 +189,11 @@ def _span(low: float, high: float) -> float:
     return high - low
 
 
+def seeds() -> Frozen:
+    return stats.randint(1, 2**31)
+
+
+SEED = "seed"
 # Each family's ways of being given. A function's arguments are the study file's keys.
 FAMILIES: dict[str, list[Callable[..., Frozen]]] = {
     "normal": [_normal],
@@ -204,6 +209,7 @@ FAMILIES: dict[str, list[Callable[..., Frozen]]] = {
     "empirical": [_empirical],
     "mixture": [_mixture],
     "kde": [_kde],
+    SEED: [seeds],
     # How SciPy's transformed random variables are stored.
     "derived:linear": [_linear],
     "derived:exp": [lambda of: Transformed(of, "exp")],

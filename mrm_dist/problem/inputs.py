@@ -10,6 +10,7 @@ from scipy import stats
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.problem.families import SEED, seeds
 from mrm_dist.problem.laws import Derived, Frozen, is_valid
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.nataf import Expansion, expand
@@ -18,6 +19,8 @@ from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_eff
 
 _FAMILY = stats.rv_continuous | stats.rv_discrete
 _KDE = stats.gaussian_kde
+
+NO_EFFECT = "a seed has none: a larger one is no safer than a smaller. Take the effect away"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Input:
         where = f"inputs.{self.name}"
         check_name(self.name, "input", reserved=(LONE_OUTPUT,))
         check_labels(self, where)
+        if self.effect is not None and self._is_seed:
+            raise InputError(f"{where}.effect is given, but {NO_EFFECT}")
         if self.effect is not None:
             object.__setattr__(self, "effect", checked_effect(self.effect, f"{where}.effect"))
         if self.truncate is not None:
@@ -53,6 +58,15 @@ class Input:
         if not self.given:
             object.__setattr__(self, "distribution", _frozen(self.distribution, where))
             self._marginal({})
+
+    @classmethod
+    def seed(cls, name: str, *, description: str | None = None) -> "Input":
+        """For a simulator's own random numbers: a fresh integer from 1 to 2³¹ - 1 for each call."""
+        return cls(name, seeds(), description=description, _written={"distribution": SEED})
+
+    @property
+    def _is_seed(self) -> bool:
+        return self._written is not None and self._written["distribution"] == SEED
 
     @cached_property
     def given(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.coefficients import score_correlations
 from mrm_dist.problem.dependence import check_dependence
+from mrm_dist.problem.inputs import NO_EFFECT
 from mrm_dist.problem.inputs import Input as Input
 from mrm_dist.problem.outputs import Output, checked_cut_sets, finite
 from mrm_dist.problem.pairs import Coefficients, Correlation, checked_pairs
@@ -72,8 +73,7 @@ class Problem:
         self._check_failure()
         self._set("_effects", self._resolved_effects())
         self._convert_coefficients()
-        if any(item.given for item in self.inputs):
-            check_dependence(self.inputs, self.correlation)
+        check_dependence(self.inputs, self.correlation)
 
     @property
     def names(self) -> list[str]:
@@ -170,7 +170,8 @@ class Problem:
             )
 
     def _resolved_effects(self) -> dict[str, dict[str, Effect]]:
-        own = {item.name: item.effect for item in self.inputs}
+        seeds = [item.name for item in self.inputs if item._is_seed]
+        own = {item.name: "unknown" if item._is_seed else item.effect for item in self.inputs}
         overrides = {output.name: output.effects for output in self.outputs} or {LONE_OUTPUT: {}}
         resolved: dict[str, dict[str, Effect]] = {output: {} for output in overrides}
         for output, effects in overrides.items():
@@ -180,6 +181,8 @@ class Problem:
                         f"outputs.{output}.effects: {name!r} is not an input; "
                         f"{suggest(str(name), own)}"
                     )
+                if name in seeds and name in effects:
+                    raise InputError(f"outputs.{output}.effects names {name}, but {NO_EFFECT}")
                 if effect is None:
                     raise InputError(_no_effect(name, output if self.outputs else None))
                 resolved[output][name] = effect

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from mrm_dist.names import LONE_OUTPUT
 
 # Only draws enter the estimate. A trace follows up a contradiction, and a carried point was paid
-# for under other assumptions, or another threshold. The opening finds a level's first threshold,
-# and a probe of one of its flanks narrows its bounds.
+# for under other assumptions, or another threshold. The opening is the call at the medians, and
+# those that find a level's first threshold. A probe of one of a level's flanks narrows its bounds.
 Kind = Literal[
     "diagonal",
     "draw",
@@ -159,6 +159,7 @@ class Summary(Step):
     confidence_shown: float = 0.0  # the highest of any proved interval in earlier runs
     limits_in_doubt: bool = False  # A warning asks to change what counts as failure, so it may.
     unchecked: bool = False  # An earlier release's figures, which only the problem can confirm.
+    fit: dict[str, Any] | None = None  # what the estimate rests on besides the results
     search: dict[str, Any] | None = None  # for a level: what a resume needs to go on with it
 
     @property

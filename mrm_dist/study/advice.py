@@ -44,6 +44,7 @@ def contradiction(
 def _fault(problem: Problem, diagnosis: Diagnosis) -> Iterator[str]:
     if diagnosis.fault == "not repeatable":
         yield "Their inputs are the same, so the simulator does not repeat itself."
+        yield 'If it draws random numbers, give it a seed: an input with distribution = "seed".'
         return
     output = diagnosis.disorder.output
     name, *others = (problem.names[axis] for axis in diagnosis.suspects)
@@ -96,3 +97,16 @@ def crashed_scouts(ids: Sequence[int]) -> str:
         f"A scout ended in an error ({points}), so failure far out in its tail has not been "
         "looked for. The bounds and the interval do not rest on it."
     )
+
+
+def failed_fits(count: int) -> str:
+    return (
+        f"The surrogates' arithmetic has failed {count} time{'s' * (count > 1)}. That makes the "
+        "estimate less precise than it could be, and has no bearing on the bounds."
+    )
+
+
+RATIONED = (
+    "Some workers are idle until the first result: no more than a third of the calls are chosen "
+    "with nothing to go by. A larger budget would use them all."
+)

@@ -1,8 +1,8 @@
 """Calls that test the declared effects, and what they have found.
 
 Scouts, audits and traces go where results may already have decided the outcome, so none of them is
-ever inferred or held. Nor are the calls that open the search for a level or probe its flanks, which
-are made for their values.
+ever inferred or held. Nor are the calls that open a study or probe the flanks of a level, which are
+made for their values.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from mrm_dist.method.arrays import Floats
 from mrm_dist.method.audit import audit, audits_due
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.measure import to_ranks
-from mrm_dist.method.strategy import Proposal
+from mrm_dist.method.proposal import Proposal
 from mrm_dist.method.suspicion import ROUNDS, suspicious_pair
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Kind, Record, Settings
@@ -44,6 +44,7 @@ class Checks:
         self, cube: Cube, settings: Settings, table: PointTable, evidence: Evidence
     ) -> None:
         self.guard = Guard(cube.problem, settings.tolerance)
+        self.rough_p: float | None = None  # the estimate, once that is known to within a factor
         self._cube = cube
         self._settings = settings
         self._table = table
@@ -51,6 +52,10 @@ class Checks:
         self._ids = [record.id for record in table.records.values() if record.kind in CHECKS]
         self._scouted: set[int | None] = set()  # budgets under which no scout is left to send
         self._suspected: dict[int, list[Floats]] = {}  # the ranks still to try, by round
+        # The guided strategy learns the slopes from them. The paper's starts on the diagonal.
+        guided = settings.strategy == "guided" and evidence.dimension > 1
+        self._opens_with_scouts = guided and settings.scouts
+        self._medians_known = False
 
     def entered(self, record: Record) -> None:
         self._ids.append(record.id)
@@ -88,10 +93,16 @@ class Checks:
 
     def due(self, budget: int | None, index: int, *, hurry: bool) -> Check | None:
         """`hurry` says that the study would end, but for the scouts that it has yet to send."""
+        if self._cube.seeds:  # No two calls share a seed, so none could contradict another.
+            return None
         if hurry:
             return self._scout(budget)
-        due = budget in self._scouted or scouts.scouts_due(self._evidence)
-        return (due and self._scout(budget)) or self._suspicion() or self._audit(index)
+        evidence, guided, check = self._evidence, self._opens_with_scouts, self._medians()
+        if budget in self._scouted or scouts.scouts_due(evidence, guided=guided, p=self.rough_p):
+            check = check or self._scout(budget)
+        elif guided and (len(evidence) > 1 or self._table.running):
+            check = check or self._scout(budget, early=True)
+        return check or self._suspicion() or self._audit(index)
 
     def scouting(self, budget: int | None) -> bool:
         """Whether a scout, or what follows one up, is under way or still to come."""
@@ -104,21 +115,35 @@ class Checks:
         crashed = {tuple(r.inputs) for r in self._records("trace") if r.state == "error"}
         return diagnose(self._cube, self.guard.outputs[disorder.output], disorder, crashed)
 
-    def _scout(self, budget: int | None) -> Check | None:
-        if not self._settings.scouts:
+    def _scout(self, budget: int | None, *, early: bool = False) -> Check | None:
+        if not self._settings.scouts or self._cube.seeds:
             return None
         if follow_up := self._follow_up():
             return follow_up
         if budget not in self._scouted:
-            sent = [record for record in self._records("scout") if _tails(record)]
-            most = 2 * self._evidence.dimension + 2
-            allowance = min(most, budget // _SCOUTS_SHARE if budget else most) - len(sent)
-            visited = scouts.covered([_tails(record) for record in sent], most - 2)
-            for proposal in scouts.scouts(self._evidence, visited, allowance):
+            sent = [record.memo for record in self._records("scout") if record.memo]
+            # While it is a guess, the depth stays that of the first.
+            reach = sent[0].get("depth") if early and sent else None
+            reach = reach or scouts.depth(self._evidence, self.rough_p)
+            for proposal in scouts.scouts(self._evidence, sent, budget, reach, early=early):
                 if check := self._unless_known(proposal):
                     return check
-            self._scouted.add(budget)
+            if not early:
+                self._scouted.add(budget)
         return None
+
+    def _medians(self) -> Check | None:
+        """Beside it, each scout shows the effect of its own input.
+
+        It could decide most other points, so it waits until it would keep none of them waiting.
+        """
+        evidence, ranks = self._evidence, np.full(self._evidence.dimension, 0.5)
+        if not (self._opens_with_scouts and len(evidence)) or self._medians_known:
+            return None
+        if self._table.running and evidence.rising.all() and evidence.infer(ranks) is None:
+            return None
+        self._medians_known = True
+        return self._unless_known(Proposal(ranks, "opening"))
 
     def _follow_up(self) -> Check | None:
         """A disorder that a scout saw far from the limit is looked for near it, once."""

@@ -12,7 +12,8 @@ from mrm_dist.method.guided import Guided
 from mrm_dist.method.order import Cell
 from mrm_dist.method.pile_up import PileUp
 from mrm_dist.method.proof.stream import Stream
-from mrm_dist.method.strategy import Estimate, Proposal, Strategy, Terms
+from mrm_dist.method.proposal import Estimate, Proposal, Terms
+from mrm_dist.method.strategy import Strategy
 from mrm_dist.method.system import Bounds
 from mrm_dist.method.uniform import Uniform
 from mrm_dist.problem.cube import Cube
@@ -29,6 +30,7 @@ STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
 # Cutting a large region again is slow, and a resume repeats it. So after the first times, it
 # waits for this many decided draws in a row.
 _FIRST_RECUTS, _STREAK = 200, 4
+_ROUGHLY = 10.0  # the ratio of the ends of an interval that tells scouts how deep to go
 # Bounds this close, as a share of p, are the answer; and the second if the draws give none.
 _MET, _NEARLY_MET = 1e-6, 0.01
 
@@ -79,6 +81,8 @@ class Inference:
         self._replay(check_imports=not trusted)
         if checked is not None and trusted:
             self.checks.guard.resume(checked)
+            if checked.fit:
+                self.strategy.restore(checked.fit)
 
     @property
     def void(self) -> bool:
@@ -104,10 +108,21 @@ class Inference:
 
     def step(self) -> Step:
         """The bounds and the estimate now. They enter the history as well."""
-        if self._step is None:
-            self._step = self._compute_step()
-            self._table.note(self._step)
-        return self._step
+        if (step := self._step) is None:
+            step = self._step = self._compute_step()
+            self._table.note(step)
+        return step
+
+    def pending_fit(self, *, final: bool = False) -> Callable[[], None] | None:
+        """The strategy's, after which the estimate is another."""
+        if self.void or (fit := self.strategy.pending_fit(final=final)) is None:
+            return None
+
+        def refit() -> None:
+            fit()
+            self._step = None
+
+        return refit
 
     @cached_property
     def stream(self) -> Stream:
@@ -227,8 +242,7 @@ class Inference:
         cell = cell_of(record)
         kind = "probe" if record.kind == "carried" else record.kind
         assert kind != "imported"
-        assert kind != "opening"
-        terms = Terms(**record.terms) if record.terms else None
+        terms = Terms.from_data(record.terms) if record.terms else None
         proposal = Proposal(np.array(record.unit or record.low), kind, terms, record.memo)
         self.evidence.open(record.id, proposal, cell.position)
         if record.outcome == "unknown":
@@ -245,6 +259,8 @@ class Inference:
             return Step(calls)
         estimate = or_the_bounds(self.strategy.estimate(), self.evidence.bounds)
         self.no_estimate = estimate.reason
+        near = estimate.interval and estimate.interval[1] < _ROUGHLY * estimate.interval[0]
+        self.checks.rough_p = estimate.value if near else None
         bounds = (0.0, 1.0) if self.no_bounds else self.evidence.bounds
         figures = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
         value, error, low, high = (None if x is None else float(x) for x in figures)

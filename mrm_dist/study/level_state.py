@@ -13,15 +13,17 @@ import numpy as np
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
-from mrm_dist.method.guided.outlook import Outlook, Recipes, arithmetic
-from mrm_dist.method.guided.predict.sample import Results, has_slope
+from mrm_dist.method.guided import Guided
+from mrm_dist.method.guided.numerics import FitError, arithmetic
+from mrm_dist.method.guided.rules.bound import bound
+from mrm_dist.method.guided.rules.turn import Turn
+from mrm_dist.method.guided.surrogates.sample import Results, has_slope
 from mrm_dist.method.level import opening
 from mrm_dist.method.level.bounds import NODES, OPEN_ENDED, level_bounds
 from mrm_dist.method.level.curve import Curve, fit_curve
 from mrm_dist.method.level.estimate import Sighting, have_met, within
-from mrm_dist.method.level.flanks import Flanking
 from mrm_dist.method.order import Cell, PointSet
-from mrm_dist.method.strategy import Estimate, Proposal
+from mrm_dist.method.proposal import Estimate, Proposal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Kind, Level, Record, Settings, Step, Summary
 from mrm_dist.study import advice
@@ -95,11 +97,9 @@ class LevelState(StudyState):
 
     def _rebuild(self, checked: Summary | None = None) -> None:
         super()._rebuild(checked)
-        settings, evidence = self.settings, self.inference.evidence
-        self._flanks = Flanks(evidence.measure)
-        if settings.strategy == "guided":
-            eager = settings.dispatch == "eager"
-            self.inference.strategy = Flanking(evidence, settings.seed, eager, self._probe_a_flank)
+        self._flanks = Flanks(self.cube.measure)
+        if isinstance(strategy := self.inference.strategy, Guided):
+            strategy.bounding = lambda turn: self._probe_a_flank(turn) or bound(turn)
 
     def _enter(self, proposal: Proposal) -> None:
         if proposal.kind != "flank":
@@ -203,23 +203,21 @@ class LevelState(StudyState):
             bounds = max(bounds[0], search.bounds[0]), min(bounds[1], search.bounds[1])
         self._search = replace(search, bounded=len(cells), bounds=bounds, slack=limit.tolerance)
 
-    def _probe_a_flank(self, outlook: Outlook, rng: np.random.Generator) -> Proposal | None:
+    def _probe_a_flank(self, turn: Turn) -> Proposal | None:
         if self.inference.no_bounds or (sighting := self._sighting()) is None:
             return None
-        level, end = sighting.level(self._at_threshold().value), int(rng.integers(2))
+        level, end = sighting.level(self._at_threshold().value), int(turn.rng.integers(2))
         self._search, flank = self._flanks.advance(
             end, self._search, self._limit, self._results, sighting, level
         )
         if flank is None:
             return None
-        # It keeps clear of the calls at the flanks that run, and of any that have crashed.
-        evidence = copy(self.inference.evidence)
-        evidence.pending, evidence.unknown = (PointSet(evidence.event.order) for _ in range(2))
+        evidence = copy(turn.evidence)  # It keeps clear of the crashes at the flanks too.
+        evidence.unknown = PointSet(evidence.event.order)
         for record in self.table.records.values():
-            if record.state == "error" or (record.kind == "flank" and record.state in OPEN):
-                points = evidence.unknown if record.state == "error" else evidence.pending
-                points.add(record.id, cell_of(record).position)
-        return flank.probe(evidence, outlook, sighting.chance(flank.limit.threshold), rng)
+            if record.state == "error":
+                evidence.unknown.add(record.id, cell_of(record).position)
+        return flank.probe(replace(turn, evidence=evidence), sighting.chance(flank.limit.threshold))
 
     def _waiting(self) -> bool:
         return any(self.table.count[state] for state in OPEN)
@@ -262,16 +260,17 @@ class LevelState(StudyState):
         if self._charted or not (ready and self._has_grown(search.charted, _CHART_GROWTH)):
             return None
         results = [Results.first(seen, evidence.limits[0], evidence.imported)]
-        recipes = Recipes.from_memo(latest_fit(self.table))
+        recipes = latest_fit(self.table)
 
         def chart() -> None:
             rng = np.random.default_rng([seed, seen, 5])
-            with arithmetic():
-                try:
+            try:
+                with arithmetic():
                     [surface] = recipes.revised(seen, results, seed).surfaces(results)
                     curve = fit_curve(evidence.event, evidence.measure, surface, results[0], rng)
-                except (ArithmeticError, ValueError):
-                    curve = None
+            except FitError:
+                curve = None
+                self.inference.strategy.failures += 1
             self._charted = count, curve
 
         return chart
@@ -311,6 +310,6 @@ class LevelState(StudyState):
         self.cube = self.cube.at(threshold)
         rejudge(self.table, self.cube.problem, rise)
         self._barren = 0
-        self._rebuild(checked)
+        self._rebuild(replace(checked, fit=None))
         self._update()
         return not self.inference.void

@@ -1,14 +1,12 @@
 """Moving a study to another threshold. Every result is kept, and judged again."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mrm_dist.method.guided.outlook import Recipes
-from mrm_dist.method.guided.predict.recipe import Recipe
-from mrm_dist.method.guided.predict.tuning import Tuning
+from mrm_dist.method.guided.surrogates.recipe import Recipe, Recipes
+from mrm_dist.method.guided.surrogates.tuning import Tuning
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.records import OPEN, Record
 from mrm_dist.study.checks import CHECKS
@@ -27,16 +25,15 @@ def rejudge(table: PointTable, problem: Problem, rise: float) -> None:
             table.put(new)
     others = {"imported", *CHECKS} - {"flank"}  # No strategy chose these, so they carry no fit.
     chosen = (r for r in reversed(table.records.values()) if r.kind not in others)
-    if fit and (last := next((r for r in chosen if r.state != "dropped"), None)):
+    if fit.limits and (last := next((r for r in chosen if r.state != "dropped"), None)):
         table.change(last.id, memo=moved_fit(fit, rise))
 
 
-def latest_fit(table: PointTable) -> Mapping[str, Any]:
-    memos = (r.memo for r in reversed(table.records.values()) if r.memo and r.state != "dropped")
-    return next((memo for memo in memos if "limits" in memo), {})
+def latest_fit(table: PointTable) -> Recipes:
+    return Recipes.latest(r.memo for r in reversed(table.records.values()) if r.state != "dropped")
 
 
-def moved_fit(memo: Mapping[str, Any], rise: float) -> dict[str, Any]:
+def moved_fit(fit: Recipes, rise: float) -> dict[str, Any]:
     """One that is due for a full refit, which starts from the modes that it has found."""
 
     def moved(recipe: Recipe) -> Recipe:
@@ -46,7 +43,7 @@ def moved_fit(memo: Mapping[str, Any], rise: float) -> dict[str, Any]:
         tuning = recipe.tuning and _moved_tuning(recipe.tuning, rise)
         return replace(recipe, tuned=0, tuning=tuning, members=members)
 
-    return Recipes(1, [*map(moved, Recipes.from_memo(memo).limits)]).to_memo()
+    return Recipes(1, [*map(moved, fit.limits)]).to_memo()
 
 
 def _moved_tuning(tuning: Tuning, rise: float) -> Tuning:

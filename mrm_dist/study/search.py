@@ -7,7 +7,7 @@ from typing import Any, Self
 from mrm_dist.method.level.bounds import OPEN_ENDED
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.level.estimate import Sighting
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.store.records import Summary
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from mrm_dist.errors import ContradictionError, InputError
 from mrm_dist.method.proof.needs import smallest_provable
-from mrm_dist.method.strategy import Goal, Proposal
+from mrm_dist.method.proposal import Proposal
+from mrm_dist.method.strategy import Goal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import CORRECTIONS, OPEN, Outcome, Record, Settings, Summary
 from mrm_dist.study import advice, doubts
@@ -47,6 +48,7 @@ class StudyState:
         self.confidence_shown = 0.0  # the highest of any proved interval in earlier runs
         self.corrections = [w for w in CORRECTIONS if checked and w in checked.warnings]
         self._barren = 0
+        self._rationed = False  # A worker has been kept waiting for the first result.
         self._rebuild(checked)
 
     @property
@@ -80,6 +82,7 @@ class StudyState:
             limits_in_doubt=doubt is not None,
             confidence_shown=self.confidence_shown,
             outputs=inference.outputs(),
+            fit=inference.strategy.to_data(),
             rules=self.rules.given(),
             proved=inference.proved(self.rules.confidence),
         )
@@ -108,7 +111,14 @@ class StudyState:
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""
-        return self.inference.strategy.pending_fit() if self._about_to_propose(rules) else None
+        return self.inference.pending_fit() if self._about_to_propose(rules) else None
+
+    def conclude(self) -> bool:
+        """Bring the estimate up to date with every result; return whether it was not."""
+        if (fit := self.inference.pending_fit(final=True)) is not None:
+            fit()
+            self.summary()
+        return fit is not None
 
     def ask(self, rules: StopRules, host: str | None = None) -> Record | None:
         """Start the next point. None means that nothing may start until a result comes.
@@ -116,6 +126,8 @@ class StudyState:
         After a contradiction, only the traces that find the input at fault may.
         """
         record = self._next_trace(rules) if self.inference.void else self._next(rules)
+        if record is None and not self.table.running and self.conclude():
+            record = self._next(rules)  # A stop rule may no longer be met.
         if record is None:
             return None
         return self.table.change(record.id, state="running", host=host, started=time.time())
@@ -222,8 +234,7 @@ class StudyState:
 
     def _rebuild(self, checked: Summary | None = None) -> None:
         self.inference = Inference(self.cube, self.settings, self.table, checked)
-        eager = self.settings.dispatch == "eager"
-        self._dispatcher = Dispatcher(self.table, self.inference.evidence.pending, eager)
+        self._dispatcher = Dispatcher(self.table, self.inference.evidence, self.settings)
         self.needless.clear()
         for record in list(self.table.records.values()):
             if record.state in ("held", "queued"):
@@ -244,6 +255,10 @@ class StudyState:
         if inference.void or inference.piles:
             return []
         found = inference.checks.warnings()
+        if failures := inference.strategy.failures:
+            found.append(advice.failed_fits(failures))
+        if self._rationed and self._holds_back(rules):
+            found.append(advice.RATIONED)
         if rules.confidence is None:
             return found + bounds_too_slow(rules, step, self.table.history)
         if rules.confidence < self.confidence_shown:
@@ -292,6 +307,11 @@ class StudyState:
         crowded = count["held"] >= 32 + 12 * count["running"]
         return not crowded and self._within_budget(rules, "reserved") and not self.finished(rules)
 
+    def _holds_back(self, rules: StopRules) -> bool:
+        """Whether a third of the budget is running with no result yet. The rest is worth more."""
+        blind = self.settings.strategy == "guided" and not len(self.inference.evidence)
+        return blind and 3 * len(self.table.running) >= (rules.calls or math.inf)
+
     def _about_to_propose(self, rules: StopRules) -> bool:
         return not (self.inference.void or self._dispatcher.next()) and self._may_propose(rules)
 
@@ -304,10 +324,16 @@ class StudyState:
     def _propose(self, rules: StopRules) -> bool:
         """Enter a new point, unless that has to wait for a result."""
         inference, index = self.inference, self.table.next_id()
+        self._rationed = self._holds_back(rules)
+        if self._rationed:
+            return False
+        if fit := inference.pending_fit():
+            fit()
         answered, goal = self._answered(rules) is not None, self._goal(rules)
+        running = self._dispatcher.deciding.positions
         if check := inference.checks.due(rules.calls, index, hurry=answered):
             self._enter_check(check)
-        elif not answered and (proposal := inference.strategy.propose(index, goal)):
+        elif not answered and (proposal := inference.strategy.propose(index, goal, running)):
             self._enter(proposal)
         else:
             return False
@@ -328,7 +354,8 @@ class StudyState:
         self._dispatcher.enqueue(record.id)
 
     def _enter(self, proposal: Proposal) -> None:
-        inputs = self.cube.values(proposal.ranks)
+        key = [self.settings.seed, self.table.next_id(), 2]
+        inputs = self.cube.reseeded(self.cube.values(proposal.ranks), key)
         cell = self.cube.locate(inputs)
         record = Record(
             self.table.next_id(),
@@ -375,8 +402,7 @@ class StudyState:
     def _learn(self, record: Record, *, check: bool = True) -> None:
         decided = self.inference.learn(record, check=check)
         self._barren = 0
-        for point_id in (record.id, *decided):
-            self._dispatcher.release(point_id)
+        self._dispatcher.release(record.id, *decided)
         self.needless.update(i for i in decided if self.table.records[i].state == "running")
 
     def _hold_back_twins(self, failed: Record) -> None:

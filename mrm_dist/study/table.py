@@ -14,6 +14,7 @@ class PointTable:
         self.records: dict[int, Record] = {}
         self.history = {step.calls: step for step in history}
         self.count: Counter[str] = Counter()
+        self.running: set[int] = set()
         self.unsaved: dict[int, Record] = {}
         self.unsaved_steps: dict[int, Step] = {}
         self._last_rank = 0
@@ -33,6 +34,7 @@ class PointTable:
                 self.count[tally] -= 1
         for tally in _tallies(record):
             self.count[tally] += 1
+        (self.running.add if record.state == "running" else self.running.discard)(record.id)
         self.records[record.id] = self.unsaved[record.id] = record
         self._last_rank = max(self._last_rank, record.rank or 0)
         return record

@@ -35,7 +35,7 @@ def test_another_threshold_gets_bounds_alone(flood):
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
-    [({"Q.truncate": [10, 20000]}, "support of Q is wider"), ({"Ks.loc": 3}, "too few effective")],
+    [({"Q.truncate": [10, 20000]}, "support of Q is wider"), ({"Ks.loc": 3}, "too far from")],
 )
 def test_where_the_draws_cannot_support_an_estimate_it_says_why(flood, changes, reason):
     found = flood.whatif(changes)

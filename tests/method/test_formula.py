@@ -7,8 +7,8 @@ import pytest
 from scipy.special import ndtr
 
 from benchmarks.catalogue import case, gumbel, lognormal
-from mrm_dist.method.guided.predict.features import Features
-from mrm_dist.method.guided.predict.formula import Formula, best_formula
+from mrm_dist.method.guided.surrogates.features import Features
+from mrm_dist.method.guided.surrogates.formula import Formula, best_formula
 from mrm_dist.problem.cube import Cube
 
 LAWS = [lognormal(10, 1), lognormal(3, 0.3), gumbel(5, 0.6), gumbel(2, 0.4)]

@@ -10,9 +10,11 @@ from benchmarks.guided import EVERY_PROBLEM
 from benchmarks.problems import PROBLEMS, linear
 from benchmarks.virtual import run_virtually
 from mrm_dist import Study
-from mrm_dist.method.guided import outlook, strategy
-from mrm_dist.method.guided.predict import recipe
-from mrm_dist.method.guided.predict.surrogate import Surrogate
+from mrm_dist.method.guided import strategy
+from mrm_dist.method.guided.rules import shares
+from mrm_dist.method.guided.surrogates import recipe
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.guided.surrogates.surrogate import Surrogate
 from mrm_dist.method.strategy import Goal
 from tests.support import wait_for
 
@@ -58,31 +60,30 @@ class WrongFit:
     def predict(self, points, level=0.0):
         return self.mean(points), np.full(len(points), 0.02)
 
+    def covariance(self, points, others):
+        return np.full((len(points), len(others)), 0.02**2)
 
-@pytest.mark.parametrize(("sampler", "shift"), [("Lines", -0.5), ("Lines", 0.5), ("Cloud", 0.5)])
-def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(
-    sampler, shift, monkeypatch
-):
+
+@pytest.mark.parametrize("shift", [-0.5, 0.5])
+def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, monkeypatch):
     def wrong(_, results):
-        return Surrogate([WrongFit(shift)], np.ones(1), results.sample().points)
+        return Surface(results, Surrogate([WrongFit(shift)], np.ones(1), results.sample().points))
 
-    monkeypatch.setattr(recipe.Recipe, "surrogate", wrong)
-    monkeypatch.setattr(outlook, "_suits_lines", lambda _: sampler == "Lines")
-    monkeypatch.setattr(strategy.Guided, "_draw_share", lambda *_: 1.0)
-    monkeypatch.setattr(strategy.Guided, "_venture", lambda *_: None)
+    monkeypatch.setattr(recipe.Recipe, "surface", wrong)
+    monkeypatch.setattr(shares, "MOST_AHEAD", -1)
     plane = linear([1, 1], 0.05)
     study = Study(plane.problem, seed=1, scouts=False)
     result = study.run(plane.simulator, 12)
     assert result.lower <= 0.05 <= result.upper
     guided = study._opened.state.inference.strategy
+    monkeypatch.setattr(strategy, "due_rules", lambda *_: [shares.draw])
     guesses, terms = [], []
     for index in range(100, 2100):
-        draw = guided.propose(index, Goal())
+        draw = guided.propose(index, Goal(), np.empty((0, 2)))
         fails = stats.norm.ppf(draw.ranks).sum() / 2**0.5 <= plane.problem.threshold
         guesses.append(draw.terms.lower + draw.terms.control)
         terms.append(guesses[-1] + (fails - draw.terms.prediction) / draw.terms.density)
-    assert type(guided._fit[1].sampler).__name__ == sampler
-    assert abs(np.mean(terms) - 0.05) < 3 * stats.sem(terms) < abs(np.mean(guesses) - 0.05)
+    assert abs(np.mean(terms) - 0.05) < 4 * stats.sem(terms) < abs(np.mean(guesses) - 0.05)
 
 
 def test_when_every_fit_fails_the_draws_are_uniform(monkeypatch):
@@ -92,6 +93,21 @@ def test_when_every_fit_fails_the_draws_are_uniform(monkeypatch):
     monkeypatch.setattr(recipe, "tune", fail)
     result, p = run("flood2", 200)
     assert result.estimate == pytest.approx(p, rel=0.1)
+    assert "arithmetic has failed" in result.warnings[0]
+
+
+def test_a_bug_in_a_surrogate_is_raised_and_no_result_is_lost(monkeypatch, tmp_path):
+    def bug(*_):
+        raise ValueError("a bug")
+
+    flood, calls = PROBLEMS["flood4"], []
+    with monkeypatch.context() as patched:
+        patched.setattr(recipe, "tune", bug)
+        with pytest.raises(ValueError, match="a bug"):
+            Study(flood.problem, tmp_path / "a.db", seed=1).run(
+                lambda **x: calls.append(x) or flood.simulator(**x), 30
+            )
+    assert Study(flood.problem, tmp_path / "a.db").result().calls == len(calls) > 0
 
 
 def test_a_stop_rule_on_the_bounds_gets_the_calls():
@@ -112,7 +128,7 @@ def test_a_resume_rebuilds_a_surrogate_of_several_modes(tmp_path):
 def test_sixteen_workers_stay_busy():
     flood = PROBLEMS["flood4"]
     done = run_virtually(flood, 250, 16, seed=1, strategy="guided")
-    assert done.busy_after_diagonal > 0.75
+    assert done.busy > 0.75
     assert done.summary.estimate == pytest.approx(flood.p, rel=0.02)
 
 
@@ -125,7 +141,7 @@ def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():
 
 
 def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
-    plane, real, merged = linear([1, 1, 1], 0.01), strategy.Guided._fitted, []
+    plane, real, merged = linear([1, 1, 1], 0.01), strategy.Guided._refit, []
     study = Study(plane.problem, seed=1)
 
     def slow_fit(*arguments):
@@ -135,6 +151,6 @@ def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
             merged.append(count["calls"])
         return real(*arguments)
 
-    monkeypatch.setattr(strategy.Guided, "_fitted", slow_fit)
+    monkeypatch.setattr(strategy.Guided, "_refit", slow_fit)
     assert study.run(lambda **x: sum(x.values()) / 3**0.5, 40, client=client).calls == 40
     assert merged

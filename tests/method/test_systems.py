@@ -10,10 +10,10 @@ from scipy.special import ndtr
 from benchmarks.catalogue import N, normals
 from benchmarks.guided import EVERY_PROBLEM
 from mrm_dist import Input, Output, Problem, Study
-from mrm_dist.method.draws import FAILURE, SAFE
-from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, REFUTED, TOO_UNSURE, Series
-from mrm_dist.method.guided.predict.cut_sets import arranged, is_vote
-from mrm_dist.method.guided.predict.facets import Data
+from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, Average, combined, within
+from mrm_dist.method.guided.estimate.forecast import Forecast
+from mrm_dist.method.guided.surrogates.cut_sets import arranged, is_vote
+from mrm_dist.method.guided.surrogates.facets import Data
 
 
 def holds(result, p):
@@ -51,58 +51,41 @@ def test_only_a_system_that_is_k_of_n_is_taken_for_one(cuts, modes):
     assert not modes or found[1].max() + 1 == modes
 
 
-def test_too_few_calls_for_a_system_give_a_reason_and_no_estimate():
+def test_too_few_calls_for_a_system_give_a_wide_interval():
     storeys = EVERY_PROBLEM["storeys21"]
     result = Study(storeys.problem, seed=1).run(storeys.simulator, 55)
-    assert (result.estimate, result.interval) == (None, None)
-    assert "uncertain" in str(result) or "outside the bounds" in str(result)
-
-
-def series_of(integrals, variances=1e-10, unexplored=0.0):
-    ones = np.ones(len(integrals))
-    figures = integrals, ones * variances, integrals, 0 * ones, ones * unexplored
-    return Series(ones, ones, 0 * ones, *figures)
+    assert result.interval[1] > 1.5 * result.interval[0]
 
 
 def test_an_estimate_is_never_clipped_to_a_bound():
-    found = series_of(np.full(20, 1e-3)).estimate(np.full(20, SAFE), (2e-3, 1.0))
+    found = within(combined(Forecast(1e-3, 0.01)), (2e-3, 1.0))
     assert (found.value, found.interval, found.reason) == (None, None, OUT_OF_BOUNDS)
 
 
-def test_one_draw_that_outweighs_the_estimate_withdraws_it():
-    outcomes = np.array([SAFE] * 19 + [FAILURE])
-    found = series_of(np.full(20, 1e-3)).estimate(outcomes, (0.0, 1.0))
-    assert (found.value, found.reason) == (None, TOO_UNSURE)
+def average_of(terms, variances):
+    return Average.of(
+        np.asarray(terms), np.ones(len(terms)), np.broadcast_to(variances, len(terms))
+    )
 
 
-def toss_ups(outcomes, density):
-    """Draws that were each given an even chance, by surrogates that put p at 0.4."""
-    ones = np.ones(len(outcomes))
-    figures = ones * density, ones / 2, ones * 0.4, ones / (2 * density) ** 2, ones * 0.4
-    return Series(ones, *figures, 0 * ones, 0 * ones).estimate(np.array(outcomes), (0.0, 1.0))
+def test_draws_that_contradict_the_surrogates_take_over():
+    found = combined(Forecast(0.4, 0.001), average_of([0.15, 0.25] * 25, 0.01))
+    assert found.value == pytest.approx(0.2, abs=0.01)
+    assert found.interval[0] < 0.2 < found.interval[1] < 0.3
 
 
-@pytest.mark.parametrize("outcomes", [[SAFE] * 50, [FAILURE] * 50, ([SAFE] * 19 + [FAILURE]) * 4])
-def test_draws_that_keep_contradicting_the_surrogates_withdraw_the_estimate(outcomes):
-    found = toss_ups(outcomes, density=2.5)
-    assert (found.value, found.interval, found.reason) == (None, None, REFUTED)
-
-
-def test_surrogates_that_err_by_little_or_only_at_first_keep_their_estimate():
-    assert toss_ups([SAFE] * 50, density=500).value == pytest.approx(0.4, rel=0.01)
-    found = toss_ups([SAFE] * 26 + [SAFE, FAILURE] * 13, density=1.5)
-    assert found.interval[0] < 0.25 < 0.4 <= found.interval[1]
+def test_vague_draws_leave_a_precise_forecast_as_it_is():
+    found = combined(Forecast(0.4, 0.001), average_of([0.1, 0.8] * 10, 0.1))
+    assert found.interval == pytest.approx((0.4, 0.4), abs=0.002)
 
 
 def test_a_fit_known_to_be_wild_does_not_drown_the_others():
-    integrals, variances = np.full(30, 1e-3), np.full(30, 1e-10)
-    variances[25] = 1.0
-    found = series_of(integrals, variances).estimate(np.full(30, SAFE), (0.0, 1.0))
-    assert found.interval == pytest.approx((1e-3, 1e-3), rel=0.01)
+    variances = np.where(np.arange(30) == 25, 1.0, 1e-10)
+    assert average_of(np.full(30, 1e-3), variances).reach < 1e-5
 
 
 def test_the_interval_reaches_higher_while_modes_may_be_unmet():
-    found = series_of(np.full(20, 1e-3), unexplored=0.1).estimate(np.full(20, SAFE), (0.0, 1.0))
+    found = combined(Forecast(1e-3, 0.001, unmet=0.5))
     assert found.interval == pytest.approx((1e-3, 1.5e-3), rel=0.01)
 
 

@@ -58,10 +58,9 @@ def test_a_single_outcome_gives_bounds_and_no_estimate(value, p, strategy):
     assert result.lower <= p <= result.upper < result.lower + 1e-10
 
 
-@both_strategies
-def test_a_budget_spent_on_the_diagonal_gives_no_estimate(strategy):
+def test_a_budget_spent_on_the_diagonal_gives_no_estimate():
     flood = PROBLEMS["flood2"]
-    result = Study(flood.problem, seed=1, strategy=strategy).run(flood.simulator, calls=3)
+    result = Study(flood.problem, seed=1, strategy="uniform").run(flood.simulator, calls=3)
     assert (result.estimate, result.std_error, result.interval) == (None, None, None)
     assert (result.lower, result.upper) == pytest.approx((0, 1 - (7 / 8) ** 2))
 

@@ -51,7 +51,7 @@ def test_a_wrong_effect_that_cancels_along_the_diagonal_is_caught(threshold, str
 
 
 def test_with_no_budget_for_traces_it_admits_that_it_cannot_single_out_the_input():
-    study = Study(with_wrong_effect(FLOOD.problem, "Q"), seed=1)
+    study = Study(with_wrong_effect(FLOOD.problem, "Q"), seed=1, strategy="uniform")
     with pytest.raises(ContradictionError, match=r"could also be Ks or .* `mrm check`"):
         study.run(FLOOD.simulator, calls=5)
 

@@ -12,7 +12,7 @@ from benchmarks.virtual import run_virtually
 from mrm_dist import ContradictionError, Input, InputError, Output, Problem, Study
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.level.estimate import Sighting
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.proposal import Estimate
 from tests.support import exported, mrm
 
 INPUTS = [Input("R", stats.norm(5), "increases"), Input("S", stats.norm(2), "decreases")]
@@ -103,6 +103,7 @@ def test_a_resumed_study_makes_the_same_calls(tmp_path):
         assert study.ask(36) == point
         for each in whole, study:
             each.tell(point, margin(**point.values))
+    assert study.result().level == whole.result().level
     assert Study.load(tmp_path / "s.db").result().level == whole.result().level
     assert "flank" in {row["kind"] for row in exported(tmp_path / "s.db")}
 

@@ -14,7 +14,7 @@ from mrm_dist.analysis.bootstrap.replicates import Experiment, replicate
 from mrm_dist.analysis.bootstrap.training import fit_network
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError, MrmError
-from mrm_dist.method.guided.outlook import arithmetic
+from mrm_dist.method.guided.numerics import arithmetic
 from mrm_dist.method.uniform import Uniform
 from mrm_dist.study.opened import OpenStudy
 

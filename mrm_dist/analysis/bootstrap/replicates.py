@@ -42,7 +42,7 @@ class Experiment:
         for index in itertools.count(1):
             if len(evidence) == self.calls or evidence.region.used_up:
                 break
-            proposal = strategy.propose(index, Goal())
+            proposal = strategy.propose(index, Goal(), evidence.pending.positions)
             assert proposal is not None, "only a pending point makes a strategy wait"
             ranks = proposal.ranks
             margin = float((slopes @ ndtri(ranks) + offsets).min(axis=1).max())

@@ -76,7 +76,9 @@ class Loop:
                 if not (self._running or (self._may_start() and self.triage.retries.waiting)):
                     self.triage.settle_scouts()
                 if not self._running and not (self._may_start() and self._wanted()):
-                    break
+                    if not self._state.conclude():
+                        break
+                    continue
                 self._show()
                 self._merge(0.0 if more_to_ask else 0.005 if self._fit else _TICK)
                 self._cancel_needless()

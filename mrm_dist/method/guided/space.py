@@ -7,6 +7,7 @@ import numpy as np
 from mrm_dist.method.arrays import Bools, Floats, compiled
 from mrm_dist.method.measure import FAR, to_scores
 
+_SAME = 1e-11  # A point's scores come back from its physical values to within this.
 _STILL = 1e-12  # the speed of a line along an axis that it does not move along
 
 
@@ -39,6 +40,11 @@ class Orthants:
         low = _last_inside(self.failing / direction, starts)
         high = -_last_inside(self.safe / -direction, -starts)
         return np.minimum(low, FAR), np.clip(high, np.minimum(low, FAR), FAR)
+
+    def outcomes(self, points: Floats) -> Floats:
+        """1 where a point is known to fail, 0 where it is known to be safe, or else a half."""
+        low, high = self.span(points, self.ordered.astype(float))
+        return np.select([low >= -_SAME, high <= _SAME], [1.0, 0.0], 0.5)
 
 
 @compiled

@@ -8,13 +8,15 @@ from scipy.special import ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Event
-from mrm_dist.method.guided.estimate.cloud import aim_cloud
-from mrm_dist.method.guided.predict.sample import Results
-from mrm_dist.method.guided.predict.surface import Surface
+from mrm_dist.method.guided.estimate.cloud import Cloud
+from mrm_dist.method.guided.estimate.target import Target
+from mrm_dist.method.guided.surrogates.sample import Results
+from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.measure import Measure, to_scores
 
 _OUTWARD = 0.1 * 2.0 ** np.arange(7)  # The first holds enough of a cloud's points to give a slope.
 _HEIGHTS = np.concatenate([-_OUTWARD[::-1], [0.0], _OUTWARD])  # of the surrogate's mean
+_LINES = 2048
 _BEYOND = 1.0  # how far the heights are followed past those of the results
 
 
@@ -51,7 +53,7 @@ def fit_curve(
 
     So it serves any surrogate, one that has learnt from the outcomes alone too.
     """
-    limit, cloud = event.limits[0], aim_cloud(event, measure, [surface], rng)
+    limit, cloud = event.limits[0], Cloud.of(Target(event, measure, [surface]), _LINES, rng)
     below = surface.mean(surface.own.scores(cloud.scores)) < _HEIGHTS[:, None]
     failing, safe = below @ cloud.weights, ~below @ cloud.weights
     scores = np.where(failing <= safe, ndtri(failing), -ndtri(safe))

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.level.curve import Curve
-from mrm_dist.method.strategy import Estimate
+from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 
 _DOUBT = 0.25  # the share by which a straight curve may misjudge the way to the level

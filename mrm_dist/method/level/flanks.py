@@ -5,7 +5,6 @@ Probes go to a flank instead: a threshold some way from one of the level's bound
 Once the bounds on p there have cleared the probability, that is the new bound.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +12,15 @@ from scipy.special import ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
-from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided import Guided
-from mrm_dist.method.guided.choose.probes import Bearing, Prober
-from mrm_dist.method.guided.outlook import Outlook
-from mrm_dist.method.guided.predict.surrogate import Fit
+from mrm_dist.method.guided.rules.probes import Bearing, Prober
+from mrm_dist.method.guided.rules.turn import Turn
+from mrm_dist.method.guided.surrogates.surrogate import Fit
 from mrm_dist.method.level.bounds import NODES
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import Measure, to_ranks
 from mrm_dist.method.order import Cell
-from mrm_dist.method.strategy import Goal, Proposal
+from mrm_dist.method.proposal import Proposal
 
 # Shares of the way from the level to its bound, in the normal quantile of p.
 _NEW = 0.8
@@ -59,37 +56,19 @@ class Flank:
         lower, upper = self._judged.bounds
         return lower > probability if self._failing else upper < probability
 
-    def probe(
-        self, evidence: Evidence, outlook: Outlook, p: float, rng: np.random.Generator
-    ) -> Proposal | None:
-        """`p` is roughly that at this threshold. The other arguments are of the study's own."""
-        surface, bearing = outlook.views[0]
+    def probe(self, turn: Turn, p: float) -> Proposal | None:
+        """`p` is roughly that at this threshold. The turn is of the study's own."""
+        evidence, (surface, bearing) = turn.evidence, turn.outlook.views[0]
         offset = evidence.event.limits[0].margin(self.limit.threshold)
         fits = [_Shifted(fit, offset) for fit in surface.surrogate.fits]
         surface = replace(surface, surrogate=replace(surface.surrogate, fits=fits))
         point = bearing.point + (ndtri(p) - ndtri(bearing.probability)) * bearing.normal
-        prober = Prober(evidence, self._judged, surface, Bearing(point, bearing.normal, p), rng)
+        bearing = Bearing(point, bearing.normal, p)
+        prober = Prober(evidence, turn.running, self._judged, surface, bearing, turn.rng)
         if not (found := prober.best({self._failing: 1.0})).worth > 0:
             return None
         scores = self._judged.own.placed(found.point, np.zeros(evidence.dimension))
         return Proposal(to_ranks(scores), "flank")
-
-
-class Flanking(Guided):
-    """The guided strategy, which offers the turn of each probe for the bounds to a flank."""
-
-    def __init__(
-        self,
-        evidence: Evidence,
-        seed: int,
-        eager: bool,
-        flank: Callable[[Outlook, np.random.Generator], Proposal | None],
-    ) -> None:
-        super().__init__(evidence, seed, eager)
-        self._flank = flank
-
-    def _probe(self, outlook: Outlook, goal: Goal, rng: np.random.Generator) -> Proposal | None:
-        return self._flank(outlook, rng) or super()._probe(outlook, goal, rng)
 
 
 @dataclass(frozen=True)
@@ -99,6 +78,9 @@ class _Shifted:
 
     def mean(self, points: Floats, level: float = 0.0) -> Floats:
         return self.fit.mean(points, level + self.offset)
+
+    def covariance(self, points: Floats, others: Floats) -> Floats:
+        return self.fit.covariance(points, others)
 
     def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
         return self.fit.predict(points, level + self.offset)

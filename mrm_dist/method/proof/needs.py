@@ -5,7 +5,7 @@ import numpy as np
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.proof.sequence import COUNTS, LOWER, samples_to_prove_below
 from mrm_dist.method.proof.stream import LONGEST, MOST_OPEN, Stream
-from mrm_dist.method.strategy import Aim, Proposal
+from mrm_dist.method.proposal import Aim, Proposal
 
 # A sample this near the limit, in scores, takes about a call of its own. Further off, a cover
 # takes in more of them, so settling one is worth less by about the cube of its distance.

@@ -1,160 +1,113 @@
-"""Random parallel lines, aimed at where the surrogate puts the rarer outcome."""
+"""Line sampling: random parallel lines through each mode, in independent normals.
 
+Space is shared out among the modes by whose plane a point is furthest beyond. A line that runs
+along a mode's direction then enters that mode's share once, and never leaves it.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
+from scipy.stats import qmc
 
-from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.predict.surface import Crossings, Surface
-from mrm_dist.method.guided.predict.surrogate import normals
-from mrm_dist.method.guided.space import Orthants
+from mrm_dist.method.arrays import Floats, Ints
 
-_PILOT_LINES = 127
-_PILOT_ROUNDS = 3
+BLOCKS = 4  # of each sheaf's lines. Each is spread evenly, so their differences show the noise.
+_WIDE = 4  # One further line for so many is drawn far more widely, to bound the weights.
+_FEWEST, _CALIBRATED = 16, 128  # lines in a sheaf: at least; and for `_calibrated` to add no bias
+
+
+@dataclass(frozen=True)
+class Sheaf:
+    """A normal distribution of lines. A line's base is its point nearest the origin."""
+
+    direction: Floats  # of unit length, toward the rarer outcome
+    index: float  # how far along it the mode's plane lies
+    share: float  # of the lines, before the shares are scaled to sum to one
+    axes: Floats  # orthonormal rows, across the direction
+    centre: Floats  # along those axes
+    scales: Floats
+
+    @classmethod
+    def through(cls, point: Floats, share: float) -> Self:
+        point = point - 1e-9  # A limit through the medians is crossed along the diagonal.
+        index = float(np.linalg.norm(point))
+        axes = np.linalg.svd(point[None])[2][1:]
+        scales = np.full(len(axes), 1 + 0.5 / len(point) ** 0.5)
+        return cls(point / index, index, share, axes, 0 * scales, scales)
+
+    def fitted(self, points: Floats, masses: Floats) -> Self:
+        """To weighted points of the rarer outcome, by the cross-entropy method."""
+        masses, across = masses / masses.sum(), points @ self.axes.T
+        # Sampling noise alone moves the mean and spreads the eigenvalues this far.
+        noise, mean = len(self.axes) * (masses @ masses), masses @ across
+        variances, turn = np.linalg.eigh((across - mean).T @ ((across - mean) * masses[:, None]))
+        variances = np.maximum(variances[::-1] / (1 + noise**0.5), 1.0)
+        turn, trust = turn[:, ::-1], (mean @ mean) / (mean @ mean + noise + 1e-12)
+        scales = np.minimum(np.sqrt(variances), 3.0) * (1 + 0.5 / len(self.direction))
+        return replace(self, axes=turn.T @ self.axes, centre=trust * mean @ turn, scales=scales)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
+        """Bases, the weights with which a sum over them is an integral, and their blocks."""
+        dimension, wide = len(self.axes), 1 + 1.6 / len(self.direction) ** 0.5
+        parts = (count, self.centre, self.scales), (count // _WIDE, 0.0, np.full(dimension, wide))
+        across = np.concatenate([at + by * quasi_normals(n, dimension, rng) for n, at, by in parts])
+        squares = (across**2).sum(axis=1)
+        weights = 1 / sum(
+            n * np.exp((squares - (((across - at) / by) ** 2).sum(axis=1)) / 2 - np.log(by).sum())
+            for n, at, by in parts
+        )
+        blocks = np.concatenate([np.arange(n) * BLOCKS // n for n, _, _ in parts])
+        return across @ self.axes, _calibrated(np.asarray(weights)), blocks
 
 
 @dataclass(frozen=True)
 class Lines:
-    """A normal distribution of lines, in independent normals.
+    """A row for each line `base + t * direction`."""
 
-    A line's base is its point nearest the origin.
-    """
+    bases: Floats
+    directions: Floats
+    weights: Floats
+    blocks: Ints
+    sheaves: Ints
+    entries: Floats  # the t at which it enters its mode's share of space
+    indices: Floats  # the t at which it meets its mode's plane
 
-    direction: Floats  # of unit length; every score rises along it
-    axes: Floats  # orthonormal rows, across the direction
-    centre: Floats  # along those axes
-    scales: Floats
-    probability: float  # of failure, by the surrogate
-    start: float  # a typical crossing
-    from_bound: bool = False  # whether to integrate over the region only, and add the lower bound
+    @classmethod
+    def of(cls, sheaves: Sequence[Sheaf], count: int, rng: np.random.Generator) -> Self:
+        """About `count` of them."""
+        shares = np.array([sheaf.share for sheaf in sheaves])
+        sizes = 2 ** np.log2(np.maximum(count * shares / shares.sum(), _FEWEST)).round().astype(int)
+        samples = [sheaf.sample(int(size), rng) for sheaf, size in zip(sheaves, sizes, strict=True)]
+        bases, weights, blocks = map(np.concatenate, zip(*samples, strict=True))
+        own = np.repeat(np.arange(len(sheaves)), [len(sample[0]) for sample in samples])
+        directions = np.array([sheaf.direction for sheaf in sheaves])
+        indices = np.array([sheaf.index for sheaf in sheaves])
+        leads = bases @ directions.T - indices + indices[own, None]
+        entries = leads / np.maximum(1 - directions[own] @ directions.T, 1e-12)
+        entries[np.arange(len(own)), own] = -np.inf
+        return cls(bases, directions[own], weights, blocks, own, entries.max(axis=1), indices[own])
 
-    def sample(
-        self, count: int, rng: np.random.Generator, widen: float = 1.0
-    ) -> tuple[Floats, Floats]:
-        """Bases on a randomly shifted lattice, and weights that make sums over them unbiased."""
-        dimension = len(self.axes)
-        units = (_lattice(count, dimension) + rng.random(dimension)) % 1.0
-        normal = ndtri(np.maximum(units, 1e-300))
-        scales = self.scales * widen
-        across = self.centre + normal * scales
-        log_ratio = ((normal**2).sum(axis=1) - (across**2).sum(axis=1)) / 2
-        return across @ self.axes, np.exp(log_ratio) * scales.prod() / count
-
-    def cross(self, surface: Surface, bases: Floats, known: Orthants) -> Crossings:
-        scores = surface.own.measure.scores
-        return surface.cross(scores(bases), scores(self.direction), known, self.start)
-
-    def project(self, points: Floats) -> Floats:
-        """The bases of the lines through these points."""
-        return np.asarray(points - np.outer(points @ self.direction, self.direction))
-
-    def log_density(self, bases: Floats) -> Floats:
-        normal = (bases @ self.axes.T - self.centre) / self.scales
-        return np.asarray(-(normal**2).sum(axis=1) / 2 - np.log(self.scales).sum())
+    def at(self, steps: Floats) -> Floats:
+        return np.asarray(self.bases + steps[:, None] * self.directions)
 
 
-def aim(surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
-    """Fit the lines to the surrogate by the cross-entropy method.
-
-    Half of each round's lines pass near results, so that no failure mode seen is overlooked.
-    """
-    seen, measure = surface.surrogate.points, surface.own.measure
-    dimension = seen.shape[1]
-    nearest = seen[np.argsort(np.abs(surface.surrogate.mean(seen)))[: max(len(seen) // 2, 1)]]
-    direction = _rising(surface, nearest)
-    axes = _across(direction)
-    start = float(np.median(measure.normals(nearest) @ direction))
-    ones = np.ones(dimension - 1)
-    lines = Lines(direction, axes, 0 * ones, ones, float(ndtr(start)), start)
-    for _ in range(_PILOT_ROUNDS):
-        lines = _improve(lines, surface, known, rng)
-    return replace(lines, from_bound=_region_is_quieter(lines, surface, known, rng))
-
-
-def _region_is_quieter(
-    lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator
-) -> bool:
-    """The whole failure set is smooth and suits a lattice; its undecided part is only smaller."""
-    if not surface.own.measure.independent:
-        return False
-    samples = [lines.sample(_PILOT_LINES, rng) for _ in range(5)]
-    bases, weights = (np.array(column) for column in zip(*samples, strict=True))
-    low, high = known.span(bases[0], lines.direction)
-    if weights[0] @ (ndtr(high) - ndtr(low)) > lines.probability / 2:
-        return False
-    crossings = lines.cross(surface, np.concatenate(bases), known)
-    whole, decided = (
-        (weights * ndtr(steps).reshape(weights.shape)).sum(axis=1)
-        for steps in (crossings.middle, crossings.low)
-    )
-    return bool(np.std(whole - decided) < np.std(whole))
-
-
-def _improve(lines: Lines, surface: Surface, known: Orthants, rng: np.random.Generator) -> Lines:
-    measure = surface.own.measure
-    seen = lines.project(measure.normals(surface.surrogate.points))
-    jitter = lines.project(rng.standard_normal((_PILOT_LINES, seen.shape[1])))
-    nearby = seen[rng.integers(len(seen), size=_PILOT_LINES)] + jitter
-    bases = np.concatenate([lines.sample(2 * _PILOT_LINES - 3, rng)[0], nearby])
-    squares = (bases**2).sum(axis=1)
-    closeness = bases @ seen.T - squares[:, None] / 2 - (seen**2).sum(axis=1) / 2
-    density = np.exp(closeness).mean(axis=1) * _PILOT_LINES + np.exp(lines.log_density(bases)) * (
-        2 * _PILOT_LINES - 3
-    )
-    weights = np.exp(-squares / 2) / density
-    crossings = lines.cross(surface, bases, known)
-    middle = crossings.middle
-    side = 1.0 if weights @ ndtr(middle) <= weights @ ndtr(-middle) else -1.0
-    masses = weights * ndtr(side * middle) + 1e-300
-    rare = float(np.clip(masses.sum(), 1e-30, 0.5))
-    masses /= masses.sum()
-    points = bases + np.clip(middle, -12, 12)[:, None] * lines.direction
-    likely = np.searchsorted(np.cumsum(masses), (np.arange(48) + 0.5) / 48)
-    mean = masses @ points
-    direction = _rising(surface, measure.scores(points[likely]))
-    axes = _across(direction)
-    across = (points - mean) @ axes.T
-    variances, turn = np.linalg.eigh(across.T @ (across * masses[:, None]))
-    # Sampling noise alone spreads the eigenvalues this far, so only the excess is believed.
-    noise = np.sqrt(len(axes) * (masses @ masses))
-    variances = np.maximum(variances / (1 + noise), 1.0)
-    axes = (turn.T @ axes)[::-1]
-    probability = rare if side > 0 else 1 - rare
-    widen = 1 + 1 / len(direction)  # Tails that are too light would give a few lines huge weights.
-    centre = axes @ mean / (1 + noise**2 / max(float(np.sum((axes @ mean) ** 2)), 1e-9))
-    return Lines(
-        direction,
-        axes,
-        centre,
-        widen * np.sqrt(variances[::-1]),
-        probability,
-        float(mean @ direction),
-    )
-
-
-def _rising(surface: Surface, points: Floats) -> Floats:
-    """The surface's mean normal at these scores, bent just enough for every score to rise."""
-    measure = surface.own.measure
-    speeds = normals(surface.surrogate, points).mean(axis=0) @ measure.correlation
-    positive = measure.normals(np.maximum(speeds, 0.01 * np.abs(speeds).max() + 1e-12))
-    return np.asarray(positive / np.linalg.norm(positive))
-
-
-def _across(direction: Floats) -> Floats:
-    return np.linalg.svd(direction[None])[2][1:]
+def quasi_normals(count: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """Sobol' points, shifted at random so that each is a standard normal one."""
+    return np.asarray(ndtri(((_sobol(count, dimension) + rng.random(dimension)) % 1).clip(1e-16)))
 
 
 @cache
-def _lattice(count: int, dimension: int) -> Floats:
-    """A rank-1 lattice of a prime size, each column chosen to even out those before it."""
-    steps = np.arange(count)
-    columns = np.outer(steps[1 : count // 2 + 1], steps) % count / count
-    unevenness = 2 * np.pi**2 * (columns**2 - columns + 1 / 6)
-    product, chosen = np.ones(count), []
-    for axis in range(dimension):
-        best = int(np.argmin((unevenness @ product).round(6)))
-        chosen.append(columns[best])
-        product *= 1 + unevenness[best] * 0.5 / (axis + 1)
-    return np.array(chosen).T
+def _sobol(count: int, dimension: int) -> Floats:
+    return qmc.Sobol(max(dimension, 1), rng=0).random(count)[:, :dimension]
+
+
+def _calibrated(weights: Floats) -> Floats:
+    """Made to sum to one, by regression on themselves: a plane is then integrated exactly."""
+    apart = weights - weights.mean()
+    if len(weights) < _CALIBRATED or apart.std() < 1e-6 * weights.mean():
+        return weights
+    return np.asarray(weights * (1 + apart * (1 - weights.sum()) / (apart @ apart)).clip(0.5, 1.5))

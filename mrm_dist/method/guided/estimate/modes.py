@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Event
-from mrm_dist.method.guided.estimate.design_points import design_points, jointly
-from mrm_dist.method.guided.predict.surface import Surface
-from mrm_dist.method.guided.predict.surrogate import slopes
+from mrm_dist.method.guided.surrogates.design_points import jointly
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.guided.surrogates.surrogate import slopes
 from mrm_dist.method.measure import Measure, to_ranks, to_scores
 from mrm_dist.method.order import Cell
 
@@ -47,7 +47,7 @@ def modes_of(
     medians = np.zeros((1, measure.dimension))
     at_medians = [s.mean(s.own.scores(medians)) for s in surfaces]
     side = 1.0 if event.distance(at_medians)[0] > 0 else -1.0
-    rough = [s.own.lifted(design_points(s.surrogate, s.own.measure), measure) for s in surfaces]
+    rough = [s.own.lifted(s.design_points, measure) for s in surfaces]
     found = []
     for limits in _ways(event, side):
         search = _Search(measure, [surfaces[i] for i in limits], side)

@@ -1,0 +1,52 @@
+"""The surrogates' own value of p, and how far to trust it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
+from mrm_dist.method.guided.estimate.lines import BLOCKS
+
+_WITNESSES = 384
+# Measured: a fit's errors are larger than its covariance says, and so is that of the mass that
+# its doubt adds.
+_CAUTION, _OF_THE_BLUR = 1.5, 0.4
+_OF_THE_NOISE = 0.15  # The same for the mass that a simulator's own noise adds.
+
+
+@dataclass(frozen=True)
+class Forecast:
+    probability: float  # of failure: the mean of the surrogates' chance of it
+    doubt: float  # the standard deviation of its log odds
+    noise: float = 0.0  # the part of that which comes from integrating
+    unmet: float = 0.0  # the share by which it may be low, for modes that no call has met
+
+    @classmethod
+    def of(cls, cloud: Cloud, rng: np.random.Generator, ratios: Floats | float = 1.0) -> Self:
+        """`ratios` are those of another density to the study's, at the cloud's points."""
+        masses, reading = cloud.masses * ratios, cloud.reading
+        rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
+        p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
+        noise = np.bincount(cloud.blocks, masses, BLOCKS).std(ddof=1) * BLOCKS**0.5
+        sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0))) + rarer / 100
+        blur = np.log(1.01 * rarer / sharp) * (
+            _OF_THE_NOISE if cloud.target.noisy else _OF_THE_BLUR
+        )
+        shift = _shift(cloud, cloud.fluxes * ratios, rng)
+        doubt = np.linalg.norm([_CAUTION * shift / rarer, blur, noise / rarer])
+        return cls(p, float(doubt) / (1 - rarer), float(noise / rarer / (1 - rarer)))
+
+
+def _shift(cloud: Cloud, fluxes: Floats, rng: np.random.Generator) -> float:
+    """The deviation of p that comes of the fits' errors along the limit, to first order."""
+    rows, repeats = np.unique(evenly(fluxes, _WITNESSES, rng), return_counts=True)
+    pulls, variance = repeats / cloud.reading.deviations[rows], 0.0
+    for index, surface in enumerate(cloud.target.surfaces):
+        if (own := cloud.reading.limits[rows] == index).any():
+            points = surface.own.scores(cloud.scores[rows[own]])
+            variance += (
+                surface.caution**2 * pulls[own] @ surface.covariance(points, points) @ pulls[own]
+            )
+    return float(fluxes.sum() * np.sqrt(max(variance, 0.0)) / _WITNESSES)

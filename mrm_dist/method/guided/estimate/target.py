@@ -1,0 +1,102 @@
+"""An event as the surrogates see it: the system's failure, or that of one output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+from scipy.special import ndtr
+
+from mrm_dist.method.arrays import Bools, Floats, Ints
+from mrm_dist.method.event import Event
+from mrm_dist.method.guided.numerics import finite
+from mrm_dist.method.guided.surrogates.design_points import distinct, jointly
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.measure import Measure
+
+_MOST_MODES = 48
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An entry for each of some points."""
+
+    chances: Floats  # of the rarer outcome
+    limits: Ints  # the one that settles the event there
+    gaps: Floats  # from that limit, in deviations; positive on the side of the commoner outcome
+    deviations: Floats
+    open: Bools  # whether the results leave the outcome undecided
+
+
+@dataclass(frozen=True)
+class Target:
+    """Points are in the study's scores."""
+
+    event: Event
+    measure: Measure
+    surfaces: Sequence[Surface]  # of the event's limits
+
+    def of(self, output: str) -> "Target":
+        own = self.event.outputs[output]
+        event = Event([self.event.limits[index] for index in own], [[output]])
+        return Target(event, self.measure, [self.surfaces[index] for index in own])
+
+    @cached_property
+    def side(self) -> float:
+        """1 if the medians are safe, and -1 if they fail. The other outcome is called the rarer."""
+        return 1.0 if self.distance(np.zeros((1, self.measure.dimension)))[0] > 0 else -1.0
+
+    @property
+    def noisy(self) -> bool:
+        return any(limit.noisy for limit in self.event.limits)
+
+    def distance(self, points: Floats) -> Floats:
+        """From the limit, in about scores. It is negative where the event occurs."""
+        return self.event.distance([s.mean(s.own.scores(points)) for s in self.surfaces])
+
+    def centres(self) -> Floats:
+        """Rows of independent normals, the likeliest first: a point of each mode.
+
+        Those are the design points of each cut set. Where a surrogate has none, results stand in.
+        """
+        own = [s.own.lifted(_centres(s), self.measure) for s in self.surfaces]
+        outputs = {
+            name: distinct(np.concatenate([own[index] for index in indices]))
+            for name, indices in self.event.outputs.items()
+        }
+        joint = [
+            jointly(points)
+            for names in self.event.cut_sets
+            for points in islice(product(*(outputs[name] for name in names)), _MOST_MODES)
+        ]
+        return distinct(finite(np.array(joint), "the design points"))[:_MOST_MODES]
+
+    def read(self, points: Floats, *, decided: bool = True) -> Reading:
+        """Unless `decided`, it leaves out what the results decide by the order."""
+        chances, gaps, deviations, known = [], [], [], []
+        for surface in self.surfaces:
+            own, weights = surface.own.scores(points), surface.surrogate.weights
+            means, spreads = surface.surrogate.each(surface.cells.centres(own))
+            mean = weights @ means
+            deviations.append(np.sqrt(weights @ (spreads**2 + (means - mean) ** 2)))
+            known.append(surface.known.outcomes(own) if decided else np.full(len(own), 0.5))
+            guessed = weights @ ndtr(-self.side * means / spreads)
+            chances.append(np.where(known[-1] == 0.5, guessed, known[-1] == (self.side > 0)))
+            gaps.append(np.where(known[-1] == 0.5, mean / deviations[-1], 40 - 80 * known[-1]))
+        gap = finite(self.event.distance(gaps), "the predictions")
+        limits, columns = np.argmax(np.equal(gaps, gap), axis=0), np.arange(len(gap))
+        return Reading(
+            np.array(chances)[limits, columns],
+            limits,
+            self.side * gap,
+            np.array(deviations)[limits, columns],
+            self.event.chance(known) == 0.5,
+        )
+
+
+def _centres(surface: Surface) -> Floats:
+    if len(surface.design_points):
+        return surface.design_points
+    points = surface.surrogate.points
+    return surface.own.measure.normals(points[np.argsort(np.abs(surface.mean(points)))[:3]])

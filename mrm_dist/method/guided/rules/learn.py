@@ -1,0 +1,86 @@
+"""Learning: the call that takes the most off the variance of p, beside those under way.
+
+To first order p is a weighted sum of the margins along the limit, so this is Bayesian quadrature.
+"""
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from mrm_dist.method.arrays import Floats, Ints
+from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
+from mrm_dist.method.guided.rules.probes import clear_of_crashes
+from mrm_dist.method.guided.rules.turn import Turn
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.measure import to_ranks, to_scores
+from mrm_dist.method.proposal import Proposal
+
+MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
+_WITNESSES, _CANDIDATES = 512, 128
+_LOCAL = 0.3  # what the variance at each point is worth, beside that of their mean
+_WARY = 1.3  # times the deviations
+_NEAR = 0.1  # A call off the limit shows less of it than a smooth fit expects.
+_OUTPUTS_SHARE = 0.3  # of the effort, for the outputs' own estimates beside the system's
+_FURTHEST = 7.5  # in scores
+
+
+def learn(turn: Turn) -> Proposal | None:
+    cloud, rng = _neediest(turn), turn.rng
+    reading, order = cloud.reading, turn.evidence.event.order
+    # A surrogate that has met only one outcome is too sure of itself to be followed.
+    wary = _WARY if 0 < turn.evidence.fails.mean() < 1 else 3 * _WARY
+    wary *= max(1.0, *(surface.caution for surface in cloud.target.surfaces))
+    wary = 1.0 if cloud.target.noisy else wary  # Noise is no doubt of the surrogate's.
+    doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / wary) ** 2) / 2) + 1e-100)
+    if not doubts.any():
+        return None
+    witnesses = evenly(doubts, _WITNESSES, rng)
+    limit = reading.limits[rng.choice(witnesses)]
+    witnesses = witnesses[reading.limits[witnesses] == limit]
+    rows = np.unique(evenly(doubts * (reading.limits == limit), _CANDIDATES, rng))
+    scores = cloud.scores[rows].clip(-_FURTHEST, _FURTHEST)
+    surface = cloud.target.surfaces[limit]
+    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface))
+    gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
+        turn.evidence, scores
+    )
+    ranks = to_ranks(scores[np.argsort(-gains)])
+    free = ranks[order.apart(ranks, turn.running)]
+    return next((Proposal(one, "probe") for one in free if turn.is_wanted(one)), None)
+
+
+def _neediest(turn: Turn) -> Cloud:
+    """At random, by its doubt. An output that hardly ever fails needs little."""
+    clouds, forecasts = turn.outlook.clouds, turn.outlook.forecasts
+    sizes = np.array([min(one.probability, 1 - one.probability) for one in forecasts])
+    needs = np.minimum([one.doubt for one in forecasts], 1.0) * np.minimum(10 * sizes / sizes[0], 1)
+    needs[1:] *= _OUTPUTS_SHARE / len(clouds)
+    return clouds[int(evenly(needs, 1, turn.rng)[0])]
+
+
+def _ahead(turn: Turn, surface: Surface) -> Floats:
+    """The points that have been called since the fit. One that crashed is not worth a second."""
+    evidence = turn.evidence
+    ranks = evidence.unknown.positions, evidence.positions[surface.seen :], turn.running
+    return to_scores(np.concatenate(ranks)[-MOST_AHEAD:])
+
+
+def _gains(
+    cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats
+) -> Floats:
+    """For each row of scores, what a call there would explain of the witnesses' margins."""
+    count, calls = len(scores), surface.own.scores(np.concatenate([scores, ahead]))
+    others = np.concatenate([surface.own.scores(cloud.scores[witnesses]), calls[count:]])
+    shared, among = np.split(surface.covariance(calls, others), [len(witnesses)], axis=1)
+    variances = surface.surrogate.predict(surface.cells.centres(calls))[1] ** 2
+    left, shared, known = variances[:count], shared[:count], shared[count:]
+    if len(ahead):
+        square = among[count:]
+        noise = np.maximum(variances[count:] - square.diagonal(), 0) + 1e-3 * variances[count:]
+        root = cholesky(square + np.diag(noise + 1e-10), lower=True, check_finite=False)
+        both = solve_triangular(
+            root, np.hstack([among[:count].T, known]), lower=True, check_finite=False
+        )
+        shared = shared - both[:, :count].T @ both[:, count:]
+        left = np.maximum(left - (both[:, :count] ** 2).sum(axis=0), 1e-2 * left)
+    shared = shared / cloud.reading.deviations[witnesses]
+    return np.asarray((shared.mean(axis=1) ** 2 + _LOCAL * (shared**2).mean(axis=1)) / left)

@@ -1,0 +1,51 @@
+"""How the rules share the calls."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrm_dist.method.guided.rules.bound import has_bounds
+from mrm_dist.method.guided.rules.cover import cover
+from mrm_dist.method.guided.rules.draw import draw
+from mrm_dist.method.guided.rules.learn import MOST_AHEAD, learn
+from mrm_dist.method.guided.rules.turn import Rule, Turn
+from mrm_dist.method.guided.rules.venture import venture
+from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
+
+_STRIDES = np.sqrt([2, 3, 5, 7, 11]) % 1  # Their multiples fill the unit interval evenly.
+_PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
+_NEAR = 10.0  # times p: the width from which bounds are of some use
+_VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
+_BOUNDS_ASKED, _BOUNDS_NEAR, _BOUNDS_FAR = 0.85, 0.75, 0.4
+_DRAWS = 0.8
+
+
+def due_rules(index: int, turn: Turn, bounding: Rule) -> list[Rule]:
+    """Those that point number `index` is offered to, in order."""
+    due = zip(_shares(turn, bounding), index * _STRIDES % 1, strict=True)
+    return [rule for (rule, share), place in due if place < share]
+
+
+def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
+    """Each rule, with the share that it takes of the calls that reach it."""
+    evidence, goal, outlook = turn.evidence, turn.goal, turn.outlook
+    forecast, (lower, upper) = outlook.forecasts[0], evidence.bounds
+    doubt = max(forecast.doubt - forecast.noise, 1e-9)
+    # Each is from 0 to 1: how little is left to learn, and how near the surrogates are to full.
+    precise = float(np.interp(np.log(doubt), np.log(_PRECISE), [1.0, 0.0]))
+    full = min((len(evidence) - evidence.imported) / MOST_ROWS, 1.0)
+    for_modes = _FOR_MODES * any(surface.faceted for surface in outlook.surfaces)
+    asked = goal.narrow or goal.decide is not None
+
+    ventures = _VENTURES * (1.0 if goal.decide or goal.stream else precise)
+    yield venture, max(for_modes, ventures, _FEW_VENTURES * min(3 * full, 1))
+
+    near = upper - lower < _NEAR * forecast.probability
+    unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise
+    for_bounds = _BOUNDS_ASKED if asked else unasked
+    yield cover, for_bounds if goal.stream else 0.0
+    yield bounding, for_bounds if has_bounds(evidence) else 0.0
+
+    ahead = len(turn.running) + len(evidence) - outlook.surfaces[0].seen
+    yield draw, 1.0 if ahead > MOST_AHEAD else max(for_modes, _DRAWS * full**3)
+    yield learn, 1.0

@@ -1,0 +1,137 @@
+"""Ventures: calls that look for a failure mode which no result has hinted at.
+
+Imagine many modes, each resting on a few random inputs: flat ones, and corners where those inputs
+must all be bad at once. A safe result shows that each of them lies further out than itself. A
+venture is the point, still predicted safe, that would push back the most of those which could yet
+hold as much probability as p.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.guided.outlook import Outlook
+from mrm_dist.method.guided.rules.turn import Turn
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.measure import to_ranks, to_scores
+from mrm_dist.method.proposal import Proposal
+
+_IMAGINED = 256  # of each shape
+_ALL = np.ones(2 * _IMAGINED, bool)
+_FLAT_INPUTS, _CORNER_INPUTS = 8, 3  # at most
+_CANDIDATES = 64
+_STEPS = np.linspace(0.0, 1.0, 13)  # along a ray, at which the surrogate is read
+_SHARE = 0.02  # of p; as for scouts, no input goes deeper than a tail that holds this
+_DEPTHS = 2.5, 8.0  # the least and the most that this may be, as scores
+_RADIUS = 1.6  # times that depth, for all the inputs together
+_SHORT_OF_THE_LIMIT = 0.1  # in scores
+_WORTH = 0.008  # the least share of the imagined modes that a call must rule out
+_LATEST = 400  # results
+_BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
+_UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
+
+
+class Venture(NamedTuple):
+    point: Floats  # in the limit's own scores
+    gain: float  # the share of the imagined modes that it would rule out
+
+
+def venture(turn: Turn) -> Proposal | None:
+    """For one of the limits, if that is worth a call."""
+    evidence, surfaces = turn.evidence, turn.outlook.surfaces
+    surface = surfaces[int(turn.rng.integers(len(surfaces)))]
+    called = evidence.positions[surface.seen :], turn.running, evidence.unknown.positions
+    others = surface.own.scores(to_scores(np.concatenate(called)))
+    if (found := _Imagined(surface).best(turn.outlook.probability, others, turn.rng)) is None:
+        return None
+    ranks = to_ranks(surface.own.placed(found.point, np.zeros(evidence.dimension)))
+    return Proposal(ranks, "probe") if turn.is_wanted(ranks) else None
+
+
+def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
+    """The share of p that may lie in modes yet to be met, for limits that have shown several."""
+    ventures = (
+        _Imagined(surface).best(outlook.probability, surface.surrogate.points[:0], rng)
+        for surface in outlook.surfaces
+        if surface.faceted
+    )
+    return _UNMET * max((found.gain for found in ventures if found), default=0.0)
+
+
+class _Imagined:
+    def __init__(self, surface: Surface) -> None:
+        self._surface = surface
+        rng, own = np.random.default_rng(2), surface.own
+        flat = _directions(own.ordered, _FLAT_INPUTS, 0.4, rng)
+        self._flat = flat / np.linalg.norm(flat @ own.measure.factor, axis=1)[:, None]
+        self._corners = _directions(own.ordered, _CORNER_INPUTS, 0.75, rng)
+
+    def best(self, p: float, pending: Floats, rng: np.random.Generator) -> Venture | None:
+        """None if no venture is worth a call."""
+        results = self._surface.results
+        if p > 0.5:
+            return None
+        p = p if results.fails.any() else max(p, _BLIND_P)
+        safe = to_scores(results.positions[~results.fails][-_LATEST:])
+        room = self._room(np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])[None], p)[0]
+        if room.mean() < _WORTH:
+            return None
+        # A ray toward a few of the modes at once may rule them all out.
+        picks = rng.choice(len(room), (_CANDIDATES, 3), p=room / room.sum())
+        parts = np.concatenate([self._flat, self._corners])[picks]
+        parts *= (rng.random(picks.shape) < [1, 0.6, 0.3])[..., None]
+        rays = np.take_along_axis(parts, np.abs(parts).argmax(axis=1)[:, None], axis=1)[:, 0]
+        points = self._furthest_safe(rays, float(np.clip(-ndtri(_SHARE * p), *_DEPTHS)))
+        open_ = room > 0
+        gains = np.maximum(room[open_] - self._room(points[:, None], p, open_), 0.0).sum(axis=1)
+        gains /= len(room)
+        best = int(np.argmax(gains))
+        return Venture(points[best], float(gains[best])) if gains[best] > _WORTH else None
+
+    def _room(self, groups: Floats, p: float, modes: Bools = _ALL) -> Floats:
+        """From 0 to 1, how much each mode could still matter, given each group of safe points."""
+        flat = log_ndtr(-(groups @ self._flat[modes[:_IMAGINED]].T).max(axis=1))
+        corners = _corner_masses(groups, self._corners[modes[_IMAGINED:]])
+        shares = np.hstack([flat, corners]) - np.log(p)
+        return np.asarray(np.clip(1 - shares / np.log(_SHARE), 0.0, 1.0) ** 2)
+
+    def _furthest_safe(self, rays: Floats, depth: float) -> Floats:
+        surface = self._surface
+        radii = np.linalg.norm(surface.own.measure.normals(rays), axis=1) / _RADIUS
+        ends = rays * (depth / np.maximum(np.abs(rays).max(axis=1), radii))[:, None]
+        points = ends[:, None] * _STEPS[:, None]
+        margins = surface.mean(points.reshape(-1, rays.shape[1])).reshape(len(rays), -1)
+        margins = np.minimum.accumulate(margins, axis=1) - _SHORT_OF_THE_LIMIT
+        before, after = margins[:, :-1], margins[:, 1:]
+        safe = np.clip(before / (before - after + 1e-300), 0.0, 1.0)  # the share of each step
+        return np.asarray(ends * safe.mean(axis=1, keepdims=True))
+
+
+def _directions(ordered: Bools, most: int, weakest: float, rng: np.random.Generator) -> Floats:
+    """Toward failure along the ordered axes, and either way along the others."""
+    shape = _IMAGINED, len(ordered)
+    sizes = np.exp(rng.uniform(0.5, np.log(min(len(ordered), most) + 1), (_IMAGINED, 1)))
+    chosen = rng.random(shape).argsort(axis=1) < sizes.astype(int)
+    signs = np.where(ordered, -1.0, rng.choice([-1.0, 1.0], shape))
+    return np.asarray(chosen * signs * rng.uniform(weakest, 1.0, shape))
+
+
+@compiled
+def _corner_masses(groups: Floats, corners: Floats) -> Floats:
+    """The log probability left to each corner, once it is moved out past a group of safe points."""
+    masses = np.zeros((len(groups), len(corners)))
+    for column, corner in enumerate(corners):
+        axes = np.flatnonzero(corner)
+        for row, points in enumerate(groups):
+            reach = 0.0
+            for point in points:
+                inside = 20.0
+                for axis in axes:
+                    inside = min(inside, point[axis] / corner[axis])
+                reach = max(reach, inside)
+            for axis in axes:
+                masses[row, column] += math.log(math.erfc(reach * abs(corner[axis]) / 2**0.5) / 2)
+    return masses

@@ -1,0 +1,74 @@
+"""Design points: the likeliest failing point of each mode, by the surrogates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import nnls
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.surrogates.committee import Facets
+from mrm_dist.method.guided.surrogates.sample import spread_rows
+from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, slopes
+from mrm_dist.method.measure import Measure
+
+_STARTS = 16
+_STEPS = 8
+_LONGEST_STEP = 2.0
+_ON_THE_LIMIT = 0.2  # the margin that a search may end with
+_APART = 0.6  # Points nearer each other than this are of one mode.
+
+
+def design_points(surrogate: Surrogate, measure: Measure) -> Floats:
+    """As independent normals, the likeliest first. Any of the fits may put one forward."""
+    found = [np.empty((0, measure.dimension))]
+    for fit in surrogate.fits:
+        if isinstance(fit, Facets):
+            modes = [(rows @ measure.factor, offsets) for rows, offsets in fit.half_spaces()]
+            found.append(np.array([nearest_in_all(*mode) for mode in modes]))
+        else:
+            found.append(searched(fit, measure, _starts(fit, surrogate.points)))
+    return distinct(np.concatenate(found))
+
+
+def searched(fit: Fit, measure: Measure, starts: Floats, steps: int = _STEPS) -> Floats:
+    """Hasofer, Lind, Rackwitz and Fiessler's iteration from each start that it brings to rest."""
+    points = measure.normals(starts)
+    for step in range(steps):
+        means, gradients = slopes(fit, measure.scores(points))
+        gradients = gradients @ measure.factor
+        reach = ((gradients * points).sum(axis=1) - means) / ((gradients**2).sum(axis=1) + 1e-12)
+        moves = (gradients * reach[:, None] - points) * (1.0 if step < 3 else 0.5)
+        points = (
+            points + moves / np.maximum(np.linalg.norm(moves, axis=1) / _LONGEST_STEP, 1)[:, None]
+        )
+    return points[np.abs(fit.mean(measure.scores(points))) < _ON_THE_LIMIT]
+
+
+def nearest_in_all(normals: Floats, offsets: Floats) -> Floats:
+    """The point nearest the origin with `normals @ point + offsets <= 0` (Lawson and Hanson)."""
+    if len(normals) == 1:  # On the plane, even if the origin is beyond it.
+        return np.asarray(-offsets[0] * normals[0] / (normals[0] @ normals[0] + 1e-12))
+    system = np.vstack([-normals.T, offsets])
+    target = np.append(np.zeros(normals.shape[1]), 1.0)
+    residual = system @ nnls(system, target)[0] - target
+    return np.asarray(residual[:-1] / max(-residual[-1], 1e-4))
+
+
+def jointly(points: Sequence[Floats]) -> Floats:
+    """The design point for several limits passed at once, from that of each."""
+    rows = np.array(points)
+    return nearest_in_all(-rows, (rows**2).sum(axis=1))
+
+
+def distinct(points: Floats) -> Floats:
+    kept: list[int] = []
+    for row in np.argsort((points**2).sum(axis=1), kind="stable").tolist():
+        if not kept or np.linalg.norm(points[kept] - points[row], axis=1).min() > _APART:
+            kept.append(row)
+    return points[kept]
+
+
+def _starts(fit: Fit, seen: Floats) -> Floats:
+    """Results near the limit, and far from each other."""
+    near = seen[np.argsort(np.abs(fit.mean(seen)), kind="stable")[: max(3 * len(seen) // 4, 1)]]
+    return near[spread_rows(near, _STARTS)]

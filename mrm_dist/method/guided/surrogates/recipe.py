@@ -1,0 +1,202 @@
+"""Which fits make up a limit's surrogate, and how a resumed study gets the same ones back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logsumexp, ndtr
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.surrogates.committee import Facets, Member, Trainer
+from mrm_dist.method.guided.surrogates.process import Sample
+from mrm_dist.method.guided.surrogates.sample import Results
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate
+from mrm_dist.method.guided.surrogates.tuning import Tuning, tune
+
+_RETUNE_GROWTH = 1.25  # of the number of results. Tuning is slow, so most revisions keep the last.
+_STAGES = np.array([0.5, 0.64, 0.8])  # of the results
+_SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
+_EXACT = 0.01  # in scores: the width of a density beyond which precision earns nothing
+_MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
+_SURPRISE_RATE = 0.05  # the weight of each new result in it
+_MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
+_LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
+_MEMBERS = 4
+_REFUTED = 4.0  # deviations
+_SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
+_HANDICAP = 8.0  # of a single plane, in log-likelihood
+_HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
+_LEAST_WEIGHT = 0.05  # A fit with less is not worth evaluating.
+_MERIT_SCALE = 8.0  # Members' merits are in-sample, and so are trusted only to this much.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With the results, all that it takes to build the same surrogate again."""
+
+    fitted: int = 0  # results
+    tuned: int = 0  # results when the process was tuned
+    tuning: Tuning | None = None  # None if the fit failed
+    members: Sequence[Member] = ()  # none if the process leaves nothing to explain
+    lead: float = 0.0  # by which the members foresaw new results better than the process did
+    surprise: float = 1.0  # the mean square of the process's errors at new results, in deviations
+
+    @classmethod
+    def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
+        tuning = memo["tuning"] and Tuning.from_memo(memo["tuning"])
+        members = [Member.from_memo(member) for member in memo["members"]]
+        return cls(memo["fitted"], memo["tuned"], tuning, members, memo["lead"], memo["surprise"])
+
+    def to_memo(self) -> dict[str, Any]:
+        members = [member.to_memo() for member in self.members]
+        return vars(self) | {"tuning": self.tuning and self.tuning.to_memo(), "members": members}
+
+    def revised(self, results: Results, rng: np.random.Generator, thorough: bool) -> "Recipe":
+        sample, count = results.sample(), len(results)
+        lead = self._lead_after(results)
+        growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
+        tuning, retune = self.tuning, count >= results.due(self.tuned, growth)
+        retune = retune or thorough or self._is_refuted(results)
+        if tuning is None or retune:
+            tuning = tune(sample, self.tuning, self._members_score(sample) if lead > 0 else None)
+            if tuning.warp is None and self.tuning and self.tuning.warp:
+                lead = min(lead, -_LEAD_SCALE)  # It was won on the values, which have misled.
+            if tuning.formula and tuning.formula.misfit < _EXACT:
+                lead = min(lead, -_HOPELESS / 2)  # It was won against a worse one.
+        revised = Recipe(
+            count, count if retune else self.tuned, tuning, surprise=self._surprise_after(results)
+        )
+        if sample.noisy:  # Planes would fit the noise.
+            return revised
+        misfits = tuning.process(sample).misfits()[~np.isnan(sample.values)]
+        if len(misfits) > len(sample) / 2 and np.sqrt(np.mean(misfits**2)) < _SMOOTH:
+            return revised
+        if lead < -_HOPELESS and not retune:
+            return replace(revised, members=self.members, lead=lead)
+        size = 1 if lead < -_HOPELESS else _MEMBERS
+        members = Trainer(sample).revised(self.members, size, rng)
+        return replace(revised, members=members, lead=lead)
+
+    def surface(self, results: Results) -> Surface:
+        assert self.tuning is not None
+        sample, share = results.sample(), self.facets_share
+        fits: list[Fit] = []
+        weights: list[float] = []
+        if share < 1:
+            fits, weights = (
+                [self.tuning.process(sample)],
+                [1 - share],
+            )
+        if share > 0:
+            merits = np.array([*map(Trainer(sample).merit, self.members)])
+            own = np.maximum(np.exp((merits - merits.max()) / _MERIT_SCALE), 2 * _LEAST_WEIGHT)
+            fits += [Facets(member, sample.features) for member in self.members]
+            weights += list(share * own / own.sum())
+        caution = (share + (1 - share) * self.surprise) ** 0.5
+        return Surface(results, Surrogate(fits, np.array(weights), sample.points), caution)
+
+    @property
+    def facets_share(self) -> float:
+        """The members' weight. A single plane starts behind: the process can be that, and bend."""
+        if not self.members:
+            return 0.0
+        single = all(len(member.planes) == 1 for member in self.members)
+        share = float(expit((self.lead - single * _HANDICAP) / _LEAD_SCALE))
+        return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
+
+    def _is_refuted(self, results: Results) -> bool:
+        """Whether new results show that a close formula fitted the earlier ones by chance."""
+        if not (self.tuning and self.tuning.formula and self.tuning.formula.misfit < _EXACT):
+            return False
+        rows, sample = results.telling_rows(), results.sample()
+        old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted).valued()
+        means, deviations = self.tuning.process(old).predict(new.points)
+        misses = np.abs(self.tuning.warped(new).values - means)
+        return bool((misses > _REFUTED * deviations + _SMOOTH).any())
+
+    def _surprise_after(self, results: Results) -> float:
+        """Calibrate the process on how it foresaw the results near the limit."""
+        if self.tuning is None:
+            return self.surprise
+        rows, sample = results.telling_rows(), results.sample()
+        new = self.tuning.warped(sample.where(rows >= self.fitted)).valued()
+        means, deviations = self.tuning.process(sample.where(rows < self.fitted)).predict(
+            new.points
+        )
+        surprise = self.surprise
+        for miss in ((new.values - means) / deviations)[np.abs(means) < 0.5 + 2 * deviations]:
+            surprise += (min(miss**2, 9 * surprise) - surprise) * _SURPRISE_RATE
+        return float(np.clip(surprise, 0.25, 9.0))
+
+    def _members_score(self, sample: Sample) -> float:
+        fits = (Facets(member, sample.features) for member in self.members)
+        return max(float(_outcome_scores(fit, sample).sum()) for fit in fits)
+
+    def _lead_after(self, results: Results) -> float:
+        """Score both families on the results that have come since they were fitted."""
+        if self.tuning is None or not self.members or len(results) == self.fitted:
+            return self.lead
+        rows, sample = results.telling_rows(), results.sample()
+        old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted)
+        process = self.tuning.process(old)
+        smooth = _outcome_scores(process, new)
+        faceted = [_outcome_scores(Facets(member, sample.features), new) for member in self.members]
+        if self.tuning.warp is not None:
+            trainer, valued = Trainer(sample), ~np.isnan(new.values)
+            # Once both are all but exact at a result, it matters little which is more so.
+            most = self.tuning.warp.log_slopes(new.valued().values) - np.log(_EXACT)
+            smooth[valued] = np.minimum(self.tuning.log_densities(process, new.valued()), most)
+            for scores, member in zip(faceted, self.members, strict=True):
+                own = trainer.likelihoods(member)[rows >= self.fitted][valued]
+                scores[valued] = np.minimum(own, most)
+        says = np.nan_to_num(logsumexp(faceted, axis=0) - np.log(len(faceted)) - smooth)
+        lead = float(self.lead * _MEMORY ** len(new) + np.clip(says, -_MOST_SAY, _MOST_SAY).sum())
+        return max(lead, -_HOPELESS / 2) if _is_shocked(self.tuning, process, new) else lead
+
+
+@dataclass(frozen=True)
+class Recipes:
+    """What is stored of a fit. With the results, it gives the same outlook again."""
+
+    fitted: int = 0  # of the study's results
+    limits: Sequence[Recipe] = ()  # none if the fit failed
+
+    @classmethod
+    def latest(cls, memos: Iterable[Mapping[str, Any] | None]) -> "Recipes":
+        """From the first of these that holds any."""
+        memo = next((memo for memo in memos if memo and "recipes" in memo), None)
+        return cls(memo["fitted"], [*map(Recipe.from_memo, memo["recipes"])]) if memo else cls()
+
+    def to_memo(self) -> dict[str, Any]:
+        return {"fitted": self.fitted, "recipes": [recipe.to_memo() for recipe in self.limits]}
+
+    def revised(
+        self, count: int, results: Sequence[Results], seed: int, *, thorough: bool = False
+    ) -> "Recipes":
+        """Many new results are learnt in stages: the families are told apart by their foresight."""
+        rng, recipes = np.random.default_rng([seed, count, 3]), []
+        for recipe, own in zip(self.limits or [Recipe()] * len(results), results, strict=True):
+            for rows in (len(own) * _STAGES).astype(int):
+                if rows > max(1.1 * recipe.fitted, 2 * len(own.own.axes) + 8):
+                    recipe = recipe.revised(own.head(rows), rng, thorough=False)
+            recipes.append(recipe.revised(own, rng, thorough))
+        return Recipes(count, recipes)
+
+    def surfaces(self, results: Sequence[Results]) -> list[Surface]:
+        pairs = zip(self.limits, results, strict=True)
+        return [recipe.surface(given) for recipe, given in pairs]
+
+
+def _is_shocked(tuning: Tuning, process: Fit, new: Sample) -> bool:
+    """Whether a result has come out far nearer failure than the process thought possible."""
+    means, deviations = process.predict(new.points)
+    values = np.nan_to_num(tuning.warped(new).values)
+    misses = np.where(new.fails | (values > 0), means - values, 0.0) * (means > 0)
+    return bool(((misses > _SHOCK[0]) & (misses > _SHOCK[1] * deviations)).any())
+
+
+def _outcome_scores(fit: Fit, sample: Sample) -> Floats:
+    means, deviations = fit.predict(sample.points)
+    return np.asarray(np.log(1e-3 + ndtr(np.where(sample.fails, -means, means) / deviations)))

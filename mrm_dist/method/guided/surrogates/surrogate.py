@@ -1,0 +1,71 @@
+"""The surrogate of one limit: a weighted blend of fits, each a guess at the margin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mrm_dist.method.arrays import Floats
+
+_NUDGE = 0.05  # the step of a finite difference
+
+
+class Fit(Protocol):
+    """Points are rows of the limit's own scores. Margins are scaled to a slope of about one."""
+
+    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        """How far the margin is above `level`, which is in the output's own units."""
+
+    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+        """That mean, and the standard deviation of what a call would return."""
+
+    def covariance(self, points: Floats, others: Floats) -> Floats:
+        """Of its errors in the mean, which noise does not enter."""
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    fits: Sequence[Fit]
+    weights: Floats  # which sum to one
+    points: Floats  # that it has learnt from
+
+    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+        if len(self.fits) == 1:
+            return self.fits[0].mean(points, level)
+        return np.asarray(self.weights @ [fit.mean(points, level) for fit in self.fits])
+
+    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+        means, deviations = self.each(points, level)
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (deviations**2 + (means - mean) ** 2))
+
+    def covariance(self, points: Floats, others: Floats) -> Floats:
+        """Each fit's own, and what comes of their disagreement."""
+        shared = sum(
+            weight * fit.covariance(points, others)
+            for weight, fit in zip(self.weights, self.fits, strict=True)
+        )
+        if len(self.fits) == 1:
+            return np.asarray(shared)
+        left, right = (np.array([fit.mean(at) for fit in self.fits]) for at in (points, others))
+        return np.asarray(shared + ((left - self.weights @ left).T * self.weights) @ right)
+
+    def each(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+        """The means and the deviations, with a row for each fit."""
+        means, deviations = zip(*(fit.predict(points, level) for fit in self.fits), strict=True)
+        return np.array(means), np.array(deviations)
+
+
+def slopes(fit: Fit, points: Floats) -> tuple[Floats, Floats]:
+    """The mean at each point, and its gradient."""
+    count, dimension = points.shape
+    steps = np.concatenate([np.zeros((1, dimension)), _NUDGE * np.eye(dimension)])
+    means = fit.mean((points[:, None] + steps).reshape(-1, dimension)).reshape(count, -1)
+    return means[:, 0], (means[:, 1:] - means[:, :1]) / _NUDGE
+
+
+def normals(fit: Fit, points: Floats) -> Floats:
+    """The unit vectors along which the mean rises fastest."""
+    gradients = slopes(fit, points)[1]
+    return np.asarray(gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300))

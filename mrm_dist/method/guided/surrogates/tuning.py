@@ -1,0 +1,169 @@
+"""Choosing the kernel and the warp for one failure mode."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.surrogates.facets import LOGISTIC
+from mrm_dist.method.guided.surrogates.formula import Formula, best_formula
+from mrm_dist.method.guided.surrogates.kernel import Kernel
+from mrm_dist.method.guided.surrogates.process import Process, Sample
+from mrm_dist.method.guided.surrogates.sample import has_slope
+from mrm_dist.method.guided.surrogates.surrogate import normals
+from mrm_dist.method.guided.surrogates.warp import Warp, best_warp, linear_warp
+
+_FRAME_AXES = 2
+_CLOSE = 0.05  # a misfit, in standard deviations of the inputs, that bare outcomes cannot beat
+# Outcomes near the surface are hard for any process, so the one that uses values is dropped
+# only if it foresees them worse by this much in log-likelihood, in all and for each result.
+_HEAD_START, _HEAD_START_EACH = 3.0, 0.05
+_COEFFICIENT_COST = 1.5  # in log-likelihood, for having been picked to fit these very results
+_PLENTY, _PLENTY_EACH = 40, 6  # results, in all and for each input
+_PROVEN = 1e-3, 3.0  # a misfit in scores, on so many results for each coefficient
+_LEFT_OVER = 100  # times a formula's misfit: the size of the process that mends it
+
+
+@dataclass(frozen=True)
+class Tuning:
+    kernel: Kernel
+    warp: Warp | None  # None: learn from the outcomes alone
+    formula: Formula | None = None  # that the process starts from
+    censored: bool = False  # The failures' values mislead, as when the solver runs away.
+
+    @classmethod
+    def from_memo(cls, memo: Mapping[str, Any]) -> "Tuning":
+        arrays = np.array(memo["kernel"]), np.array(memo["frame"])
+        kernel = Kernel(*arrays, memo["size"], memo["noisy"])
+        formula = memo["formula"] and Formula.from_memo(memo["formula"])
+        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), formula, memo["censored"])
+
+    def to_memo(self) -> dict[str, Any]:
+        return {
+            "kernel": self.kernel.parameters.tolist(),
+            "frame": self.kernel.frame.tolist(),
+            "size": self.kernel.size,
+            "noisy": self.kernel.noisy,
+            "censored": self.censored,
+            "formula": self.formula and self.formula.to_memo(),
+            "warp": self.warp and list(astuple(self.warp)),
+        }
+
+    def warped(self, sample: Sample) -> Sample:
+        values = np.full(len(sample), np.nan) if self.warp is None else self.warp(sample.values)
+        values[sample.fails & self.censored] = np.nan
+        return replace(sample, values=np.clip(values, -100, 100))
+
+    def process(self, sample: Sample) -> Process:
+        return Process(self.kernel, self.warped(sample), self.warp, self.formula)
+
+    def log_densities(self, process: Process, unseen: Sample) -> Floats:
+        """Of values that it was not fitted to, with tails as heavy as the facets' own."""
+        assert self.warp is not None
+        values = self.warp(unseen.values)
+        means, deviations = process.predict(unseen.points)
+        scales = np.sqrt(deviations**2 + self.kernel.variances[3] * values**4) / LOGISTIC
+        misses = np.abs(values - means) / scales
+        logistic = -misses - 2 * np.log1p(np.exp(-misses)) - np.log(scales)
+        return np.asarray(logistic + self.warp.log_slopes(unseen.values))
+
+    def improved(self, sample: Sample) -> "Tuning":
+        return replace(self, kernel=self.process(sample).likeliest_kernel())
+
+    def evidence(self, sample: Sample) -> float:
+        """How probable it makes the values, on a scale that all warps share."""
+        if self.warp is None:
+            return -np.inf
+        slopes = float(self.warp.log_slopes(sample.valued().values).sum())
+        chosen = _COEFFICIENT_COST * self.formula.used if self.formula else 0.0
+        return self.process(sample).log_posterior() + slopes - chosen
+
+
+def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tuning:
+    """Learn from the values, unless they mislead, as a jump or a plateau does.
+
+    `rival` is the score on the outcomes of another fit to the values, if that one is in use.
+    """
+    default = Kernel.default(_frame(sample, last), sample.noisy)
+    warm = replace(default, parameters=last.kernel.parameters) if last else default
+    if warm.parameters.shape != default.parameters.shape or (last and last.formula):
+        warm = default
+    had_values = bool(last and last.warp)
+    by_outcomes = Tuning(default if had_values else warm, None)
+    if not has_slope(sample.values):
+        return by_outcomes.improved(sample)
+    if sample.noisy:
+        return _from_values(sample, warm if had_values else default)
+    by_formula = _from_formula(sample, default, last)
+    if by_formula and by_formula.formula and _is_proven(by_formula.formula, sample):
+        return by_formula
+    by_values = _from_values(sample, warm if had_values else default)
+    if by_formula:
+        by_values = max(by_values, by_formula, key=lambda tuning: tuning.evidence(sample))
+    process = by_values.process(sample)
+    misfits, near = process.misfits(), np.abs(process.sample.values) < 1
+    if near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
+        return by_values
+    each = _HEAD_START_EACH * len(sample)
+    scored = [((process.score() + each if rival is None else rival) + _HEAD_START, by_values)]
+    others = [(0.0, by_outcomes.improved(sample))]
+    if _runs_away(process.sample.valued()):
+        safe = replace(sample, values=np.where(sample.fails, np.nan, sample.values))
+        others.append((_HEAD_START / 2 + each, replace(_from_values(safe, default), censored=True)))
+    scored += [(start + other.process(sample).score(), other) for start, other in others]
+    return max(scored, key=lambda pair: pair[0])[1]
+
+
+def _runs_away(warped: Sample) -> bool:
+    """Whether most failures lie far beyond the limit, as if the solver had run away."""
+    beyond, short = -warped.values[warped.fails], warped.values[~warped.fails]
+    return bool(
+        len(beyond) and has_slope(short) and np.median(beyond) > 2 * np.quantile(short, 0.25)
+    )
+
+
+def _frame(sample: Sample, last: Tuning | None) -> Floats:
+    """The directions that the last process's normals vary along most (its active subspace)."""
+    dimension = sample.points.shape[1]
+    if last is None:
+        return np.full((1, dimension), dimension**-0.5)
+    rows = normals(last.process(sample), sample.points)
+    frame = np.linalg.svd(rows, full_matrices=False)[2][: np.clip(dimension // 2, 1, _FRAME_AXES)]
+    return np.asarray((frame * np.where(frame.sum(axis=1) < 0, -1, 1)[:, None]).round(5))
+
+
+def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
+    """A kernel adapts to its warp, so the plain margins get a tuning of their own."""
+    valued = sample.valued()
+    zeros = replace(valued, values=np.zeros(len(valued)))
+    plain = linear_warp(valued.points, valued.values)
+
+    def bent(kernel: Kernel) -> Tuning:
+        whiten = Process(kernel, zeros).whiten
+        return Tuning(kernel, best_warp(valued.points, valued.values, valued.zero, whiten))
+
+    tuned = [start.improved(sample) for start in (Tuning(kernel.additive(), plain), bent(kernel))]
+    return max(*tuned, bent(tuned[1].kernel), key=lambda tuning: tuning.evidence(sample))
+
+
+def _from_formula(sample: Sample, kernel: Kernel, last: Tuning | None) -> Tuning | None:
+    """The search is slow, so it is given up once it has failed on plenty of results."""
+    valued = sample.valued()
+    if last and not last.formula and len(valued) > _PLENTY + _PLENTY_EACH * sample.points.shape[1]:
+        return None
+    plain = linear_warp(valued.points, valued.values)
+    margins = plain(valued.values)
+    formula = best_formula(sample.features, valued.points, margins, last.formula if last else None)
+    if formula is None:
+        return None
+    kernel = replace(kernel, size=min(_LEFT_OVER * formula.misfit, 1.0))
+    return Tuning(kernel, plain, formula=formula).improved(sample)
+
+
+def _is_proven(formula: Formula, sample: Sample) -> bool:
+    """Whether it fits so well that no other process is worth tuning."""
+    valued = len(sample.valued())
+    close = formula.misfit < _PROVEN[0] and valued > _PROVEN[1] * formula.used
+    return close and valued == len(sample)
