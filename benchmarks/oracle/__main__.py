@@ -1,0 +1,47 @@
+"""Test every guarantee of many random problems.
+
+python -m benchmarks.oracle [--problems 5000] [--first 0] [--fault NAME]
+"""
+
+import argparse
+import logging
+import sys
+import time
+from collections import Counter
+from contextlib import nullcontext
+
+from benchmarks.oracle.claims import judge
+from benchmarks.oracle.faults import FAULTS
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=5000)
+    parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
+    parser.add_argument("--fault", choices=FAULTS, help="put it back, and stop at the third find")
+    options = parser.parse_args()
+    logging.disable()
+    claims, problems = Counter(), Counter()
+    with FAULTS.get(options.fault, nullcontext)():
+        for seed in range(options.first, options.first + options.problems):
+            problems["drawn"] += 1
+            try:
+                verdict = judge(seed)
+            except Exception as error:
+                print(f"problem {seed}: {error!r}", flush=True)
+                problems["raised"] += 1
+                continue
+            claims += verdict.claims
+            problems.update(verdict.notes)
+            if verdict.false:
+                print(verdict.false[0], flush=True)
+                problems["with a false guarantee"] += 1
+                if options.fault and problems["with a false guarantee"] == 3:
+                    break
+    print(f"problems: {dict(problems)}, in {time.process_time():.0f} s")
+    print(f"{claims.total()} guarantees: {dict(claims.most_common())}")
+    return bool(problems["with a false guarantee"] or problems["raised"])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
