@@ -16,7 +16,7 @@ def check_dependence(inputs: Sequence[Input], correlation: Mapping[tuple[str, st
         correlated = any(item.name in pair for pair in correlation)
         if item._is_seed and (correlated or any(item.name in other.given for other in inputs)):
             raise InputError(
-                f"inputs.{item.name} is a seed, so nothing can be correlated with it or depend on it"
+                f"inputs.{item.name} is a seed, so no input can be correlated with it or rest on it"
             )
         if item.given and correlated:
             raise InputError(
