@@ -149,8 +149,8 @@ class Study:
             record = None if state.contradiction else state.ask(rules)
         if state.contradiction:
             raise ContradictionError(state.contradiction)
-        if record is None and state.refusal:
-            raise InputError(state.refusal)
+        if record is None and state.question.refusal:
+            raise InputError(state.question.refusal)
         if record is None:
             return None
         self._opened.handed_out.add(record.id)

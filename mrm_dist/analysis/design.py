@@ -43,8 +43,8 @@ class Design:
 
 
 def design(study: StudyResults) -> Design:
-    if study.cube.problem.threshold is None:
-        return Design(reason="the calls have not come near the level yet")
+    if not study.summary.aimed:
+        return Design(reason="the calls are too few: they have found nothing to gather at yet")
     evidence = study.evidence
     needed = _RESULTS_PER_INPUT * max(len(limit.own.axes) for limit in evidence.limits)
     if len(evidence) < needed:

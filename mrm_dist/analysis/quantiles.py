@@ -13,7 +13,7 @@ from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.records import Level
-from mrm_dist.study.search import Search
+from mrm_dist.study.questions.level_search import Search
 
 
 def quantile_bounds(study: StudyResults, cube: Cube, level: float) -> Bounds:

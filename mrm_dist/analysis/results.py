@@ -17,7 +17,8 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
-from mrm_dist.study.opened import OpenStudy, judged_cube
+from mrm_dist.study.opened import OpenStudy
+from mrm_dist.study.questions import question_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class StudyResults:
             settings, summary = header.settings, header.summary
         if summary.contradiction:
             raise ContradictionError(summary.contradiction)
-        return cls(judged_cube(opened.problem, summary), settings, summary, records)
+        return cls(question_of(opened.problem, summary).cube, settings, summary, records)
 
     @cached_property
     def results(self) -> list[Record]:

@@ -23,7 +23,7 @@ from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import Level
+from mrm_dist.store.records import Level, Summary
 from mrm_dist.study.inference import or_the_bounds
 from mrm_dist.study.plausibility import pile_ups, why_none
 
@@ -60,7 +60,7 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
     else:
         evidence = study.evidence_under(cube)
         bounds = [evidence.bounds, *map(evidence.bounds_of, names)]
-        piles = [] if study.cube.seeks_level and same_event else pile_ups(evidence)
+        piles = pile_ups(study.cube if same_event else cube, evidence)
         lacking = [why_none(piles, name) or cube.why_no_bounds(name) for name in [None, *names]]
         if piles:
             estimates = [Estimate(reason=why_none(piles))] * len(estimates)
@@ -76,6 +76,30 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
         p = Estimate(system.estimate, None, system.interval, system.reason)
         level = level_under(study, cube, level, p)
     return replace(system, outputs=dict(zip(names, outputs, strict=True)), level=level)
+
+
+def as_summary(found: WhatIf, study: Summary) -> Summary:
+    """To be worded as the study's own is, but with no verdict: no rule asked for one here."""
+
+    def figures(own: WhatIf) -> dict[str, Any]:
+        keys = "lower", "upper", "estimate", "no_bounds"
+        return {key: getattr(own, key) for key in keys} | {"no_estimate": own.reason}
+
+    low, high = found.interval or (None, None)
+    return replace(
+        study,
+        **figures(found),
+        interval_low=low,
+        interval_high=high,
+        outputs={
+            name: study.outputs.get(name, {}) | figures(own) | {"interval": own.interval}
+            for name, own in found.outputs.items()
+        },
+        level=vars(found.level) if found.level else None,
+        assumed=0 if found.guaranteed else study.assumed,
+        rules={},
+        proved=None,
+    )
 
 
 def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:

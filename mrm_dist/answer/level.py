@@ -39,6 +39,14 @@ def answer(summary: Summary) -> Answer:
     )
 
 
+def of_the_level(step: Step) -> Step:
+    """With the level's figures in place of those of p."""
+    level = step.sought
+    assert level is not None
+    low, high = level.interval or (None, None)
+    return Step(step.calls, level.lower, level.upper, level.estimate, None, low, high)
+
+
 def _trace(history: Sequence[Step]) -> list[Step]:
     """A correction leaves the earlier steps with no level."""
-    return [step.answer for step in history if step.level]
+    return [of_the_level(step) for step in history if step.level]

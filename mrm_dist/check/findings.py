@@ -41,13 +41,7 @@ class Findings:
             said = call.execution.warnings() | said
         found = [*said.values(), *filter(None, (advice.warning() for _, advice in self._advice))]
         found += [doubt.text for doubt in self._doubts if not doubt.certain]
-        values = {call.value(LONE_OUTPUT) for call in self._trial.calls.all} - {None}
-        if self._problem.probability and self._trial.approaches and len(values) <= 2:
-            found.append(
-                f"These calls gave {'only one value' if len(values) == 1 else 'only two values'}. "
-                "A pass/fail output has no level, so failure.probability needs the quantity that "
-                "the simulator compares."
-            )
+        found += self._trial.warnings()
         if errors := self._later_errors:
             found.append(
                 f"{len(errors)} of the calls away from the medians ended in an error, so the "
@@ -81,9 +75,8 @@ class Findings:
                 if problem.outputs
                 else f"Its value is {values[LONE_OUTPUT]:.10g}"
             )
-            outcome = {True: "a failure", False: "safe", None: "undecided"}[problem.fails(values)]
+            gave += {True: " (a failure)", False: " (safe)", None: ""}[problem.fails(values)]
             seconds = max(first.seconds, second.seconds)
-            gave += f" ({outcome})" * (problem.probability is None)
             yield f"{gave}; it took {show_duration(seconds)}."
         if first.error is None and second.error is None:
             noisy = [name for name in problem.output_names if self._trial.noise(name)]
@@ -109,8 +102,7 @@ class Findings:
         yield from aligned([titles, *(self._row(seen) for seen, _ in own)])
         for approach, call in zip(self._trial.approaches, self._trial.anchors, strict=True):
             if approach.limit.output == output:
-                name = "a first guess at the level" if self._problem.probability else "the limit"
-                limit = f"{name}, {approach.limit.threshold:g}"
+                limit = f"{self._trial.target}, {approach.limit.threshold:g}"
                 if approach.found:
                     value = call.execution.values[output]
                     yield f"Tested near {limit}: {self._point(call)} gives {value:.6g}."

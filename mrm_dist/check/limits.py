@@ -25,14 +25,12 @@ class Doubt:
 
 def doubts_of(file: StudyFile, trial: Trial) -> Iterator[Doubt]:
     problem = file.problem
-    if problem.probability is not None:
-        return
-    for limit in trial.limits:
+    for limit in trial.declared:
         if pile := _pile_up(trial, limit):
             yield Doubt(f"{_place(file, limit)}: {pile_advice(problem, pile)}", pile.certain)
     medians = trial.repeats[0]
     if problem.fails(medians.execution.values):
-        passed = [limit for limit in trial.limits if fails(limit, medians)]
+        passed = [limit for limit in trial.declared if fails(limit, medians)]
         outputs = [limit.output for limit in passed] if problem.outputs else []
         values = [call.execution.values[passed[0].output] for call in _giving(trial, passed[0])]
         text = doubts.medians_fail(outputs, problem.when, values)

@@ -45,7 +45,8 @@ class Trial:
         self.problem = problem = cube.problem
         self.discrete = cube.discrete
         self.calls = Calls(cube, workers, most_calls(problem, quick=quick))
-        self.limits = limits_of(problem, tolerance)
+        self.limits = self.declared = limits_of(problem, tolerance)
+        self.target = "the limit"  # what the approaches are toward
         self.approaches: list[Approach] = []
         self.anchors: list[Call] = []  # for each approach, the call that the inputs move from
         self._axes = range(len(problem.inputs))
@@ -77,6 +78,16 @@ class Trial:
                 moves = list(moves_on(lines[axis], self._limits_on(output), slack))
                 found.append(Observation(output, axis, self.problem.effect(output, name), moves))
         return found
+
+    def warnings(self) -> list[str]:
+        values = {call.value(LONE_OUTPUT) for call in self.calls.all} - {None}
+        if self.problem.probability is None or not self.approaches or len(values) > 2:
+            return []
+        return [
+            f"These calls gave {'only one value' if len(values) == 1 else 'only two values'}. "
+            "A pass/fail output has no level, so failure.probability needs the quantity that "
+            "the simulator compares."
+        ]
 
     def _limits_on(self, output: str) -> list[Limit]:
         return [limit for limit in self.limits if limit.output == output]
@@ -110,6 +121,7 @@ class Trial:
         if level is None or math.isinf(level):
             level = middle + limit.side * float(slopes @ approach.at(radius))
         self.limits = [limit := replace(limit, threshold=level)]
+        self.target = "a first guess at the level"
         self.approaches = [replace(approach, limit=limit, margin=limit.margin(middle))]
         self.approaches[0].tell(radius, call)
         self._close_in(STEPS - 1)

@@ -12,8 +12,8 @@ from mrm_dist.errors import InputError
 from mrm_dist.quantities import show_duration
 from mrm_dist.simulator import Simulator, check_signature, function_program
 from mrm_dist.store.paths import jobs_folder_of, study_file_of
-from mrm_dist.study.needs import check_rules
 from mrm_dist.study.opened import OpenStudy
+from mrm_dist.study.questions import question_of
 from mrm_dist.study.rules import StopRules
 from mrm_dist.studyfile.cluster import ClusterTable
 from mrm_dist.studyfile.fields import Table
@@ -61,7 +61,7 @@ def make_plan(
         jobs=opened.path and jobs_folder_of(opened.path),
         **policy,
     )
-    check_rules(opened.problem, plan.rules)
+    question_of(opened.problem).check_rules(plan.rules)
     if file and plan.submits_jobs:
         with naming(file.path):
             assert isinstance(simulator, Simulator)

@@ -12,6 +12,9 @@ from mrm_dist.errors import ContradictionError, InputError, naming, suggest
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Constant, Problem
+from mrm_dist.study import advice
+from mrm_dist.study.diagnosis import diagnose
+from mrm_dist.study.guard import Guard
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.state import StudyState
 from mrm_dist.tables.body import LACKING
@@ -22,7 +25,7 @@ _OUTCOME = "outcome"  # An export has it even for a call that gave no value.
 
 
 @dataclass(frozen=True)
-class Row:
+class _Run:
     number: int
     inputs: list[float]
     values: dict[str, float]
@@ -62,7 +65,7 @@ def import_csv(
         )
     inputs, values = [row.inputs for row in fresh], [row.values for row in fresh]
     try:
-        tried = state.try_rows([f"row {row.number}" for row in fresh], inputs, values)
+        tried = _tried(fresh, state)
     except ContradictionError as error:
         raise ContradictionError(f"{path}: {error}\nNothing was imported.") from None
     with opened.changing() as changing:
@@ -109,7 +112,7 @@ def _sheet(path: Path, columns: list[Column], sheet_name: str | None) -> Sheet:
         ) from None
 
 
-def _rows(sheet: Sheet, problem: Problem) -> Iterator[Row]:
+def _rows(sheet: Sheet, problem: Problem) -> Iterator[_Run]:
     """A row may lack some of several outputs."""
     columns, names, outputs = sheet.columns, problem.names, problem.output_names
     notation = sheet.notation([*names, *outputs])
@@ -128,7 +131,7 @@ def _rows(sheet: Sheet, problem: Problem) -> Iterator[Row]:
                 )
         inputs = [sheet.number(name, index, notation) for name in names]
         values = {name: sheet.number(name, index, notation) for name in present or outputs}
-        yield Row(number, inputs, values)
+        yield _Run(number, inputs, values)
 
 
 def _is_same(constant: Constant, found: str | float) -> bool:
@@ -137,7 +140,7 @@ def _is_same(constant: Constant, found: str | float) -> bool:
     return math.isclose(found, float(constant), rel_tol=1e-12)
 
 
-def _inside_support(rows: list[Row], sheet: Sheet, cube: Cube, skip: bool) -> list[Row]:
+def _inside_support(rows: list[_Run], sheet: Sheet, cube: Cube, skip: bool) -> list[_Run]:
     if not rows:
         return rows
     inputs = np.array([row.inputs for row in rows])
@@ -152,7 +155,24 @@ def _inside_support(rows: list[Row], sheet: Sheet, cube: Cube, skip: bool) -> li
     return [rows[index] for index in np.flatnonzero(inside.all(axis=1))]
 
 
-def _not_yet_known(rows: list[Row], state: StudyState) -> list[Row]:
+def _tried(rows: list[_Run], state: StudyState) -> Guard:
+    """Compare them with the study's results and with each other, changing nothing."""
+    problem = state.cube.problem
+    guard = Guard(problem, state.settings.tolerance)
+    for record in state.table.records.values():
+        scout = record.id if record.kind == "scout" else None
+        label = f"point {record.id}"
+        guard.add(label, record.inputs, record.values or {}, scout=scout, check=False)
+    for row in rows:
+        guard.add(f"row {row.number}", row.inputs, row.values)
+        if (disorder := guard.contradiction) is not None:
+            own = guard.outputs[disorder.output]
+            found = diagnose(state.cube, own, disorder, crashed=())
+            raise ContradictionError(advice.contradiction(problem, own, found))
+    return guard
+
+
+def _not_yet_known(rows: list[_Run], state: StudyState) -> list[_Run]:
     """A row is known if a result at the same point has all of its values."""
     known = defaultdict[tuple[float, ...], list[Mapping[str, float]]](list)
     for record in state.table.records.values():

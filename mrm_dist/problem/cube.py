@@ -30,7 +30,7 @@ class Cube:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.seeks_level = problem.probability is not None  # even once it has a threshold
+        self.declared = True  # The limits are the user's, and not the study's own choice.
         names = problem.names
         common = Order.common(limit.order for limit in limits_of(problem))
         self.signs = np.where(common.directions == DOWN, -1, 1)  # of each input along its axis
@@ -50,6 +50,7 @@ class Cube:
     def at(self, threshold: float) -> "Cube":
         """The same, with this threshold for its lone output."""
         cube = copy(self)
+        cube.declared = False
         cube.problem = replace(self.problem, threshold=threshold, probability=None)
         return cube
 

@@ -29,15 +29,13 @@ def describe(problem: Problem) -> Description:
     description = {
         "inputs": {item.name: input_table(problem.inputs, item) for item in problem.inputs},
         "constants": dict(problem.constants),
-        "failure": {"when": problem.when, "threshold": problem.threshold},
+        "failure": _fields(problem, ("when", "threshold", "probability")),
         "correlation": [
             {"between": list(pair), kind: coefficient}
             for kind, pairs in problem._coefficients().items()
             for pair, coefficient in pairs.items()
         ],
     }
-    if problem.probability is not None:
-        description["failure"] = {"when": problem.when, "probability": problem.probability}
     if problem.outputs:
         description["outputs"] = {out.name: _fields(out, OUTPUT_KEYS) for out in problem.outputs}
         description["failure"] = {"cut_sets": [list(members) for members in problem.cut_sets]}
@@ -125,7 +123,7 @@ def _effects(description: Description) -> dict[str, dict[str, Any]]:
     return {name: own | table["effects"] for name, table in outputs.items()}
 
 
-def _fields(item: Input | Output, keys: Iterable[str]) -> dict[str, Any]:
+def _fields(item: Input | Output | Problem, keys: Iterable[str]) -> dict[str, Any]:
     return {key: value for key in keys if (value := getattr(item, key)) is not None}
 
 

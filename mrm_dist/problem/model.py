@@ -23,11 +23,6 @@ Constant = float | int | str | bool
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
-LEVEL_OF_SEVERAL = (
-    "failure.probability finds the level of a lone output, and this study names its outputs; "
-    "give each its own fails_above or fails_below, or make a study of one with no [outputs]"
-)
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -162,7 +157,11 @@ class Problem:
                 "how often that fails, or probability to find the level that fails that often"
             )
         if self.outputs:
-            raise InputError(LEVEL_OF_SEVERAL)
+            raise InputError(
+                "failure.probability finds the level of a lone output, and this study names its "
+                "outputs; give each its own fails_above or fails_below, or make a study of one "
+                "with no [outputs]"
+            )
         self._set("probability", share := finite(self.probability, "failure.probability"))
         if not 0 < share < 1:
             raise InputError(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from mrm_dist.answer import answer_of
 from mrm_dist.quantities import show_duration
 from mrm_dist.rounding import compact, percent
 from mrm_dist.store.records import Record, Step, Summary, side_of
@@ -42,10 +43,11 @@ def towards_rules(
         found.append(Progress(text, timed(budget - step.calls)))
     for name, measure in MEASURES.items():
         if aim := rules.get(name):
-            now = measure(narrowed(step, step.proved))
+            steps = answer_of(step).trace([earlier, narrowed(step, step.proved)])
+            then, now = measure(steps[0]), measure(steps[-1])
             reached = f"now {percent(now)}" if now < math.inf else "none yet"
             text = f"{name.replace('_', ' ')} of {compact(100 * aim)}% ({reached})"
-            left = calls_to_reach(aim, earlier.calls, measure(earlier), step.calls, now)
+            left = calls_to_reach(aim, steps[0].calls, then, step.calls, now)
             # The history holds the bounds, and so no trend of the proved interval.
             known = not (left and step.proved and measure is relative_width)
             found.append(Progress(text, timed(left) if known else None))

@@ -122,14 +122,6 @@ class Step:
         level = Level(**self.level)
         return replace(level, interval=level.interval and (level.interval[0], level.interval[1]))
 
-    @property
-    def answer(self) -> "Step":
-        """The figures that the study is for: these, or those of its level."""
-        if (level := self.sought) is None:
-            return self
-        low, high = level.interval or (None, None)
-        return Step(self.calls, level.lower, level.upper, level.estimate, None, low, high)
-
 
 @dataclass(frozen=True)
 class Summary(Step):
@@ -157,6 +149,7 @@ class Summary(Step):
     rules: dict[str, float] = field(default_factory=dict)  # the latest run's stop rules
     proved: Sequence[float] | None = None  # the ends of the proved interval, if those ask for one
     confidence_shown: float = 0.0  # the highest of any proved interval in earlier runs
+    aimed: bool = True  # False while the study has yet to choose the event that it calls for.
     limits_in_doubt: bool = False  # A warning asks to change what counts as failure, so it may.
     unchecked: bool = False  # An earlier release's figures, which only the problem can confirm.
     fit: dict[str, Any] | None = None  # what the estimate rests on besides the results

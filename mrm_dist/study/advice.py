@@ -106,6 +106,7 @@ def failed_fits(count: int) -> str:
     )
 
 
+NOTHING_LEFT = "no point is left that a call could decide"
 RATIONED = (
     "Some workers are idle until the first result: no more than a third of the calls are chosen "
     "with nothing to go by. A larger budget would use them all."

@@ -26,15 +26,13 @@ def allowed_changes(
     """How the problem differs from the stored one. What a study cannot change is refused."""
     changed = changes(header.problem, problem)
     contradicted = header.summary.contradiction is not None
-    # Until the search for a level has a threshold, nothing rests on what counts as failure.
-    unaimed = (level := header.summary.sought) is not None and level.threshold is None
-    rejudgeable = header.summary.limits_in_doubt
+    unaimed, rejudgeable = not header.summary.aimed, header.summary.limits_in_doubt
     refused = {
         key: pair
         for key, pair in changed.items()
         if not (_is_tolerance(key) or (_is_effect(key) and (contradicted or "unknown" in pair)))
         and not (unaimed and key.startswith("failure."))
-        and not (rejudgeable and _is_limit(key) and problem.probability is None)
+        and not (rejudgeable and _is_limit(key))
     }
     # A corrected effect takes the old draws out of the estimate, so any strategy may follow.
     afresh = any(map(_is_effect, changed)) or REORDERED in header.summary.warnings

@@ -67,9 +67,9 @@ class Inference:
     def __init__(
         self, cube: Cube, settings: Settings, table: PointTable, checked: Summary | None = None
     ) -> None:
-        self._cube = cube
-        self._table = table
-        self._seed = settings.seed
+        self.cube = cube
+        self.table = table
+        self.settings = settings
         self._step: Step | None = None
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
         self.no_estimate: str | None = None  # why the latest step has none
@@ -92,7 +92,7 @@ class Inference:
     @cached_property
     def piles(self) -> list[PileUp]:
         """Where the solver may stop at a threshold. While there is one, no figure is given."""
-        return [] if self._cube.seeks_level else pile_ups(self.evidence)
+        return pile_ups(self.cube, self.evidence)
 
     @property
     def piled_up(self) -> bool:
@@ -104,13 +104,13 @@ class Inference:
 
     @cached_property
     def _unordered(self) -> str | None:
-        return self._cube.why_no_bounds()
+        return self.cube.why_no_bounds()
 
     def step(self) -> Step:
         """The bounds and the estimate now. They enter the history as well."""
         if (step := self._step) is None:
             step = self._step = self._compute_step()
-            self._table.note(step)
+            self.table.note(step)
         return step
 
     def pending_fit(self, *, final: bool = False) -> Callable[[], None] | None:
@@ -126,7 +126,7 @@ class Inference:
 
     @cached_property
     def stream(self) -> Stream:
-        return Stream(self.evidence, self._seed, self._cube.signs < 0)
+        return Stream(self.evidence, self.settings.seed, self.cube.signs < 0)
 
     def proved(self, confidence: float | None) -> Bounds | None:
         """The proved interval. Where it misses the bounds altogether, they are the truth."""
@@ -139,7 +139,7 @@ class Inference:
     def outputs(self) -> dict[str, dict[str, Any]]:
         """The figures of each named output, as a summary holds them."""
         found = {}
-        for output in self._cube.problem.outputs:
+        for output in self.cube.problem.outputs:
             guard = self.checks.guard.outputs[output.name]
             piled = why_none(self.piles, output.name)
             bounds, estimate = (0.0, 1.0), Estimate(reason=piled)
@@ -151,7 +151,7 @@ class Inference:
                 "upper": bounds[1],
                 "estimate": estimate.value,
                 "interval": estimate.interval and list(estimate.interval),
-                "no_bounds": piled or self._cube.why_no_bounds(output.name),
+                "no_bounds": piled or self.cube.why_no_bounds(output.name),
                 "no_estimate": estimate.reason,
                 "tolerance": guard.tolerance,
                 "largest_violation": guard.largest_violation,
@@ -164,9 +164,9 @@ class Inference:
         if (failed := self.evidence.infer(cell.position)) is not None:
             self._settle(record.id, failed)
             self._cut_again(record)
-            return self._table.change(record.id, rank=self._table.next_rank())
+            return self.table.change(record.id, rank=self.table.next_rank())
         if self._repeats_an_error(cell):
-            return self.give_up(self._table.change(record.id, state="inferred"))
+            return self.give_up(self.table.change(record.id, state="inferred"))
         return record
 
     def learn(self, record: Record, *, check: bool = True) -> list[int]:
@@ -193,7 +193,7 @@ class Inference:
             return record
         if record.kind not in CHECKS:
             self.evidence.give_up(record.id, cell_of(record).position)
-        return self._table.change(record.id, outcome="unknown")
+        return self.table.change(record.id, outcome="unknown")
 
     def reopen(self, record: Record) -> None:
         """An unknown point is to run again. It counts as unknown until it has."""
@@ -202,17 +202,17 @@ class Inference:
 
     def _settle_decided(self, ids: Iterable[int]) -> Iterable[int]:
         for point_id in ids:
-            position = cell_of(self._table.records[point_id]).position
+            position = cell_of(self.table.records[point_id]).position
             if (failed := self.evidence.infer(position)) is not None:
                 self._settle(point_id, failed)
                 yield point_id
 
     def _settle(self, point_id: int, failed: bool) -> None:
-        record = self._table.records[point_id]
+        record = self.table.records[point_id]
         self._step = None
         self.evidence.settle(point_id, cell_of(record), failed)
         state = "inferred" if record.state in ("held", "queued") else record.state
-        self._table.change(point_id, state=state, outcome=outcome_of(failed))
+        self.table.change(point_id, state=state, outcome=outcome_of(failed))
 
     def _cut_again(self, record: Record) -> None:
         evidence = self.evidence
@@ -226,7 +226,7 @@ class Inference:
         return bool(len(unknown) and (unknown.positions == cell.position).all(axis=1).any())
 
     def _replay(self, check_imports: bool) -> None:
-        records = [r for r in self._table.records.values() if r.state != "dropped"]
+        records = [r for r in self.table.records.values() if r.state != "dropped"]
         for record in records:
             if record.kind not in ("imported", *CHECKS):
                 self._replay_point(record)
@@ -253,7 +253,7 @@ class Inference:
             self.evidence.settle(record.id, cell, record.outcome == "failure")
 
     def _compute_step(self) -> Step:
-        calls = self._table.count["calls"]
+        calls = self.table.count["calls"]
         if self.void or self.piles:
             self.no_estimate = None if self.void else why_none(self.piles)
             return Step(calls)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+from mrm_dist.errors import InputError
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import describe, relabelled
 from mrm_dist.problem.model import Problem
@@ -20,19 +21,10 @@ from mrm_dist.study.corrections import (
     bring_up_to_date,
     is_misordered,
 )
-from mrm_dist.study.level_state import LevelState
-from mrm_dist.study.needs import check_strategy
+from mrm_dist.study.questions import question_of
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.state import StudyState
 from mrm_dist.study.table import PointTable
-
-
-def judged_cube(problem: Problem, summary: Summary) -> Cube:
-    """With the threshold that the stored outcomes are about, which a study of a level chooses."""
-    cube, level = Cube(problem), summary.sought
-    if problem.probability is None or level is None or level.threshold is None:
-        return cube
-    return cube.at(level.threshold)
 
 
 class OpenStudy:
@@ -56,7 +48,7 @@ class OpenStudy:
         if header := self._stored_header():
             self._reconcile(header)
         if not (header and header.summary.unchecked):  # That one must open, to be corrected.
-            check_strategy(self.problem, self.settings.strategy)
+            self._check_strategy()
 
     @property
     def state(self) -> StudyState:
@@ -98,7 +90,7 @@ class OpenStudy:
             # Even with no call, a summary names the outputs and says if there can be bounds.
             summary = Summary()
             if self._stored_header() is None:
-                summary = (self._state or self._new_state(Cube(self.problem))).summary()
+                summary = (self._state or self._new_state()).summary()
             self.writer.create(Header(describe(self.problem), self.settings, summary))
             self._created = True
 
@@ -161,16 +153,16 @@ class OpenStudy:
 
     def _load(self) -> StudyState:
         if self.writer is None or self._stored_header() is None:
-            return self._new_state(Cube(self.problem))
+            return self._new_state()
         with self.writer.reading() as reader:
             header, records, history = reader.header(), reader.points(), reader.history()
         table = PointTable(records, history)
         changed = self._reconcile(header)
-        cube = judged_cube(self.problem, header.summary)
+        cube = (question := question_of(self.problem, header.summary)).cube
         if not changed and is_misordered(cube, self.settings, table, header.summary):
             changed = REORDERING
         checked = bring_up_to_date(cube, self.settings, table, header, changed)
-        state = self._new_state(cube, table, checked, header.summary)
+        state = StudyState(question, self.settings, table, checked)
         state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
         state.confidence_shown = header.summary.confidence_shown
         if changed is REORDERING:
@@ -180,16 +172,15 @@ class OpenStudy:
             self.writer.revision = header.revision
         return state
 
-    def _new_state(
-        self,
-        cube: Cube,
-        table: PointTable | None = None,
-        checked: Summary | None = None,
-        stored: Summary | None = None,
-    ) -> StudyState:
-        if self.problem.probability is None:
-            return StudyState(cube, self.settings, table, checked)
-        return LevelState(self.problem.probability, cube, self.settings, table, checked, stored)
+    def _new_state(self) -> StudyState:
+        return StudyState(question_of(self.problem), self.settings)
+
+    def _check_strategy(self) -> None:
+        if self.settings.strategy == "uniform" and (reason := Cube(self.problem).why_no_bounds()):
+            raise InputError(
+                'study.strategy = "uniform" draws between the bounds, and there are none: '
+                f'{reason}. Use "guided"'
+            )
 
     def _reconcile(self, header: Header) -> Changes:
         """Take the stored settings and order of the inputs, and return what has been changed."""

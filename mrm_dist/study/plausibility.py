@@ -7,6 +7,7 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_scores
 from mrm_dist.method.pile_up import PileUp, pile_up
+from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.records import Step
 from mrm_dist.study import doubts
@@ -14,9 +15,9 @@ from mrm_dist.study import doubts
 _PATIENCE = 40  # results of one outcome, and two for each input, while the study goes on
 
 
-def pile_ups(evidence: Evidence) -> list[PileUp]:
-    """The certain ones first."""
-    found = filter(None, map(_pile_up, evidence.limits))
+def pile_ups(cube: Cube, evidence: Evidence) -> list[PileUp]:
+    """The certain ones first. No solver stops at a threshold that the study chose itself."""
+    found = filter(None, map(_pile_up, evidence.limits if cube.declared else []))
     return sorted(found, key=lambda pile: not pile.certain)
 
 

@@ -48,7 +48,6 @@ def narrowed(step: Step, proved: Sequence[float] | None) -> Step:
 
 def relative_error(step: Step) -> float:
     """Half the 95% interval over the estimate; infinite while there is none."""
-    step = step.answer
     if not step.estimate or step.interval is None:
         return float("inf")
     return (step.interval[1] - step.interval[0]) / 2 / abs(step.estimate)
@@ -56,7 +55,6 @@ def relative_error(step: Step) -> float:
 
 def relative_width(step: Step) -> float:
     """The bounds' width over the estimate, or over the bound nearer zero while there is none."""
-    step = step.answer
     scale = abs(step.estimate or max(step.lower, -step.upper, 0))
     return (step.upper - step.lower) / scale if 0 < scale < math.inf else math.inf
 

@@ -6,21 +6,18 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mrm_dist.errors import ContradictionError, InputError
-from mrm_dist.method.proof.needs import smallest_provable
+from mrm_dist.errors import InputError
 from mrm_dist.method.proposal import Proposal
-from mrm_dist.method.strategy import Goal
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import CORRECTIONS, OPEN, Outcome, Record, Settings, Summary
 from mrm_dist.study import advice, doubts
 from mrm_dist.study.checks import CHECKS, Check
 from mrm_dist.study.corrections import carry_over
-from mrm_dist.study.diagnosis import diagnose
 from mrm_dist.study.dispatch import Dispatcher
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
-from mrm_dist.study.plausibility import backwards, pile_advice
-from mrm_dist.study.proof import bounds_too_slow, out_of_reach
+from mrm_dist.study.questions.base import Move, Question
+from mrm_dist.study.rejudging import rejudge
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.table import PointTable
 
@@ -35,12 +32,12 @@ class StudyState:
 
     def __init__(
         self,
-        cube: Cube,
+        question: Question,
         settings: Settings,
         table: PointTable | None = None,
         checked: Summary | None = None,
     ) -> None:
-        self.cube = cube
+        self.question = question
         self.settings = settings
         self.table = table or PointTable()
         self.needless: set[int] = set()  # running points that another result has decided
@@ -49,26 +46,26 @@ class StudyState:
         self.corrections = [w for w in CORRECTIONS if checked and w in checked.warnings]
         self._barren = 0
         self._rationed = False  # A worker has been kept waiting for the first result.
-        self._rebuild(checked)
+        self._rebuild(question.cube, checked)
+        if checked is None:
+            question.forget()
+
+    @property
+    def cube(self) -> Cube:
+        return self.question.cube
 
     @property
     def contradiction(self) -> str | None:
         return self.inference.checks.contradiction if self.inference.void else None
 
-    @property
-    def refusal(self) -> str | None:
-        """Why the results show that the study's question has no answer, if they do."""
-        if not self.inference.piled_up:
-            return None
-        return f"{pile_advice(self.cube.problem, self.inference.piles[0])} {doubts.KEPT}"
-
     def summary(self) -> Summary:
-        count, inference = self.table.count, self.inference
+        count, inference, question = self.table.count, self.inference, self.question
         names = ("running", "held", "queued", "inferred", "unknown", "assumed", "imported")
         tallies: dict[str, Any] = {name: count[name] for name in names}
-        doubt = None if inference.void else self._doubt()
-        return Summary(
-            **vars(inference.step()),
+        own = question.fields(self.rules, self._exhausted())
+        own["warnings"] = [*self.corrections, *own.get("warnings", ()), *self._warnings()]
+        common = Summary(
+            **vars(question.step()),
             **tallies,
             errors=count["error"],
             draws=inference.evidence.draws.resolved,
@@ -78,21 +75,20 @@ class StudyState:
             contradiction=self.contradiction,
             no_bounds=inference.no_bounds,
             no_estimate=inference.no_estimate,
-            warnings=[*self.corrections, *filter(None, [doubt]), *self._warnings()],
-            limits_in_doubt=doubt is not None,
             confidence_shown=self.confidence_shown,
             outputs=inference.outputs(),
             fit=inference.strategy.to_data(),
             rules=self.rules.given(),
-            proved=inference.proved(self.rules.confidence),
+            aimed=question.aimed,
         )
+        return Summary(**vars(common) | own)
 
     def finished(self, rules: StopRules) -> str | None:
         """Why no new point is needed, if none is. Only the budget cuts the scouts short."""
         if self.inference.piled_up:
             return doubts.PILED_UP
         reason = self._answered(rules)
-        if reason and self._within_budget(rules, None):
+        if reason and self.question.aimed and self._within_budget(rules, None):
             return None if self.inference.checks.scouting(rules.calls) else reason
         return reason
 
@@ -111,7 +107,7 @@ class StudyState:
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""
-        return self.inference.pending_fit() if self._about_to_propose(rules) else None
+        return self.question.pending_fit() if self._about_to_propose(rules) else None
 
     def conclude(self) -> bool:
         """Bring the estimate up to date with every result; return whether it was not."""
@@ -129,6 +125,8 @@ class StudyState:
         if record is None and not self.table.running and self.conclude():
             record = self._next(rules)  # A stop rule may no longer be met.
         if record is None:
+            if not self.table.running:
+                self.question.learn(now=True)
             return None
         return self.table.change(record.id, state="running", host=host, started=time.time())
 
@@ -195,26 +193,8 @@ class StudyState:
         self._barren = 0
         return queued, len(errors) - queued
 
-    def try_rows(
-        self, labels: Sequence[str], inputs: Sequence[list[float]], values: Sequence[Values]
-    ) -> Guard:
-        """Compare results from elsewhere with the study's and each other, changing nothing."""
-        problem = self.cube.problem
-        guard = Guard(problem, self.settings.tolerance)
-        for record in self.table.records.values():
-            scout = record.id if record.kind == "scout" else None
-            label = f"point {record.id}"
-            guard.add(label, record.inputs, record.values or {}, scout=scout, check=False)
-        for row in zip(labels, inputs, values, strict=True):
-            guard.add(*row)
-            if (disorder := guard.contradiction) is not None:
-                own = guard.outputs[disorder.output]
-                found = diagnose(self.cube, own, disorder, crashed=())
-                raise ContradictionError(advice.contradiction(problem, own, found))
-        return guard
-
     def adopt(self, inputs: Sequence[list[float]], values: Sequence[Values], tried: Guard) -> None:
-        """Add the results that `try_rows` has passed. They stay out of the budget and estimate."""
+        """Add results that a guard has `tried`. They stay out of the budget and the estimate."""
         if not inputs:
             return
         self.inference.checks.guard.absorb(tried)
@@ -231,27 +211,26 @@ class StudyState:
                 **cell_fields(cells.row(row)),
             )
             self._learn(self.table.put(record), check=False)
+        self.question.learn(now=True)
 
-    def _rebuild(self, checked: Summary | None = None) -> None:
-        self.inference = Inference(self.cube, self.settings, self.table, checked)
+    def _rebuild(self, cube: Cube, checked: Summary | None = None) -> None:
+        self.inference = Inference(cube, self.settings, self.table, checked)
+        self.question.attach(self.inference)
         self._dispatcher = Dispatcher(self.table, self.inference.evidence, self.settings)
         self.needless.clear()
         for record in list(self.table.records.values()):
             if record.state in ("held", "queued"):
                 self._dispatcher.enqueue(record.id)
 
-    def _doubt(self) -> str | None:
-        """A warning that what counts as failure is probably not what was meant."""
-        inference, problem = self.inference, self.cube.problem
-        if inference.piles:
-            return pile_advice(problem, inference.piles[0])
-        if self.cube.seeks_level:
-            return None
-        ended = self._answered(self.rules) is not None
-        return backwards(problem, inference.evidence, inference.step(), ended)
+    def _move(self, move: Move) -> None:
+        checked = replace(self.summary(), fit=None)
+        rejudge(self.table, move.cube.problem, move.rise)
+        self._barren = 0
+        self._rebuild(move.cube, checked)
+        self.question.learn()
 
     def _warnings(self) -> list[str]:
-        inference, rules, step = self.inference, self.rules, self.inference.step()
+        inference, rules = self.inference, self.rules
         if inference.void or inference.piles:
             return []
         found = inference.checks.warnings()
@@ -259,21 +238,9 @@ class StudyState:
             found.append(advice.failed_fits(failures))
         if self._rationed and self._holds_back(rules):
             found.append(advice.RATIONED)
-        if rules.confidence is None:
-            return found + bounds_too_slow(rules, step, self.table.history)
-        if rules.confidence < self.confidence_shown:
+        if rules.confidence and rules.confidence < self.confidence_shown:
             found.append(doubts.lowered_confidence(self.confidence_shown, rules.confidence))
-        return found + out_of_reach(rules, step, inference.no_bounds)
-
-    def _goal(self, rules: StopRules) -> Goal:
-        goal = Goal(rules.decide, rules.relative_width is not None, rules.calls)
-        if rules.confidence is None or (rules.decide or 1) < smallest_provable(rules.confidence):
-            return goal
-        narrow = goal.narrow or (rules.decide is None and rules.relative_error is None)
-        self.inference.stream.update()
-        return replace(
-            goal, narrow=narrow, confidence=rules.confidence, stream=self.inference.stream
-        )
+        return found + self.question.warnings(rules)
 
     def _find(self, point_id: int) -> Record:
         record = self.table.records.get(point_id)
@@ -295,11 +262,10 @@ class StudyState:
     def _exhausted(self) -> str | None:
         if self.inference.evidence.used_up:
             return "the results decide every point"
-        return "no point is left that a call could decide" if self._barren >= _BARREN else None
+        return advice.NOTHING_LEFT if self._barren >= _BARREN else None
 
     def _answered(self, rules: StopRules) -> str | None:
-        inference = self.inference
-        return self._exhausted() or rules.met(inference.step(), inference.proved(rules.confidence))
+        return self.question.met(rules, self._exhausted())
 
     def _may_propose(self, rules: StopRules) -> bool:
         count = self.table.count
@@ -323,13 +289,22 @@ class StudyState:
 
     def _propose(self, rules: StopRules) -> bool:
         """Enter a new point, unless that has to wait for a result."""
+        match self.question.steer(rules, self._exhausted()):
+            case Check() as call:
+                self._enter_check(call)
+                return True
+            case Move() as move:
+                self._move(move)
+                return not self.inference.void  # The guard judges a scout by the threshold.
+            case "wait":
+                return False
         inference, index = self.inference, self.table.next_id()
         self._rationed = self._holds_back(rules)
         if self._rationed:
             return False
         if fit := inference.pending_fit():
             fit()
-        answered, goal = self._answered(rules) is not None, self._goal(rules)
+        answered, goal = self._answered(rules) is not None, self.question.goal(rules)
         running = self._dispatcher.deciding.positions
         if check := inference.checks.due(rules.calls, index, hurry=answered):
             self._enter_check(check)
@@ -356,6 +331,11 @@ class StudyState:
     def _enter(self, proposal: Proposal) -> None:
         key = [self.settings.seed, self.table.next_id(), 2]
         inputs = self.cube.reseeded(self.cube.values(proposal.ranks), key)
+        memo = None if proposal.memo is None else dict(proposal.memo)
+        if proposal.kind == "flank":  # It is about another event, so no result here decides it.
+            self.inference.evidence.memo = memo or self.inference.evidence.memo
+            self._enter_check(Check("flank", inputs, memo))
+            return
         cell = self.cube.locate(inputs)
         record = Record(
             self.table.next_id(),
@@ -364,7 +344,7 @@ class StudyState:
             inputs,
             unit=proposal.ranks.tolist(),
             terms=vars(proposal.terms) if proposal.terms else None,
-            memo=None if proposal.memo is None else dict(proposal.memo),
+            memo=memo,
             **cell_fields(cell),
         )
         if self.inference.open(self.table.put(record), proposal, cell).state == "queued":
@@ -385,6 +365,7 @@ class StudyState:
             self._dispatcher.release(record.id)
             self._hold_back_twins(record)
         self.inference.step()
+        self.question.learn(now=self.inference.evidence.used_up)
 
     def _revise(self, old: Record, record: Record) -> None:
         """A retry has completed a result, or has put an assumed outcome to the test."""
@@ -392,7 +373,7 @@ class StudyState:
         clear = all(x.proves(x.margin(values[x.output])) for x in limits if x.output in values)
         if old.assumed and not (clear and old.outcome == record.outcome):
             carry_over(self.cube, self.settings, self.table)
-        self._rebuild()
+        self._rebuild(self.cube)
 
     def _end_call(self, record: Record, **fields: Any) -> Record:
         self.needless.discard(record.id)

@@ -6,7 +6,7 @@ from pathlib import Path
 from mrm_dist.errors import InputError
 from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
-from mrm_dist.problem.model import LEVEL_OF_SEVERAL, Problem
+from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program
 from mrm_dist.studyfile.data import with_values
 from mrm_dist.studyfile.simulator import build_program
@@ -31,23 +31,27 @@ class StudyFile:
 def read_study_file(path: Path) -> StudyFile:
     with naming(path):
         tables = validate(FileTables, read_toml(path))
-        return StudyFile(path, tables, build_problem(_description(tables, path)))
+        problem = build_problem(_description(tables, path))
+        _check_lone_keys(tables)
+        return StudyFile(path, tables, problem)
+
+
+def _check_lone_keys(tables: FileTables) -> None:
+    if not tables.outputs:
+        return
+    if tables.simulator and "output" in tables.simulator.model_fields_set:
+        raise InputError(
+            "[simulator.output] is for a lone output; with [outputs], give each its own "
+            "file and pattern"
+        )
+    if lone := tables.failure.given().keys() & {"when", "threshold"}:
+        raise InputError(
+            f"failure.{min(lone)} is for a lone output; with [outputs], give each its own "
+            "fails_above or fails_below"
+        )
 
 
 def _description(tables: FileTables, path: Path) -> Description:
-    if tables.outputs:
-        if tables.failure.probability is not None:
-            raise InputError(LEVEL_OF_SEVERAL)
-        if tables.simulator and "output" in tables.simulator.model_fields_set:
-            raise InputError(
-                "[simulator.output] is for a lone output; with [outputs], give each its own "
-                "file and pattern"
-            )
-        if lone := tables.failure.given().keys() & {"when", "threshold"}:
-            raise InputError(
-                f"failure.{min(lone)} is for a lone output; with [outputs], give each its own "
-                "fails_above or fails_below"
-            )
     return {
         "inputs": {
             name: with_values(name, table.given(), path) for name, table in tables.inputs.items()

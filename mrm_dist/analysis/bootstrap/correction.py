@@ -13,6 +13,8 @@ import numpy as np
 from mrm_dist.analysis.bootstrap.replicates import Experiment, replicate
 from mrm_dist.analysis.bootstrap.training import fit_network
 from mrm_dist.analysis.results import StudyResults
+from mrm_dist.answer import answer_of
+from mrm_dist.answer.statement import P
 from mrm_dist.errors import InputError, MrmError
 from mrm_dist.method.guided.numerics import arithmetic
 from mrm_dist.method.uniform import Uniform
@@ -55,8 +57,10 @@ def bootstrap(
         raise InputError(f"replicates must be a whole number, at least 2, got {replicates!r}")
     study = StudyResults.of(opened)
     summary, rng = study.summary, np.random.default_rng(study.settings.seed)
-    if summary.level:
-        raise InputError("the bootstrap corrects an estimate of p, and this study seeks a level")
+    if (asked := answer_of(summary)).first.quantity != P or asked.first.subject.name:
+        raise InputError(
+            f"the bootstrap corrects an estimate of p, not this: {asked.question}"
+        )
     if study.settings.strategy != "uniform":
         return Bootstrap(False, summary.estimate, summary.estimate)
     if summary.no_bounds:

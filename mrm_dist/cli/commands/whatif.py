@@ -53,7 +53,7 @@ def command(
     """
     from mrm_dist.analysis.ranking import rank
     from mrm_dist.analysis.results import StudyResults
-    from mrm_dist.analysis.whatif import design_under, quantile, what_if
+    from mrm_dist.analysis.whatif import as_summary, design_under, quantile, what_if
     from mrm_dist.studyfile.opening import open_stored
 
     changes = _read_settings(settings)
@@ -72,7 +72,7 @@ def command(
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
         click.echo(json.dumps(data | {"warnings": summary.warnings}, indent=2))
         return
-    lines = _describe(found, summary)
+    lines = _describe(as_summary(found, summary))
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
@@ -102,29 +102,8 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     return {**plain(found), **noisy, "outputs": outputs}
 
 
-def _describe(found: WhatIf, study: Summary) -> list[str]:
-    """As the study's own answer is described, but for a verdict: no rule asked for one here."""
-
-    def figures(own: WhatIf) -> dict[str, Any]:
-        keys = "lower", "upper", "estimate", "no_bounds"
-        return {key: getattr(own, key) for key in keys} | {"no_estimate": own.reason}
-
-    low, high = found.interval or (None, None)
-    changed = replace(
-        study,
-        **figures(found),
-        interval_low=low,
-        interval_high=high,
-        outputs={
-            name: study.outputs.get(name, {}) | figures(own) | {"interval": own.interval}
-            for name, own in found.outputs.items()
-        },
-        level=vars(found.level) if found.level else None,
-        assumed=0 if found.guaranteed else study.assumed,
-        rules={},
-        proved=None,
-    )
-    answer = answer_of(changed)
+def _describe(summary: Summary) -> list[str]:
+    answer = answer_of(summary)
     facts = findings(replace(answer, remarks=answer.outcomes))
     return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
 

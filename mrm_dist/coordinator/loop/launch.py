@@ -129,8 +129,8 @@ def _run(
             raise loop.triage.verdict
     if state.contradiction:
         raise ContradictionError(state.contradiction)
-    if state.refusal:
-        raise InputError(state.refusal)
+    if state.question.refusal:
+        raise InputError(state.question.refusal)
     finished = None if calls.outlive and calls.points() else state.finished(plan.rules)
     return _ending(finished, plan, requests, deadline)
 

@@ -20,7 +20,7 @@ from mrm_dist.problem.effects import limits_of
 from mrm_dist.problem.model import Problem
 from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.records import Record, Step
-from mrm_dist.study.opened import judged_cube
+from mrm_dist.study.questions import question_of
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class Dossier:
     def cube(self) -> Cube | None:
         """None if a distribution was defined in Python, and so is not stored."""
         try:
-            return judged_cube(build_problem(self.problem), self.status.summary)
+            return question_of(build_problem(self.problem), self.status.summary).cube
         except InputError:
             return None
 
     @cached_property
     def outline(self) -> Cube:
         """One that has the study's effects, limits and axes, if not its distributions."""
-        return self.cube or judged_cube(self.declared, self.status.summary)
+        return self.cube or question_of(self.declared, self.status.summary).cube
 
     @cached_property
     def declared(self) -> Problem:

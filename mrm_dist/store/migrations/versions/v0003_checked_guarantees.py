@@ -18,6 +18,7 @@ def upgrade() -> None:
     if study := connection.execute(text("SELECT problem, summary FROM study")).first():
         problem, summary = map(json.loads, study)
         summary |= {} if summary.get("contradiction") else _doubts(problem, summary)
+        summary["aimed"] = (summary.get("level") or {}).get("threshold", 0) is not None
         connection.execute(text("UPDATE study SET summary = :new"), {"new": json.dumps(summary)})
 
 

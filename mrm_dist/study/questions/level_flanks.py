@@ -10,7 +10,7 @@ from mrm_dist.method.level.flanks import Flank, next_flank
 from mrm_dist.method.measure import Measure
 from mrm_dist.store.records import Record
 from mrm_dist.study.inference import cell_of
-from mrm_dist.study.search import Search
+from mrm_dist.study.questions.level_search import Search
 
 T = TypeVar("T")
 

@@ -35,8 +35,8 @@ class Search:
     earlier: Estimate = field(default_factory=Estimate)
 
     @classmethod
-    def of(cls, summary: Summary | None) -> Self:
-        if summary is None or (data := summary.search) is None:
+    def of(cls, summary: Summary) -> Self:
+        if (data := summary.search) is None:
             return cls()
         curve, earlier = data["curve"], data["earlier"]
         interval = earlier["interval"] and tuple(earlier["interval"])

@@ -1,0 +1,13 @@
+"""What a study can be asked. A new question is a `Question` here, and its words in `answer/`."""
+
+from mrm_dist.problem.model import Problem
+from mrm_dist.store.records import Summary
+from mrm_dist.study.questions.base import Question
+from mrm_dist.study.questions.level import LevelQuestion
+from mrm_dist.study.questions.probability import ProbabilityQuestion
+
+
+def question_of(problem: Problem, stored: Summary | None = None) -> Question:
+    """With a `stored` summary, it goes on from there."""
+    kind = ProbabilityQuestion if problem.probability is None else LevelQuestion
+    return kind(problem, stored or Summary())
