@@ -17,6 +17,7 @@ import numpy as np
 
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
 from mrm_dist.analysis.design import DesignPoint, design
+from mrm_dist.analysis.ranges import Ranges
 from mrm_dist.analysis.ranking import Sensitivity, rank
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
@@ -204,13 +205,21 @@ class Study:
         return import_csv(self._opened, Path(path), skip_outside, columns or {}, sheet).added
 
     def whatif(
-        self, changes: Mapping[str, Any] | None = None, *, threshold: float | None = None
+        self,
+        changes: Mapping[str, Any] | None = None,
+        *,
+        threshold: float | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> WhatIf:
         """The result under other assumptions, with no new call.
 
-        `changes` is like `{"Q.scale": 600}`, or `{"Q": stats.gumbel_r(1013, 600)}`.
+        `changes` is like `{"Q.scale": 600}`, or `{"Q": stats.gumbel_r(1013, 600)}`. With `ranges`,
+        such as `{"Q.scale": (500, 600)}`, the bounds hold for every value in each range.
         """
-        return what_if(StudyResults.of(self._opened), changes or {}, threshold)
+        results = StudyResults.of(self._opened)
+        if ranges:
+            return Ranges(results, changes or {}, threshold, ranges).what_if()
+        return what_if(results, changes or {}, threshold)
 
     def quantile(
         self, level: float, changes: Mapping[str, Any] | None = None

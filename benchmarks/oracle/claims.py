@@ -14,7 +14,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.oracle import laws
-from benchmarks.oracle.draw import draw_case, draw_discrete, draw_smooth, pick
+from benchmarks.oracle.draw import draw_case, draw_discrete, draw_ranges, draw_smooth, pick
 from benchmarks.oracle.model import Conditional, Limit, Model
 from mrm_dist import Input, InputError, Output, Problem, Study
 from mrm_dist.analysis import whatif
@@ -108,7 +108,7 @@ class Trial:
         yield from self._of_the_run()
         if self.study.result().no_bounds and not self.case.named:
             return
-        questions = [self._other_laws, self._other_parameter]
+        questions = [self._other_laws, self._other_parameter, self._ranges]
         questions += [self._other_correlation] * self._may_correlate
         if self.case.stop is None:  # Otherwise the output beyond the threshold is unknown.
             questions += [self._other_threshold] * (self.probability is None)
@@ -180,7 +180,9 @@ class Trial:
         self.imported = True
 
     def _what_if(self, kind, model, changes, **options):
-        found = self.study.whatif(changes, **options)
+        yield from self._of_a_what_if(kind, model, self.study.whatif(changes, **options))
+
+    def _of_a_what_if(self, kind, model, found):
         if found.level:
             yield from self._of_a_level(f"level, {kind}", model, found.level)
             return
@@ -222,10 +224,26 @@ class Trial:
             if isinstance(law, laws.Smooth):
                 key = pick(self.rng, "loc", "scale")
                 value = getattr(law, key) + law.scale * self.rng.uniform(-0.7, 1.5)
-                new = {**self.model.laws, name: replace(law, **{key: value})}
-                model = replace(self.model, laws=new)
+                model = self.model.changed(name, key, value)
                 yield from self._what_if("a parameter", model, {f"{name}.{key}": value})
                 return
+
+    def _ranges(self):
+        """The bounds must hold at two corners of the box, and at two points inside it."""
+        rng, ranges = self.rng, {}
+        for name, law in _plain(self.model).items():
+            ranges |= {(name, key): ends for key, ends in draw_ranges(rng, law).items()}
+        if self._may_correlate and rng.random() < 0.3:
+            ranges["rho", "a.x"] = tuple(self.model.rho + rng.uniform(0, 0.09, 2) * [-1, 1])
+        ranges = dict([*ranges.items()][-3:])
+        if not ranges:
+            return
+        found = self.study.whatif(ranges={".".join(key): ends for key, ends in ranges.items()})
+        for shares in *rng.integers(2, size=(2, len(ranges))), *rng.random((2, len(ranges))):
+            model = self.model
+            for share, ((name, key), (low, high)) in zip(shares, ranges.items(), strict=True):
+                model = model.changed(name, key, (1 - share) * low + share * high)
+            yield from self._of_a_what_if("ranges", model, found)
 
     @property
     def _may_correlate(self):

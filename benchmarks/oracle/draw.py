@@ -124,6 +124,21 @@ def draw_discrete(rng, ruler, many=True):
     return _perhaps_cut(rng, laws.Table(ruler.centre + ruler.unit * steps, masses / masses.sum()))
 
 
+def draw_ranges(rng, law):
+    """Of some of its parameters, by SciPy's names for them."""
+    whole, widths = getattr(law, "whole", law), {}
+    if isinstance(whole, laws.Smooth):
+        widths = {"loc": (whole.loc, whole.scale / 3), "scale": (whole.scale, whole.scale / 3)}
+        if whole.shape:
+            widths["s" if whole.family == "lognorm" else "c"] = whole.shape, whole.shape / 3
+    elif isinstance(whole, laws.Poisson):
+        widths = {"mu": (whole.rate, whole.rate / 3)}
+    elif isinstance(whole, laws.Binomial):
+        widths = {"p": (whole.chance, 0.05)}
+    chosen = {key: own for key, own in widths.items() if rng.random() < 0.5}
+    return {k: (x - w * rng.random(), x + w * rng.random()) for k, (x, w) in chosen.items()}
+
+
 def _perhaps_cut(rng, law):
     if rng.random() < 0.8:
         return law

@@ -3,7 +3,7 @@
 `scipy()` is the same distribution as a user would give it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
@@ -35,6 +35,11 @@ class Law:
     """`tails(x)` gives P(X <= x) and P(X > x)."""
 
     atoms = truncate = None
+
+    def changed(self, key, value):
+        """`key` is SciPy's name for the parameter."""
+        fields = {"s": "shape", "c": "shape", "mu": "rate", "p": "chance"}
+        return replace(self, **{fields.get(key, key): value})
 
     def score(self, x):
         below, above = np.clip(self.tails(x), 0, 1)
@@ -192,6 +197,9 @@ class Poisson(Discrete):
 class Cut(Law):
     whole: Law
     ends: tuple[float, float]
+
+    def changed(self, key, value):
+        return replace(self, whole=self.whole.changed(key, value))
 
     @property
     def truncate(self):

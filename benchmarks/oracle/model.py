@@ -1,7 +1,7 @@
 """A problem in physical values, and its p by enumeration and quadrature."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -41,6 +41,12 @@ class Model:
     limits: Sequence[Limit]
     cut_sets: Sequence[Sequence[str]]
     rho: float = 0.0  # between the normal scores of the first input and the last
+
+    def changed(self, name: str, key: str, value: float) -> "Model":
+        """With another value of one input's parameter, or of `rho`."""
+        if name == "rho":
+            return replace(self, rho=value)
+        return replace(self, laws={**self.laws, name: self.laws[name].changed(key, value)})
 
     def brackets(self) -> Iterator[tuple[float, float]]:
         """Ever closer bounds on p. The integrand is taken to be monotone between two nodes."""

@@ -36,14 +36,18 @@ def changed_problem(
     inputs = {item.name: item for item in problem.inputs}
     written = {kind: dict(pairs) for kind, pairs in problem._coefficients().items()}
     edits: dict[str, dict[str, Any]] = {}
+    laws = {}
     for key, value in changes.items():
         if pair := _pair(str(key), problem.names):
             _correlate(written, key.partition(".")[0], pair, value)
         elif key in inputs and not isinstance(value, str | int | float | list):
-            inputs[key] = replace(inputs[key], distribution=value, _written=None)
+            laws[key] = value
         else:
             name, field = _split(problem, str(key))
             edits.setdefault(name, {})[field] = list(value) if isinstance(value, tuple) else value
+    for name, law in laws.items():  # The old truncation may leave nothing of the new law.
+        cut = edits.get(name, {}).get("truncate", inputs[name].truncate)
+        inputs[name] = replace(inputs[name], distribution=law, truncate=cut, _written=None)
     everyone = list(inputs.values())
     inputs |= {
         name: _edited(everyone, inputs[name], edits[name]) for name in edits if name in inputs
@@ -62,6 +66,15 @@ def changed_problem(
         spearman=written["spearman"],
         _converted={},
     )
+
+
+def addressed(problem: Problem, key: str) -> tuple[str, Any]:
+    """The input or output that a key names, and what of it; or no name, and a pair of inputs."""
+    return ("", pair) if (pair := _pair(key, problem.names)) else _split(problem, key)
+
+
+def changed_input(problem: Problem, name: str, edit: Mapping[str, Any]) -> Input:
+    return _edited(problem.inputs, problem.inputs[problem.names.index(name)], edit)
 
 
 def _pair(key: str, names: Sequence[str]) -> Pair | None:

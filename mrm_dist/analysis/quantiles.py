@@ -1,6 +1,7 @@
 """Quantiles of the output, and the level that a study seeks, from its stored calls."""
 
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
 from mrm_dist.method.level.estimate import TOO_FAR, Sighting, have_met, within
+from mrm_dist.method.order import Cell
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
@@ -16,14 +18,16 @@ from mrm_dist.store.records import Level
 from mrm_dist.study.questions.level_search import Search
 
 
-def quantile_bounds(study: StudyResults, cube: Cube, level: float) -> Bounds:
-    """Bounds on the value that the output stays at or below with probability `level`."""
+def share_of(cube: Cube, level: float) -> float:
+    """How often a threshold fails, if the output stays at or below it with probability `level`."""
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"a quantile's level must be between 0 and 1, as in 0.99, got {level!r}")
     name, *others = cube.problem.output_names
     if others:
         raise InputError("a quantile is of a lone output, and this study has several")
     if reason := cube.why_no_bounds(name):
         raise InputError(f"the output's quantiles have no bounds: {reason}")
-    return _bounds(study, cube, level if limits_of(cube.problem)[0].side > 0 else 1 - level)
+    return float(level if limits_of(cube.problem)[0].side > 0 else 1 - level)
 
 
 def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> Level:
@@ -31,7 +35,9 @@ def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> 
 
     The study's own curve leads from there to the level, so that must not have moved far.
     """
-    bounds = OPEN_ENDED if cube.why_no_bounds() else _bounds(study, cube, sought.probability)
+    bounds = (
+        OPEN_ENDED if cube.why_no_bounds() else bounds_at_share(study, cube, sought.probability)
+    )
     values = np.array([record.value for record in study.results if record.value is not None])
     found, curve = Estimate(reason=p.reason), Search.of(study.summary).curve
     if curve and sought.threshold is not None:
@@ -44,12 +50,15 @@ def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> 
     return replace(level, no_estimate=found.reason)
 
 
-def _bounds(study: StudyResults, cube: Cube, share: float) -> Bounds:
-    """On the threshold that fails with this probability."""
+def bounds_at_share(
+    study: StudyResults, cube: Cube, share: float, cells: Cell | None = None
+) -> Bounds:
+    """On the threshold that fails with this probability. `cells` replace the cube's own."""
     limit = cube.event(study.settings.tolerance).limits[0]
     values = np.array([(record.values or {}).get(limit.output) for record in study.results], float)
     usable = study.placeable(cube) & ~np.isnan(values)
     if not usable.any():
         return OPEN_ENDED
-    cells = cube.locate(study.inputs[usable])
+    cells = cells or cube.locate(study.inputs)
+    cells = Cell(cells.low[usable], cells.high[usable])
     return level_bounds(limit, cube.measure, cells, values[usable], share)

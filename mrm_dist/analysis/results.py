@@ -13,6 +13,7 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.guided.surrogates.recipe import Recipes
 from mrm_dist.method.guided.surrogates.sample import Results
+from mrm_dist.method.order import Cell
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.store.reader import read
@@ -85,19 +86,21 @@ class StudyResults:
         ]
         return replace(self, cube=cube, summary=Summary(), records=records)
 
-    def evidence_under(self, cube: Cube, *, bounded: bool = True) -> Evidence:
+    def evidence_under(
+        self, cube: Cube, *, bounded: bool = True, cells: Cell | None = None
+    ) -> Evidence:
         """The results under another measure or event (the paper's "Sensitivity studies").
 
         A result decides the same physical points whatever their distributions. An assumed
-        outcome holds only for the event that it was assumed of.
+        outcome holds only for the event that it was assumed of. `cells` replace the cube's own.
         """
         evidence = Evidence(cube.event(self.settings.tolerance), cube.measure, bounded=bounded)
         rows, same_event = np.flatnonzero(self.placeable(cube)).tolist(), self.same_event(cube)
-        cells = cube.locate(self.inputs[rows])
-        for index, row in enumerate(rows):
+        cells = cells or cube.locate(self.inputs)
+        for row in rows:
             record = self.results[row]
             assumed = record.outcome == "failure" if record.assumed and same_event else None
-            evidence.learn(record.id, cells.row(index), record.values or {}, assumed)
+            evidence.learn(record.id, cells.row(row), record.values or {}, assumed)
         return evidence
 
     def same_event(self, cube: Cube) -> bool:

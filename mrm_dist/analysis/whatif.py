@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,9 @@ import numpy as np
 from mrm_dist.analysis.changes import changed_problem
 from mrm_dist.analysis.design import Design, design
 from mrm_dist.analysis.fits import fit_outlook, physical
-from mrm_dist.analysis.quantiles import level_under, quantile_bounds
+from mrm_dist.analysis.quantiles import bounds_at_share, level_under, share_of
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import reweighted
-from mrm_dist.errors import InputError
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS
@@ -31,11 +29,22 @@ _NOT_YET = "the calls cannot support one yet"
 
 
 @dataclass(frozen=True)
+class Extreme:
+    """The `values` in the ranges at which p seems least or greatest, and its estimate there."""
+
+    values: Mapping[str, float] = field(hash=False)
+    estimate: float | None
+    interval: tuple[float, float] | None
+    reason: str | None  # why there is no estimate
+
+
+@dataclass(frozen=True)
 class WhatIf:
     """`lower <= p <= upper` under the new assumptions is certain while `guaranteed` is true.
 
     Where there is no `estimate`, `reason` says why. `outputs` has the same for each named output.
     A study of a level gives that as `level`, and p at its `threshold`, unless given another.
+    Over ranges, the bounds hold throughout, and the estimates are the `least` and the `greatest`.
     """
 
     lower: float
@@ -47,6 +56,8 @@ class WhatIf:
     no_bounds: str | None = None  # why there are none
     outputs: Mapping[str, "WhatIf"] = field(default_factory=dict, hash=False)
     level: Level | None = None
+    least: Extreme | None = None
+    greatest: Extreme | None = None
 
 
 def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
@@ -104,9 +115,8 @@ def as_summary(found: WhatIf, study: Summary) -> Summary:
 
 def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
     """Guaranteed bounds on a quantile of the output. An end is infinite if no result sets it."""
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"a quantile's level must be between 0 and 1, as in 0.99, got {level!r}")
-    return quantile_bounds(study, Cube(changed_problem(study.cube.problem, changes)), float(level))
+    cube = Cube(changed_problem(study.cube.problem, changes))
+    return bounds_at_share(study, cube, share_of(cube, level))
 
 
 def design_under(

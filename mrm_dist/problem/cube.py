@@ -54,6 +54,13 @@ class Cube:
         cube.problem = replace(self.problem, threshold=threshold, probability=None)
         return cube
 
+    def joined(self, correlation: Floats) -> "Cube":
+        """The same, but for a measure that has this correlation between the inputs' scores."""
+        cube = copy(self)
+        turned = correlation * np.outer(self.signs, self.signs)
+        cube.measure = replace(self.measure, correlation=turned)
+        return cube
+
     @property
     def discrete(self) -> bool:
         """Whether every input is, so that the output takes separate values too."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -45,6 +45,7 @@ class Derived(ABC):
     """A continuous distribution that is made from others. It stands where a frozen one would."""
 
     dist = None  # It is of no family of SciPy's.
+    sources: Sequence[Any] = ()  # the marginals that it is made from
 
     @abstractmethod
     def table(self) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _MOST_TERMS = 1 << 20  # in memory at once
 
 class Mixture(Derived):
     def __init__(self, parts: Sequence[Marginal], weights: Sequence[float]) -> None:
-        self._given = list(zip(parts, weights, strict=True))
+        self.sources, self._given = parts, list(zip(parts, weights, strict=True))
         total = math.fsum(weights)
         self._parts = [(part, weight / total) for part, weight in self._given if weight > 0]
 

@@ -29,6 +29,7 @@ class Transformed(Derived):
 
     def __init__(self, of: Marginal, function: str, **numbers: float) -> None:
         self._of, self._name, self._numbers = of, function, numbers
+        self.sources = [of]
         self._forward, self._backward, self._slope = _FUNCTIONS[function]
         self._shift, self._factor = numbers.get("shift", 0.0), numbers.get("factor", 1.0)
         self._exponent = numbers.get("exponent", 1.0)
@@ -75,6 +76,7 @@ class OrderStatistic(Derived):
 
     def __init__(self, of: Marginal, r: float, n: float) -> None:
         self._of, self._r, self._n = of, r, n
+        self.sources = [of]
 
     def table(self) -> dict[str, Any]:
         numbers = {"r": self._r, "n": self._n}

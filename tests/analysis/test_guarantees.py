@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.oracle.claims import judge
 from mrm_dist import Input, InputError, Problem, Study
 from mrm_dist.store.records import REORDERED
 from tests.assets.make import ASSETS
@@ -117,3 +118,15 @@ def test_a_truncation_just_short_of_an_atom_leaves_it_out():
     assert [result.lower, result.upper] == pytest.approx([p, p], rel=1e-9)
     with pytest.raises(InputError, match="leaves no probability"):
         Input("n", stats.poisson(3), "increases", truncate=(6.5, 6.99999))
+
+
+def test_a_new_distribution_may_come_with_its_own_truncation():
+    study = Study(Problem([Input("x", stats.norm(), "increases", (-1, 1))], ">=", 0.5), seed=1)
+    study.run(lambda x: x, 10)
+    assert study.whatif({"x": stats.uniform(2, 1), "x.truncate": None}).lower > 0.999
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_guarantee_of_a_random_problem_is_false(seed):
+    """`python -m benchmarks.oracle` goes on to thousands."""
+    assert judge(seed).false == []

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import click
 from rich.cells import cell_len, set_cell_size
 
-from mrm_dist.answer import answer_of
-from mrm_dist.answer.grounds import by_output
+from mrm_dist.answer import answer_of, wording
+from mrm_dist.answer.grounds import by_output, estimated
+from mrm_dist.answer.statement import Fact, P
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
 from mrm_dist.report import design as design_text
 from mrm_dist.report import tables
 from mrm_dist.report.figures import findings, plain, warnings
+from mrm_dist.rounding import compact
 from mrm_dist.store.records import Summary
 from mrm_dist.text import printable, with_unit
 
@@ -34,6 +36,13 @@ if TYPE_CHECKING:
     metavar="KEY=VALUE",
     help="Change a distribution, as in Q.scale=600, Q.truncate=[10,5000] or correlation.Q.Zv=0.4.",
 )
+@click.option(
+    "--range",
+    "spans",
+    multiple=True,
+    metavar="KEY=LOW:HIGH",
+    help="Give bounds that hold for every value in this range, as in Q.scale=500:600.",
+)
 @click.option("--threshold", type=float, metavar="T", help="Another failure threshold.")
 @click.option(
     "--quantile", "level", type=float, metavar="LEVEL", help="Bound this quantile of the output."
@@ -42,6 +51,7 @@ if TYPE_CHECKING:
 def command(
     study: Path,
     settings: tuple[str, ...],
+    spans: tuple[str, ...],
     threshold: float | None,
     level: float | None,
     as_json: bool,
@@ -51,17 +61,25 @@ def command(
     It gives the design points too. With no option, it ranks the inputs by how much a shift in each
     moves p. The study is not changed.
     """
+    from mrm_dist.analysis.design import Design
+    from mrm_dist.analysis.ranges import Ranges
     from mrm_dist.analysis.ranking import rank
     from mrm_dist.analysis.results import StudyResults
     from mrm_dist.analysis.whatif import as_summary, design_under, quantile, what_if
     from mrm_dist.studyfile.opening import open_stored
 
-    changes = _read_settings(settings)
+    changes, ranges = _read_settings(settings), _read_ranges(spans)
     results = StudyResults.of(open_stored(study))
-    ends = None if level is None else quantile(results, level, changes)
-    found = what_if(results, changes, threshold)
-    ranking = rank(results) if not changes and threshold is None and level is None else None
-    design, summary = design_under(results, changes, threshold), results.summary
+    if ranges:
+        box = Ranges(results, changes, threshold, ranges)
+        ends = None if level is None else box.quantile(level)
+        found, design = box.what_if(), Design((), "they move over the ranges")
+    else:
+        ends = None if level is None else quantile(results, level, changes)
+        found = what_if(results, changes, threshold)
+        design = design_under(results, changes, threshold)
+    plain_study = not (changes or ranges) and threshold is None and level is None
+    ranking, summary = rank(results) if plain_study else None, results.summary
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
@@ -76,7 +94,8 @@ def command(
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
-    lines += ["", *design_text.lines(design, results.cube.problem)]
+    if not ranges:
+        lines += ["", *design_text.lines(design, results.cube.problem)]
     if ranking is not None:
         lines += ["", *_describe_ranking(ranking, results.cube.problem)]
     click.echo(printable("\n".join(lines)))
@@ -95,6 +114,18 @@ def _read_settings(settings: tuple[str, ...]) -> dict[str, Any]:
     return changes
 
 
+def _read_ranges(spans: tuple[str, ...]) -> dict[str, list[str]]:
+    ranges = {}
+    for span in spans:
+        key, _, text = (part.strip() for part in span.rpartition("="))
+        if not key or text.count(":") != 1:
+            raise InputError(f"--range needs KEY=LOW:HIGH, as in Q.scale=500:600, got {span!r}")
+        if key in ranges:
+            raise InputError(f"--range gives {key} twice; keep one")
+        ranges[key] = text.split(":")
+    return ranges
+
+
 def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     """What qualifies the study's own bounds qualifies these too."""
     outputs = {name: _as_data(found.outputs[name], own) for name, own in by_output(study).items()}
@@ -105,7 +136,21 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
 def _describe(summary: Summary) -> list[str]:
     answer = answer_of(summary)
     facts = findings(replace(answer, remarks=answer.outcomes))
+    if found.least:
+        facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(found, study)
     return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
+
+
+def _extremes(found: WhatIf, study: Summary, of: str = "") -> list[Fact]:
+    facts = []
+    for word, own in ("Least", found.least), ("Greatest", found.greatest):
+        assert own is not None
+        place = ", ".join(f"{key} = {compact(value)}" for key, value in own.values.items())
+        text = wording.fact(estimated(study, P, own.estimate, own.interval, own.reason)).text
+        facts.append(Fact(f"{word} estimate of p{of}, at {place}", text))
+    for name, output in found.outputs.items() if len(found.outputs) > 1 else ():
+        facts += _extremes(output, study, f" for {name}")
+    return facts
 
 
 def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[str]:
