@@ -18,7 +18,7 @@ import numpy as np
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
 from mrm_dist.analysis.design import DesignPoint, design
 from mrm_dist.analysis.ranges import Ranges
-from mrm_dist.analysis.ranking import Sensitivity, rank
+from mrm_dist.analysis.ranking import Sensitivity, sensitivities
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
 from mrm_dist.coordinator.loop.launch import coordinate
@@ -229,7 +229,7 @@ class Study:
 
     def ranking(self) -> list[Sensitivity]:
         """How much a shift in each input moves p, the most influential first."""
-        return rank(StudyResults.of(self._opened))
+        return sensitivities(StudyResults.of(self._opened))
 
     def design_points(self) -> list[DesignPoint]:
         """One for each mode that matters, the likeliest first, with no new call.

@@ -35,7 +35,7 @@ class Sensitivity:
     spread: float  # Its standard deviation grows by 1%, about the same mean.
 
 
-def rank(study: StudyResults) -> list[Sensitivity]:
+def sensitivities(study: StudyResults) -> list[Sensitivity]:
     """The most influential input first; empty if the results cannot rank them."""
     cube = study.cube
     if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):

@@ -47,7 +47,7 @@ class StudyResults:
     @cached_property
     def results(self) -> list[Record]:
         """In order of arrival, as the strategy saw them."""
-        return sorted((r for r in self.records if r.has_result), key=lambda r: r.rank or 0)
+        return sorted((r for r in self.records if r.has_result), key=lambda r: r.arrival or 0)
 
     @cached_property
     def inputs(self) -> Floats:

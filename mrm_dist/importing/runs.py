@@ -25,7 +25,7 @@ _OUTCOME = "outcome"  # An export has it even for a call that gave no value.
 
 
 @dataclass(frozen=True)
-class _Run:
+class _EarlierRun:
     number: int
     inputs: list[float]
     values: dict[str, float]
@@ -112,7 +112,7 @@ def _sheet(path: Path, columns: list[Column], sheet_name: str | None) -> Sheet:
         ) from None
 
 
-def _rows(sheet: Sheet, problem: Problem) -> Iterator[_Run]:
+def _rows(sheet: Sheet, problem: Problem) -> Iterator[_EarlierRun]:
     """A row may lack some of several outputs."""
     columns, names, outputs = sheet.columns, problem.names, problem.output_names
     notation = sheet.notation([*names, *outputs])
@@ -131,7 +131,7 @@ def _rows(sheet: Sheet, problem: Problem) -> Iterator[_Run]:
                 )
         inputs = [sheet.number(name, index, notation) for name in names]
         values = {name: sheet.number(name, index, notation) for name in present or outputs}
-        yield _Run(number, inputs, values)
+        yield _EarlierRun(number, inputs, values)
 
 
 def _is_same(constant: Constant, found: str | float) -> bool:
@@ -140,7 +140,9 @@ def _is_same(constant: Constant, found: str | float) -> bool:
     return math.isclose(found, float(constant), rel_tol=1e-12)
 
 
-def _inside_support(rows: list[_Run], sheet: Sheet, cube: Cube, skip: bool) -> list[_Run]:
+def _inside_support(
+    rows: list[_EarlierRun], sheet: Sheet, cube: Cube, skip: bool
+) -> list[_EarlierRun]:
     if not rows:
         return rows
     inputs = np.array([row.inputs for row in rows])
@@ -155,7 +157,7 @@ def _inside_support(rows: list[_Run], sheet: Sheet, cube: Cube, skip: bool) -> l
     return [rows[index] for index in np.flatnonzero(inside.all(axis=1))]
 
 
-def _tried(rows: list[_Run], state: StudyState) -> Guard:
+def _tried(rows: list[_EarlierRun], state: StudyState) -> Guard:
     """Compare them with the study's results and with each other, changing nothing."""
     problem = state.cube.problem
     guard = Guard(problem, state.settings.tolerance)
@@ -172,7 +174,7 @@ def _tried(rows: list[_Run], state: StudyState) -> Guard:
     return guard
 
 
-def _not_yet_known(rows: list[_Run], state: StudyState) -> list[_Run]:
+def _not_yet_known(rows: list[_EarlierRun], state: StudyState) -> list[_EarlierRun]:
     """A row is known if a result at the same point has all of its values."""
     known = defaultdict[tuple[float, ...], list[Mapping[str, float]]](list)
     for record in state.table.records.values():

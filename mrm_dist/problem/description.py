@@ -138,7 +138,7 @@ def _law(
         table = dict(written)
     elif item.given:
         laws = [marginals_at(inputs, share)[item.name] for share in (0.05, 0.5, 0.95)]
-        quantiles = [law.quantile(level) for law in laws for level in SHARES]
+        quantiles = [law.quantile(share) for law in laws for share in SHARES]
         table = {"distribution": CUSTOM, "given": list(item.given), "quantiles": quantiles}
     else:
         table = table_of(item.distribution)

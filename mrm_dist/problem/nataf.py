@@ -27,17 +27,17 @@ _MOST_JUMPS = 8000  # Beyond so many, neighbouring jumps are merged.
 
 @dataclass(frozen=True)
 class Staircase:
-    """A function that has `levels[k]` between the normal scores `edges[k - 1]` and `edges[k]`."""
+    """A function that has `heights[k]` between the normal scores `edges[k - 1]` and `edges[k]`."""
 
     edges: Floats
-    levels: Floats
+    heights: Floats
 
     def covariance(self, other: "Staircase", sign: int) -> float:
         """If the two scores are equal, or opposite. Both functions have a mean of zero."""
-        edges, levels = sign * other.edges[::sign], other.levels[::sign]
+        edges, heights = sign * other.edges[::sign], other.heights[::sign]
         starts = np.append(-np.inf, np.union1d(self.edges, edges))
-        ours = self.levels[np.searchsorted(self.edges, starts, "right")]
-        theirs = levels[np.searchsorted(edges, starts, "right")]
+        ours = self.heights[np.searchsorted(self.edges, starts, "right")]
+        theirs = heights[np.searchsorted(edges, starts, "right")]
         return float((_masses(starts[1:]) * ours) @ theirs)
 
 
@@ -136,16 +136,16 @@ def _fine_staircase(marginal: Marginal, values: Floats, tails: Floats) -> Stairc
     leaps = np.diff(values) * tails[1:]
     counts = np.ceil(2000 * leaps / leaps.sum()).astype(int).clip(min=4)
     pieces = map(partial(np.linspace, endpoint=False), values[:-1], values[1:], counts)
-    levels = np.unique(np.concatenate(list(pieces)))
-    below, above = (marginal.tail((levels[:-1] + levels[1:]) / 2, way) for way in (False, True))
+    heights = np.unique(np.concatenate(list(pieces)))
+    below, above = (marginal.tail((heights[:-1] + heights[1:]) / 2, way) for way in (False, True))
     edges = np.where(below < 0.5, ndtri(below), -ndtri(above)).clip(-_FARTHEST, _FARTHEST)
-    return _standardised(np.maximum.accumulate(edges), levels)
+    return _standardised(np.maximum.accumulate(edges), heights)
 
 
-def _standardised(edges: Floats, levels: Floats) -> Staircase:
+def _standardised(edges: Floats, heights: Floats) -> Staircase:
     masses = _masses(edges)
-    levels = levels - masses @ levels
-    return Staircase(edges, levels / np.linalg.norm(np.sqrt(masses) * levels))
+    heights = heights - masses @ heights
+    return Staircase(edges, heights / np.linalg.norm(np.sqrt(masses) * heights))
 
 
 def _masses(edges: Floats) -> Floats:
@@ -155,7 +155,7 @@ def _masses(edges: Floats) -> Floats:
 
 
 def _of_staircase(staircase: Staircase) -> Expansion:
-    edges, jumps = staircase.edges, np.diff(staircase.levels)
+    edges, jumps = staircase.edges, np.diff(staircase.heights)
     if len(edges) > _MOST_JUMPS:
         groups = np.unique(np.round(edges * 512), return_inverse=True)[1]
         moments, sums = np.bincount(groups, jumps * edges), np.bincount(groups, jumps)

@@ -51,10 +51,10 @@ def towards_rules(
             # The history holds the bounds, and so no trend of the proved interval.
             known = not (left and step.proved and measure is relative_width)
             found.append(Progress(text, timed(left) if known else None))
-    if level := rules.get("decide"):
-        side = side_of(level, step.proved or (step.lower, step.upper))
+    if required := rules.get("decide"):
+        side = side_of(required, step.proved or (step.lower, step.upper))
         what = "a proved interval that excludes" if step.proved else "bounds that exclude"
-        text = f"{what} {compact(level)} ({f'p is {side}' if side else 'not yet'})"
+        text = f"{what} {compact(required)} ({f'p is {side}' if side else 'not yet'})"
         found.append(Progress(text, 0.0 if side else None))
     if limit := rules.get("time"):
         text = f"{show_duration(round(elapsed))} of {show_duration(limit)}"

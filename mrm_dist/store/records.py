@@ -58,7 +58,7 @@ class Record:
     outcome: Outcome | None = None
     assumed: bool = False  # The outcome is `on_error`'s, not the simulator's.
     call: int | None = None  # its number among the calls, once it has counted as one
-    rank: int | None = None  # its place in the order of the region's cuts
+    arrival: int | None = None  # its place in the order of the region's cuts
     host: str | None = None
     started: float | None = None  # Times are in seconds since the Unix epoch.
     ended: float | None = None
@@ -168,11 +168,11 @@ class Summary(Step):
         return side_of(self.rules.get("decide"), self.proved or (self.lower, self.upper))
 
 
-def side_of(level: float | None, ends: Sequence[float]) -> Verdict | None:
-    """Where p is, if these ends of its range leave the level out."""
-    if level is None or ends[0] <= level <= ends[1]:
+def side_of(required: float | None, ends: Sequence[float]) -> Verdict | None:
+    """Where p is, if these ends of its range leave `required` out."""
+    if required is None or ends[0] <= required <= ends[1]:
         return None
-    return "below" if ends[1] < level else "above"
+    return "below" if ends[1] < required else "above"
 
 
 @dataclass(frozen=True)

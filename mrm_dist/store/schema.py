@@ -33,7 +33,7 @@ points = Table(
     Column("outcome", Text),
     Column("assumed", Boolean, nullable=False),
     Column("call", Integer),
-    Column("rank", Integer),
+    Column("rank", Integer, key="arrival"),
     Column("host", Text),
     Column("started", Float),
     Column("ended", Float),

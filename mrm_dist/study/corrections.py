@@ -75,7 +75,7 @@ def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
     fresh = PointTable()
     inference = Inference(cube, settings, fresh)
     for old in sorted(table.records.values(), key=lambda record: record.call or 0):
-        record = fresh.put(_carried(cube, old, fresh.next_rank()))
+        record = fresh.put(_carried(cube, old, fresh.next_arrival()))
         if record.has_result:
             inference.learn(record)
         if record.state == "error":
@@ -85,7 +85,7 @@ def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
         table.put(record)
 
 
-def _carried(cube: Cube, record: Record, rank: int) -> Record:
+def _carried(cube: Cube, record: Record, arrival: int) -> Record:
     state, outcome = record.state, record.outcome if record.assumed else None
     if record.values and not record.assumed:
         outcome = outcome_of(cube.problem.fails(record.values))
@@ -100,7 +100,7 @@ def _carried(cube: Cube, record: Record, rank: int) -> Record:
         unit=None,
         terms=None,
         memo=record.memo if kept else None,
-        rank=rank if record.has_result else None,
+        arrival=arrival if record.has_result else None,
         **cell_fields(cube.locate(record.inputs)),
     )
 

@@ -83,8 +83,8 @@ def _also_as_declared(guard: OutputGuard, axis: int) -> bool:
 def _sweeps(cube: Cube, base: Sequence[float], axis: int) -> list[list[float]]:
     """The input low and high, here and with the others mirrored, as its effect may rest on them."""
     mirrored = cube.values(np.clip(1 - cube.locate(base).position, _SWEEP, 1 - _SWEEP))
-    levels = [cube.marginals[axis].quantile(_SWEEP, above) for above in (False, True)]
-    return [[*at[:axis], level, *at[axis + 1 :]] for at in (base, mirrored) for level in levels]
+    values = [cube.marginals[axis].quantile(_SWEEP, above) for above in (False, True)]
+    return [[*at[:axis], value, *at[axis + 1 :]] for at in (base, mirrored) for value in values]
 
 
 def _likely(guard: OutputGuard, disorder: Disorder, moved: list[int]) -> list[int]:
@@ -116,8 +116,8 @@ def _blame(table: Floats) -> Floats:
     """
     ranks = stats.rankdata(table, axis=1)
     ranks -= ranks.mean(axis=1, keepdims=True)
-    slopes, _, rank, _ = np.linalg.lstsq(ranks[:-1].T, ranks[-1])
-    if rank > 1:
+    slopes, _, independent, _ = np.linalg.lstsq(ranks[:-1].T, ranks[-1])
+    if independent > 1:
         return np.asarray(-slopes * np.abs(ranks[:-1, 0] - ranks[:-1, 1]))
     first, second = table[:-1, 0], table[:-1, 1]
     return np.asarray(np.abs(first - second) / (np.abs(first) + np.abs(second) + 1e-300))

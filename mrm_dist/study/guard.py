@@ -20,7 +20,7 @@ _NEARER = 0.5  # A scout's disorder counts if it leaves less than this share of 
 
 
 @dataclass(frozen=True)
-class Reading:
+class OutputValue:
     """One output's value at one point."""
 
     label: str
@@ -34,8 +34,8 @@ class Disorder:
     """By the declared effects, `second` has at least the value of `first`. It has less."""
 
     output: str
-    first: Reading
-    second: Reading
+    first: OutputValue
+    second: OutputValue
 
 
 @compiled
@@ -48,10 +48,10 @@ def out_of_order(table: Floats, count: int, new: Floats) -> tuple[int, Ints, Flo
     below = np.ones(count, np.bool_)
     above = np.ones(count, np.bool_)
     for axis in range(len(new) - 1):
-        row, level = table[axis], new[axis]
+        row, own = table[axis], new[axis]
         for other in range(count):
-            below[other] &= row[other] <= level
-            above[other] &= row[other] >= level
+            below[other] &= row[other] <= own
+            above[other] &= row[other] >= own
     pairs, columns = 0, []
     values, value = table[len(new) - 1], new[-1]
     for other in range(count):
@@ -77,14 +77,14 @@ class OutputGuard:
     def __init__(self, order: Order, limits: Sequence[Limit]) -> None:
         self.order = order
         self.tolerance = limits[0].tolerance
-        self.readings: list[Reading] = []
+        self.readings: list[OutputValue] = []
         self.largest_violation = 0.0
         self._limits = limits
         axes, signs = rising_rows(order)
         self._rows = list(zip(axes.tolist(), signs.tolist(), strict=True))
         self._table = np.empty((len(axes) + 1, 64))
 
-    def add(self, reading: Reading, check: bool) -> tuple[int, list[Disorder]]:
+    def add(self, reading: OutputValue, check: bool) -> tuple[int, list[Disorder]]:
         """The number of comparable results, and the disorders beyond the tolerance, worst first."""
         count = len(self.readings)
         if count == self._table.shape[1]:
@@ -117,7 +117,7 @@ class OutputGuard:
                     return False
         return True
 
-    def _disorder(self, *pair: Reading) -> Disorder:
+    def _disorder(self, *pair: OutputValue) -> Disorder:
         return Disorder(self._limits[0].output, *sorted(pair, key=lambda one: -one.value))
 
 
@@ -162,7 +162,7 @@ class Guard:
         """Compare a result with all those before it, unless that was done already."""
         for name, value in values.items():
             guard = self.outputs[name]
-            pairs, disorders = guard.add(Reading(label, inputs, value, scout), check)
+            pairs, disorders = guard.add(OutputValue(label, inputs, value, scout), check)
             self.pairs += pairs
             for disorder in disorders:
                 if not guard.is_remote(disorder):

@@ -164,7 +164,7 @@ class Inference:
         if (failed := self.evidence.infer(cell.position)) is not None:
             self._settle(record.id, failed)
             self._cut_again(record)
-            return self.table.change(record.id, rank=self.table.next_rank())
+            return self.table.change(record.id, arrival=self.table.next_arrival())
         if self._repeats_an_error(cell):
             return self.give_up(self.table.change(record.id, state="inferred"))
         return record
@@ -232,7 +232,7 @@ class Inference:
                 self._replay_point(record)
             elif record.kind == "flank":
                 self.evidence.memo = record.memo or self.evidence.memo
-        for record in sorted((r for r in records if r.rank), key=lambda r: r.rank or 0):
+        for record in sorted((r for r in records if r.arrival), key=lambda r: r.arrival or 0):
             if record.has_result:
                 self.learn(record, check=check_imports or record.kind != "imported")
             else:

@@ -65,7 +65,7 @@ def _rejudged(record: Record, problem: Problem) -> Record:
         return record if record.assumed else replace(record, outcome=own)
     if record.call is not None:
         state = record.state if record.state in OPEN else "error"
-        return replace(record, state=state, outcome="unknown", rank=None)
+        return replace(record, state=state, outcome="unknown", arrival=None)
     # One that has been started may yet bring a result, from a worker that outlived its run.
     wanted = record.state in OPEN and (record.started is not None or record.kind in CHECKS)
-    return replace(record, state=record.state if wanted else "dropped", outcome=None, rank=None)
+    return replace(record, state=record.state if wanted else "dropped", outcome=None, arrival=None)

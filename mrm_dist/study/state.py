@@ -16,7 +16,7 @@ from mrm_dist.study.corrections import carry_over
 from mrm_dist.study.dispatch import Dispatcher
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
-from mrm_dist.study.questions.base import Move, Question
+from mrm_dist.study.questions.base import Question, Relocation
 from mrm_dist.study.rejudging import rejudge
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.table import PointTable
@@ -207,7 +207,7 @@ class StudyState:
                 point,
                 values=dict(own),
                 outcome=outcome_of(self.cube.problem.fails(own)),
-                rank=self.table.next_rank(),
+                arrival=self.table.next_arrival(),
                 **cell_fields(cells.row(row)),
             )
             self._learn(self.table.put(record), check=False)
@@ -222,7 +222,7 @@ class StudyState:
             if record.state in ("held", "queued"):
                 self._dispatcher.enqueue(record.id)
 
-    def _move(self, move: Move) -> None:
+    def _move(self, move: Relocation) -> None:
         checked = replace(self.summary(), fit=None)
         rejudge(self.table, move.cube.problem, move.rise)
         self._barren = 0
@@ -293,7 +293,7 @@ class StudyState:
             case Check() as call:
                 self._enter_check(call)
                 return True
-            case Move() as move:
+            case Relocation() as move:
                 self._move(move)
                 return not self.inference.void  # The guard judges a scout by the threshold.
             case "wait":
@@ -359,7 +359,7 @@ class StudyState:
             if old.has_result:
                 self._revise(old, record)
             else:
-                self._learn(self.table.change(record.id, rank=self.table.next_rank()))
+                self._learn(self.table.change(record.id, arrival=self.table.next_arrival()))
         if record.state == "error":
             self.inference.give_up(self.table.records[record.id])
             self._dispatcher.release(record.id)

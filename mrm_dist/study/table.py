@@ -17,7 +17,7 @@ class PointTable:
         self.running: set[int] = set()
         self.unsaved: dict[int, Record] = {}
         self.unsaved_steps: dict[int, Step] = {}
-        self._last_rank = 0
+        self._last_arrival = 0
         for record in records:
             self.put(record)
         self.mark_saved()
@@ -25,8 +25,8 @@ class PointTable:
     def next_id(self) -> int:
         return len(self.records) + 1
 
-    def next_rank(self) -> int:
-        return self._last_rank + 1
+    def next_arrival(self) -> int:
+        return self._last_arrival + 1
 
     def put(self, record: Record) -> Record:
         if old := self.records.get(record.id):
@@ -36,7 +36,7 @@ class PointTable:
             self.count[tally] += 1
         (self.running.add if record.state == "running" else self.running.discard)(record.id)
         self.records[record.id] = self.unsaved[record.id] = record
-        self._last_rank = max(self._last_rank, record.rank or 0)
+        self._last_arrival = max(self._last_arrival, record.arrival or 0)
         return record
 
     def change(self, point_id: int, **fields: Any) -> Record:

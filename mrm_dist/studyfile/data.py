@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from mrm_dist.errors import InputError, MrmError
-from mrm_dist.importing.observations import read_observations
 from mrm_dist.problem.parameters import OBSERVED
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import read
 from mrm_dist.tables.header import Column
+from mrm_dist.tables.observations import read_observations
 from mrm_dist.text import keyword, shown
 
 _log = logging.getLogger(__name__)

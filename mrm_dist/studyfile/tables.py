@@ -80,11 +80,11 @@ class NamedOutputTable(OutputTable):
     description: str | None = None
 
 
-def _confidence(level: float) -> float:
-    if not 0.5 < level < 1:
-        hint = f"; for {level:.12g}%, write {level / 100:.12g}" if 50 < level < 100 else ""
-        raise ValueError(f"must be above 0.5 and below 1, got {level:.12g}{hint}")
-    return level
+def _confidence(share: float) -> float:
+    if not 0.5 < share < 1:
+        hint = f"; for {share:.12g}%, write {share / 100:.12g}" if 50 < share < 100 else ""
+        raise ValueError(f"must be above 0.5 and below 1, got {share:.12g}{hint}")
+    return share
 
 
 class StopTable(Table):

@@ -54,10 +54,10 @@ class WrongFit:
     def __init__(self, shift):
         self.shift = shift
 
-    def mean(self, points, level=0.0):
+    def mean(self, points, offset=0.0):
         return points @ [0.9, 0.436] + 1.645 + self.shift
 
-    def predict(self, points, level=0.0):
+    def predict(self, points, offset=0.0):
         return self.mean(points), np.full(len(points), 0.02)
 
     def covariance(self, points, others):

@@ -58,9 +58,7 @@ def bootstrap(
     study = StudyResults.of(opened)
     summary, rng = study.summary, np.random.default_rng(study.settings.seed)
     if (asked := answer_of(summary)).first.quantity != P or asked.first.subject.name:
-        raise InputError(
-            f"the bootstrap corrects an estimate of p, not this: {asked.question}"
-        )
+        raise InputError(f"the bootstrap corrects an estimate of p, not this: {asked.question}")
     if study.settings.strategy != "uniform":
         return Bootstrap(False, summary.estimate, summary.estimate)
     if summary.no_bounds:

@@ -63,7 +63,7 @@ def command(
     """
     from mrm_dist.analysis.design import Design
     from mrm_dist.analysis.ranges import Ranges
-    from mrm_dist.analysis.ranking import rank
+    from mrm_dist.analysis.ranking import sensitivities
     from mrm_dist.analysis.results import StudyResults
     from mrm_dist.analysis.whatif import as_summary, design_under, quantile, what_if
     from mrm_dist.studyfile.opening import open_stored
@@ -79,7 +79,7 @@ def command(
         found = what_if(results, changes, threshold)
         design = design_under(results, changes, threshold)
     plain_study = not (changes or ranges) and threshold is None and level is None
-    ranking, summary = rank(results) if plain_study else None, results.summary
+    ranking, summary = sensitivities(results) if plain_study else None, results.summary
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}

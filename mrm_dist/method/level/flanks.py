@@ -76,11 +76,11 @@ class _Shifted:
     fit: Fit
     offset: float
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        return self.fit.mean(points, level + self.offset)
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self.fit.mean(points, offset + self.offset)
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         return self.fit.covariance(points, others)
 
-    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        return self.fit.predict(points, level + self.offset)
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+        return self.fit.predict(points, offset + self.offset)

@@ -44,28 +44,28 @@ def worths(stream: Stream, distances: Floats, decide: float | None, confidence: 
             wanted = end(stream, failing, costs, decide, confidence)
             if wanted is not None and (costs * wanted).any():
                 return np.asarray(costs * wanted)
-    # Both ends matter, or p is too near the level to tell which.
+    # Both ends matter, or p is too near the requirement to tell which.
     first, numbers = np.argmax(costs > 0), stream.numbers[: len(distances)]
     lateness = numbers / (_AHEAD * (numbers[first] + 100))
     return np.asarray(costs * (failing == failing[first]) / (1 + lateness**4))
 
 
 def _for_below(
-    stream: Stream, failing: Bools, costs: Floats, level: float, confidence: float
+    stream: Stream, failing: Bools, costs: Floats, required: float, confidence: float
 ) -> Bools | None:
-    """The safe samples of the cheapest start of the stream that would prove p below the level.
+    """The safe samples of the cheapest start of the stream that would prove p below `required`.
 
     A longer start can afford more failures, and so to leave the dearest samples open.
     """
     numbers = stream.numbers[: len(costs)]
     seen = stream.numbers[len(costs)] if len(stream.numbers) > len(costs) else stream.length
-    lengths = samples_to_prove_below(level, confidence)
+    lengths = samples_to_prove_below(required, confidence)
     failures = np.union1d(stream.failures, numbers[failing])
     spares = COUNTS - np.searchsorted(failures, lengths)
     best, least = None, np.inf
     for start in np.flatnonzero(spares >= 0)[:_MOST_STARTS]:
         length, spare = lengths[start], spares[start]
-        if length > seen and (best is not None or len(failures) > level * seen):
+        if length > seen and (best is not None or len(failures) > required * seen):
             break  # A start that is not all in sight is only worth a try if nothing else is.
         wanted = (numbers < length) & ~failing
         wanted[np.argsort(-costs * wanted)[:spare]] = False
@@ -75,10 +75,10 @@ def _for_below(
 
 
 def _for_above(
-    stream: Stream, failing: Bools, costs: Floats, level: float, confidence: float
+    stream: Stream, failing: Bools, costs: Floats, required: float, confidence: float
 ) -> Bools | None:
     """The failing samples of the shortest start of the stream that would prove p above it."""
     numbers = stream.numbers[: len(costs)]
     failures = np.union1d(stream.failures, numbers[failing])[:MOST_OPEN]
-    proves = LOWER.evidence(level, np.arange(len(failures)) + 1, failures + 1, confidence) > 0
+    proves = LOWER.evidence(required, np.arange(len(failures)) + 1, failures + 1, confidence) > 0
     return failing & (numbers <= failures[np.argmax(proves)]) if proves.any() else None

@@ -59,11 +59,11 @@ UPPER, LOWER = End(1, 0.75), End(-1, 0.25)
 
 
 @lru_cache(maxsize=4)
-def samples_to_prove_below(level: float, confidence: float) -> Floats:
+def samples_to_prove_below(required: float, confidence: float) -> Floats:
     """For each of `COUNTS`, the fewest samples among which so many may fail."""
-    few, enough = COUNTS / level, (4.0 * COUNTS + 50 - 2 * np.log1p(-confidence)) / level
+    few, enough = COUNTS / required, (4.0 * COUNTS + 50 - 2 * np.log1p(-confidence)) / required
     for _ in range(50):
         middle = (few + enough) / 2
-        proves = UPPER.evidence(level, COUNTS, middle, confidence) > 1e-5
+        proves = UPPER.evidence(required, COUNTS, middle, confidence) > 1e-5
         few, enough = np.where(proves, few, middle), np.where(proves, middle, enough)
     return np.asarray(np.ceil(enough))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mrm_dist.analysis.design import Design, design
-from mrm_dist.analysis.ranking import Sensitivity, rank
+from mrm_dist.analysis.ranking import Sensitivity, sensitivities
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
@@ -94,7 +94,7 @@ class Dossier:
 
     @cached_property
     def ranking(self) -> list[Sensitivity]:
-        return rank(self.results) if self.results else []
+        return sensitivities(self.results) if self.results else []
 
     @cached_property
     def design(self) -> Design:

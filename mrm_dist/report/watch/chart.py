@@ -35,12 +35,12 @@ class _Canvas:
         self._dots = [[0] * columns for _ in range(rows)]
         self._styles = [[""] * columns for _ in range(rows)]
 
-    def level(self, value: float) -> int:
+    def row_of(self, value: float) -> int:
         """The dot's row from the top, which may be off the canvas."""
         return round(self.scale.depth(value) * (self._height - 1))
 
     def stroke(self, x: int, first: float, second: float, style: str) -> None:
-        top, bottom = sorted((self.level(first), self.level(second)))
+        top, bottom = sorted((self.row_of(first), self.row_of(second)))
         for y in range(max(top, 0), min(bottom + 1, self._height)):
             self._dots[y // 4][x // 2] |= _BITS[x % 2][y % 4]
             self._styles[y // 4][x // 2] = style
@@ -65,7 +65,7 @@ def chart(
     columns = width - margin - 1
     canvas = _Canvas(columns, rows, scale)
     _draw(canvas, _evenly(history, quantity, 2 * columns))
-    labels = {canvas.level(p) // 4: text for p, text in ticks.items()}
+    labels = {canvas.row_of(p) // 4: text for p, text in ticks.items()}
     lines = [
         Text.assemble(
             (f"{labels.get(row, ''):>{margin - 1}} {tick if row in labels else side}", "dim"),

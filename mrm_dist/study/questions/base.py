@@ -17,14 +17,14 @@ from mrm_dist.study.rules import StopRules
 
 
 @dataclass(frozen=True)
-class Move:
+class Relocation:
     """From now on the calls gather at this cube's event, and every result is judged by it."""
 
     cube: Cube
     rise: float = 0.0  # the old margin at the new threshold
 
 
-Steering = Check | Move | Literal["wait"] | None
+Steering = Check | Relocation | Literal["wait"] | None
 
 
 class Question(ABC):

@@ -32,7 +32,7 @@ from mrm_dist.store.records import OPEN, Kind, Level, Record, Step, Summary
 from mrm_dist.study import advice
 from mrm_dist.study.checks import Check
 from mrm_dist.study.inference import Inference, cell_of
-from mrm_dist.study.questions.base import Move, Question, Steering
+from mrm_dist.study.questions.base import Question, Relocation, Steering
 from mrm_dist.study.questions.level_flanks import Flanks
 from mrm_dist.study.questions.level_search import Search
 from mrm_dist.study.rejudging import latest_fit
@@ -141,7 +141,7 @@ class LevelQuestion(Question):
     def _results(self) -> list[Record]:
         """Those with a value, in order of arrival."""
         results = (r for r in self._table.records.values() if r.value is not None)
-        return sorted(results, key=lambda record: record.rank or 0)
+        return sorted(results, key=lambda record: record.arrival or 0)
 
     @cached_property
     def _values(self) -> Floats:
@@ -284,9 +284,9 @@ class LevelQuestion(Question):
         middle = sum(self._search.bounds) / 2
         return middle if np.isfinite(middle) and middle != self._threshold else None
 
-    def _move(self, threshold: float) -> Move:
+    def _move(self, threshold: float) -> Relocation:
         made = len(self._results) - self._table.count["imported"]
         earlier = replace(self._estimate(), reason=None)
         self._search = replace(self._search, moved=made, earlier=earlier)
         rise = self.inference.evidence.event.limits[0].margin(threshold)
-        return Move(self.cube.at(threshold), rise)
+        return Relocation(self.cube.at(threshold), rise)

@@ -108,15 +108,15 @@ class Prober:
         starts = np.clip(starts, *self._limits)
         bases = starts - np.outer(starts @ direction, direction)
         start, tolerance = float(self._anchor @ direction), self._limit.limit.tolerance
-        by_level: dict[float, Crossings] = {}
+        by_offset: dict[float, Crossings] = {}
         found = []
         for failing, stake in stakes.items():
-            level = -tolerance if failing else tolerance  # Nearer the limit it would prove nothing.
-            if level not in by_level:
-                by_level[level] = self._surface.cross(
-                    bases, direction, self._known, start, self._limits, level
+            offset = -tolerance if failing else tolerance  # Any nearer, it would prove nothing.
+            if offset not in by_offset:
+                by_offset[offset] = self._surface.cross(
+                    bases, direction, self._known, start, self._limits, offset
                 )
-            crossings = by_level[level]
+            crossings = by_offset[offset]
             steps, chances = _stand_off(crossings, failing)
             points = np.clip(bases + steps[:, None] * direction, *self._limits)
             worth = stake * chances * self._gains(points, failing) * self._clear(points, direction)

@@ -51,11 +51,11 @@ class Facets:
         self._members = np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(member.modes)) + 1)
         self._anchors, self._normals = member.anchors, gradients / sizes[:, None]
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        return self.predict(points, level)[0]
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self.predict(points, offset)[0]
 
-    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        heights, planes = facets.ruling(self._heights(points, level), self._modes)
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+        heights, planes = facets.ruling(self._heights(points, offset), self._modes)
         return heights, self.blurs[planes]
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
@@ -72,8 +72,8 @@ class Facets:
         offsets = offsets - (self._normals * self._anchors).sum(axis=1)
         return [(self._normals[own], offsets[own]) for own in self._members]
 
-    def _heights(self, points: Floats, level: float) -> Floats:
-        offsets = self._planes[:, 0] - level * self._planes[:, -1]
+    def _heights(self, points: Floats, offset: float) -> Floats:
+        offsets = self._planes[:, 0] - offset * self._planes[:, -1]
         return np.asarray(self._features(points) @ self._planes[:, 1:-1].T + offsets)
 
 

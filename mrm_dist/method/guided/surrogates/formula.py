@@ -91,7 +91,7 @@ class _Fitter:
         if last is not None and len(last.coefficients) > dimension + 1:
             yield self._fitted(self._near(last.coefficients, last.misfit), _STEPS)
         design = np.column_stack([np.ones(len(self._margins)), self._inputs[1]])
-        level, *rises = np.linalg.lstsq(
+        constant, *rises = np.linalg.lstsq(
             design * self._closeness[:, None], self._margins * self._closeness, 1e-3
         )[0]
 
@@ -99,7 +99,7 @@ class _Fitter:
             return np.concatenate([[size], nothing, share * np.array(rises) / size])
 
         singles = [
-            self._fitted(self._start(np.r_[level - size, nothing, product(size)]), _STEPS)
+            self._fitted(self._start(np.r_[constant - size, nothing, product(size)]), _STEPS)
             for size in (-_SIZE, _SIZE)
         ]
         yield from singles
@@ -109,7 +109,7 @@ class _Fitter:
             yield self._fitted(self._split(single, rng), 2 * _STEPS)
         if 0 < self._loads.sum() < dimension:
             resistance, load = product(_SIZE / 2, ~self._loads), product(-_SIZE / 2, self._loads)
-            yield self._fitted(self._start(np.r_[level, nothing, resistance, load]), 2 * _STEPS)
+            yield self._fitted(self._start(np.r_[constant, nothing, resistance, load]), 2 * _STEPS)
 
     def _limits(self, count: int) -> Floats:
         sums = [_CONSTANT, *[_SLOPE] * self._dimension]

@@ -80,16 +80,16 @@ class Process:
         self._coefficients = self._weights @ self._features
         finite(self._weights, "the process's weights")
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        return self._mean(*self._terms(points), level)
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self._mean(*self._terms(points), offset)
 
-    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         start, features, remainder = self._terms(points)
         explained = self._explained(features, remainder)
         prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
         left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
         deviation = np.sqrt(left + self.kernel.noise(np.zeros(1)))
-        return self._mean(start, features, remainder, level), deviation
+        return self._mean(start, features, remainder, offset), deviation
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         left, right = (self._terms(at)[1:] for at in (points, others))
@@ -111,8 +111,8 @@ class Process:
     def _covariance(self, kernel: Kernel) -> Floats:
         return kernel.covariance(self.sample.points) + self._bends @ self._bends.T
 
-    def _mean(self, start: Floats, features: Floats, remainder: Floats, level: float) -> Floats:
-        warped = self._warp(np.array(level)) if level and self._warp else 0.0
+    def _mean(self, start: Floats, features: Floats, remainder: Floats, offset: float) -> Floats:
+        warped = self._warp(np.array(offset)) if offset and self._warp else 0.0
         return np.asarray(
             features @ self._coefficients + self._weights @ remainder - warped + start
         )

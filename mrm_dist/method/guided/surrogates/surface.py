@@ -78,8 +78,8 @@ class Surface:
     def covariance(self, points: Floats, others: Floats) -> Floats:
         return self.surrogate.covariance(self.cells.centres(points), self.cells.centres(others))
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        return self.surrogate.mean(self.cells.centres(points), level)
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self.surrogate.mean(self.cells.centres(points), offset)
 
     def cross(
         self,
@@ -88,9 +88,9 @@ class Surface:
         known: Orthants,
         start: float,
         limits: tuple[float, float] = (-_REACH, _REACH),
-        level: float = 0.0,
+        offset: float = 0.0,
     ) -> Crossings:
-        """Where the margin reaches `level`.
+        """Where the margin reaches `offset`.
 
         Each answer depends on its own line alone, as an unbiased estimate requires.
         """
@@ -99,7 +99,7 @@ class Surface:
             return np.clip(bases + steps[:, None] * direction, *limits)
 
         def margin(steps: Floats) -> Floats:
-            return self.mean(points(steps), level)
+            return self.mean(points(steps), offset)
 
         low, high = known.span(bases, direction)
         if self.cells:

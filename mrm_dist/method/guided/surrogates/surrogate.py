@@ -14,10 +14,10 @@ _NUDGE = 0.05  # the step of a finite difference
 class Fit(Protocol):
     """Points are rows of the limit's own scores. Margins are scaled to a slope of about one."""
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
-        """How far the margin is above `level`, which is in the output's own units."""
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        """How far the margin is above `offset`, which is in the output's own units."""
 
-    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         """That mean, and the standard deviation of what a call would return."""
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
@@ -30,13 +30,13 @@ class Surrogate:
     weights: Floats  # which sum to one
     points: Floats  # that it has learnt from
 
-    def mean(self, points: Floats, level: float = 0.0) -> Floats:
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
         if len(self.fits) == 1:
-            return self.fits[0].mean(points, level)
-        return np.asarray(self.weights @ [fit.mean(points, level) for fit in self.fits])
+            return self.fits[0].mean(points, offset)
+        return np.asarray(self.weights @ [fit.mean(points, offset) for fit in self.fits])
 
-    def predict(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
-        means, deviations = self.each(points, level)
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+        means, deviations = self.each(points, offset)
         mean = self.weights @ means
         return mean, np.sqrt(self.weights @ (deviations**2 + (means - mean) ** 2))
 
@@ -51,9 +51,9 @@ class Surrogate:
         left, right = (np.array([fit.mean(at) for fit in self.fits]) for at in (points, others))
         return np.asarray(shared + ((left - self.weights @ left).T * self.weights) @ right)
 
-    def each(self, points: Floats, level: float = 0.0) -> tuple[Floats, Floats]:
+    def each(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         """The means and the deviations, with a row for each fit."""
-        means, deviations = zip(*(fit.predict(points, level) for fit in self.fits), strict=True)
+        means, deviations = zip(*(fit.predict(points, offset) for fit in self.fits), strict=True)
         return np.array(means), np.array(deviations)
 
 
