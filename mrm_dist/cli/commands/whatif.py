@@ -90,7 +90,7 @@ def command(
             data["quantile"] = {"level": level, "lower": lower, "upper": upper}
         click.echo(json.dumps(data | {"warnings": summary.warnings}, indent=2))
         return
-    lines = _describe(as_summary(found, summary))
+    lines = _describe(found, as_summary(found, summary))
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
@@ -133,11 +133,11 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     return {**plain(found), **noisy, "outputs": outputs}
 
 
-def _describe(summary: Summary) -> list[str]:
+def _describe(found: WhatIf, summary: Summary) -> list[str]:
     answer = answer_of(summary)
     facts = findings(replace(answer, remarks=answer.outcomes))
     if found.least:
-        facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(found, study)
+        facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(found, summary)
     return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
 
 
