@@ -16,6 +16,7 @@ _EPSILON = 64 * 2.0**-52  # what a solver's own arithmetic may leave
 _SINGLE = 1e-6  # of the threshold: the same in single precision, or from an event's tolerance
 _OF_SPREAD = 1e-5  # That is still small beside the output's own variation, by this factor.
 _OF_ZERO = 1e-12  # of that variation, for a threshold of zero
+_WIDEST = 1e9  # variation
 _GAP = 1e4  # Calls that close in on a limit leave no such gap between their margins.
 _APART = 0.05  # in normal scores
 _MANY = 8  # results at the threshold, which are a pile wherever they lie
@@ -65,10 +66,13 @@ def pile_up(
 
 
 def _spread(margins: Floats) -> float:
-    """How far the output strays. Its largest value may be a stand-in for "never", like 1e30."""
+    """How far the output strays. Its largest value may be a stand-in for "never", like 1e30.
+
+    One that grows through many decades far from the limit says nothing of the rounding near it.
+    """
     sizes = np.abs(margins[np.isfinite(margins)])
     largest = sizes.max(initial=0.0)
-    return float(max(sizes[sizes < largest].max(initial=0.0), min(largest, 1e3)))
+    return float(np.clip(sizes[sizes < largest].max(initial=0.0), min(largest, 1e3), _WIDEST))
 
 
 def _band(limit: Limit, spread: float) -> float:

@@ -1,5 +1,6 @@
 """What a study concludes, on ordinary problems and at the edges."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_a_budget_spent_on_the_diagonal_gives_no_estimate():
 @pytest.mark.parametrize(("when", "p"), [("<", 0), ("<=", 0.5), (">", 0.5), (">=", 1)])
 def test_a_value_on_the_threshold_follows_the_comparison(when, p):
     problem = Problem([Input("x", stats.norm(), "increases")], when, 0)
-    result = Study(problem, seed=1).run(lambda x: max(x, 0), calls=100)
+    result = Study(problem, seed=1).run(lambda x: max(math.ceil(x), 0), calls=100)
     assert (result.lower, result.upper) == pytest.approx((p, p), abs=1e-9)
 
 

@@ -83,6 +83,7 @@ def test_a_solver_that_stops_at_the_threshold_is_noticed_before_a_false_guarante
         ("<", 0, lambda R, S: math.floor(R - S)),
         ("<", 2.5, lambda R, S: 2.5 + math.floor(2 * (R - S)) / 2),
         ("<", 1 / 3, lambda R, S: (1 + math.floor(R - S)) / 3),
+        ("<", 0, lambda R, S: math.expm1(9 * (R - S))),
         ("<", 1e9, lambda R, S: 1e9 + R - S),
         ("<", 0, lambda R, S: 1e30 if R - S > 2 else R - S),
     ],
