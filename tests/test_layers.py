@@ -1,4 +1,4 @@
-"""Imports run one way, down the layers of docs/architecture.md."""
+"""Imports run one way, down the layers, and a class's name means one thing."""
 
 import ast
 import graphlib

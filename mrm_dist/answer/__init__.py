@@ -25,4 +25,4 @@ def answer_of(summary: Summary) -> Answer:
     void = replace(
         answer.first, strength="guaranteed", range=None, value=None, reason=why, assumes=()
     )
-    return replace(answer, sentence=_VOID, statements=[void], preface=(), remarks=())
+    return replace(answer, sentence=_VOID, statements=[void], preface=(), remarks=(), caption="")

@@ -34,7 +34,7 @@ def answer(summary: Summary) -> Answer:
     elif own[0].range == P.span and not any(each.value for each in own):
         sentence = "There is no result yet: no call has narrowed the bounds on the probability."
     remarks = [*_indices(own, required), *_plain_monte_carlo(summary)]
-    return Answer(question, sentence, [*own, *outputs], preface, remarks)
+    return Answer(question, sentence, [*own, *outputs], preface, remarks, caption=_caption(summary))
 
 
 def statements(summary: Summary) -> list[Statement]:
@@ -86,6 +86,16 @@ def _verdict(calls: int, own: list[Statement], required: float | None) -> str:
         unsettled = f"which does not settle whether it is below {compact(required, 15)}"
         return f"{lead} {wording.clause(best)}, {unsettled}."
     return f"{lead} {wording.clause(best)}; this rests only on {wording.assumptions(best)}."
+
+
+def _caption(summary: Summary) -> str:
+    if not summary.proved or summary.no_bounds:
+        return ""
+    text = "The bounds use no sampling, so they are certain. The proved interval lies within them."
+    return text + bool(summary.verdict) * (
+        " A proof stops as soon as it clears the requirement, so its end may lie close to that, "
+        "however far p is from it."
+    )
 
 
 def _indices(own: list[Statement], required: float | None) -> list[Fact]:

@@ -73,6 +73,7 @@ class Answer:
     outcomes: Sequence[Fact] = ()  # what counts as failure, unless the problem says
     method: str = ""  # what the report's paragraph on the method must add
     chart: str = "ranges"  # the name of the report's first chart
+    caption: str = ""  # what a reader of that chart needs to be told
     trace: Callable[[Sequence[Step]], list[Step]] = list  # the first's quantity, call by call
     fields: dict[str, Any] = field(default_factory=dict)  # its own in the JSON and in `Result`
 

@@ -76,7 +76,7 @@ def findings(answer: Answer) -> list[Fact]:
 
 
 def sentence(answer: Answer) -> str:
-    noise = answer.bounds.noise
+    noise = answer.first.has_figures and answer.bounds.noise
     return answer.sentence + (f" The tolerance is {noise}." if noise else "")
 
 

@@ -30,10 +30,13 @@ def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
         axes.text(0.5, 0.5, "There is no result to draw.", ha="center", transform=axes.transAxes)
         return
     steps = steps[::-1][:: len(steps) // _MOST_STEPS + 1][::-1]
+    last = steps[-1].calls
+    steps.append(steps[-1])
     calls, lower, upper, estimate, low, high = (
         np.array([getattr(step, key) for step in steps], float)
         for key in ("calls", "lower", "upper", "estimate", "interval_low", "interval_high")
     )
+    calls[-1] *= 1.02  # The last figures are the answer, so they must not hide under the frame.
     scale = Scale.of(steps, quantity)
     if answer.bounds.range:
         lower, upper = (np.array([*map(scale.inside, ends)]) for ends in (lower, upper))
@@ -47,7 +50,7 @@ def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
         axes.step(calls, estimate, where="post", color=ORANGE, linewidth=1.2, label="estimate")
     if first.strength == "proved" and first.range:  # Only the last is stored.
         bottom, top = map(scale.inside, first.range)
-        axes.vlines(calls[-1], bottom, top, GREEN, linewidth=9, label="proved interval")
+        axes.vlines(last, bottom, top, GREEN, linewidth=5, label="proved interval")
     if first.requirement is not None:
         axes.axhline(first.requirement, color=RED, linestyle="--", label="requirement")
     ticks = scale.ticks(most=8)
