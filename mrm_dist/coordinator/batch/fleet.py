@@ -123,7 +123,7 @@ class Fleet:
 
     def _adjust(self, demand: Demand) -> None:
         """A job that has lost its connection stays, for its workers come back if they can."""
-        busy = {*demand.serving, *demand.straying}
+        busy = {*demand.serving, *demand.straying} - self._gone
         awaited = [n for n in self._jobs if self._is_active(n) and n not in busy]
         self._dismiss(awaited[::-1][: max(len(awaited) + len(busy) - demand.wanted, 0)])
         missing = demand.wanted - len(self._jobs.keys() | busy)

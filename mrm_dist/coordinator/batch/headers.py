@@ -201,6 +201,7 @@ def _htcondor(request: Request) -> Options:
         f"Output = worker-{job}.out",
         f"Error = worker-{job}.err",
         "getenv = true",
+        "want_graceful_removal = true",  # so that the job can say that it has ended
         f"allowed_execute_duration = {math.ceil(request.cluster.walltime)}",
     ]
     ours += [f"accounting_group = {account}"] * bool(account)

@@ -34,7 +34,7 @@ _CHECK = 0.25  # seconds between looks for calls that have lost their worker
 @dataclass(frozen=True)
 class _Task:
     slot: Slot
-    future: Future[Any]
+    future: Future[Any] | None  # Only on a user's own cluster is a call a task of Dask's.
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ class DaskPool:
         futures.wait([self._link.run_on_all(workers, retire)], timeout=5)
         with contextlib.suppress(Exception):  # The cluster may be what went wrong.
             for running in self._tasks.values():
-                running.future.release()
+                if running.future is not None:
+                    running.future.release()
         self._link.close()
 
     def expect(self, calls: float, seconds: float) -> None:
@@ -140,8 +141,8 @@ class DaskPool:
             )
             # As bytes, the user's values are safe from Dask's search of arguments for task keys.
             given = pickle.dumps(assigned)
-            future = self._link.submit(known.address, f"mrm-{name}", task.execute, given)
-            if future is not None:
+            with contextlib.suppress(ConnectionError):
+                future = self._link.start_call(known.address, f"mrm-{name}", given)
                 self._tasks[name] = _Task(slot, future)
                 return
         self._roster.slots.give_back(slot)
@@ -203,7 +204,9 @@ class DaskPool:
         return best
 
     def _hear(self, text: str, report: str, shared: bool) -> None:
-        name, execution = CallName.of(text), Execution(**json.loads(report))
+        if isinstance(fields := json.loads(report), str):
+            raise MrmError(fields)
+        name, execution = CallName.of(text), Execution(**fields)
         assert name is not None
         if running := self._tasks.pop(name, None):
             running.slot.worker.equipped |= not execution.cancelled
@@ -222,9 +225,10 @@ class DaskPool:
 
     def _detach_lost(self) -> None:
         for name, running in list(self._tasks.items()):
-            worker, status = running.slot.worker, running.future.status
-            if status == "error":
-                error = running.future.exception()
+            worker, future = running.slot.worker, running.future
+            status = "pending" if future is None else future.status
+            if future is not None and status == "error":
+                error = future.exception()
                 if not isinstance(error, KilledWorker):
                     raise MrmError(f"{worker.address} could not run the simulator: {error!r}")
             if status != "pending" or not self._is_present(worker):

@@ -16,7 +16,7 @@ from typing import Any
 from distributed import Client, wait
 
 from mrm_dist.coordinator.pool.scheduler import DEPARTURES, OwnScheduler
-from mrm_dist.coordinator.worker import errands
+from mrm_dist.coordinator.worker import errands, task
 
 log = logging.getLogger("mrm_dist")
 
@@ -46,7 +46,8 @@ class SchedulerLink:
         self._topic = topic
         self._handler = handler
         self._dialled: Future[Client | None] | None = None
-        self._is_own = isinstance(getattr(client.cluster, "scheduler", None), OwnScheduler)
+        scheduler = getattr(client.cluster, "scheduler", None)
+        self._own = scheduler if isinstance(scheduler, OwnScheduler) else None
         self._detours: set[str] = set()  # workers of another's scheduler that take errands
         self._departed: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._stream = self._subscribe()
@@ -106,7 +107,7 @@ class SchedulerLink:
 
     def connects_to(self, worker: str) -> bool:
         """Whether `run` has the scheduler open a connection to this worker."""
-        return not (self._is_own or worker in self._detours)
+        return not (self._own or worker in self._detours)
 
     def make_detour(self, worker: str) -> Future[None]:
         """Teach a user's scheduler and its worker to do without that connection."""
@@ -127,14 +128,25 @@ class SchedulerLink:
         while not self._departed.empty():
             yield self._departed.get()
 
-    def submit(self, worker: str, key: str, function: Callable[[bytes], None], given: bytes) -> Any:
-        """The task's future, or None if the link has just broken."""
+    def threads(self) -> Future[dict[str, int]]:
+        """Of each worker."""
+
+        async def question(client: Any) -> Any:
+            return self._own.get_ncores() if self._own else await client.nthreads()
+
+        return self.ask(question)
+
+    def start_call(self, worker: str, key: str, given: bytes) -> Any:
+        """The future of its task, if it needs one. `ConnectionError` if the link has broken."""
+        if self._own:
+            self._own.send_call(worker, given)
+            return None
         try:
-            return self.client.submit(function, given, key=key, workers=[worker])
+            return self.client.submit(task.execute, given, key=key, workers=[worker])
         except Exception:
             if self.client.status == "running":
                 raise
-            return None
+            raise ConnectionError from None
 
     def close(self) -> None:
         self._stop_dialling()
@@ -142,9 +154,9 @@ class SchedulerLink:
             self.client.hang_up()
         elif self.down_since is None:
             with contextlib.suppress(Exception):
-                self.client.unsubscribe_topic(self._topic)
-                if self._is_own:
-                    self.client.unsubscribe_topic(DEPARTURES)
+                self.client.unsubscribe_topic(DEPARTURES if self._own else self._topic)
+        if self._own:
+            self._own.readers.pop(self._topic, None)
 
     def _mend(self) -> None:
         """Dask's client tries again by itself, but only for a while, and some errors stop it."""
@@ -173,9 +185,11 @@ class SchedulerLink:
         """A scheduler forgets a client's subscriptions with its connection."""
         stream = self.client.scheduler_comm
         with contextlib.suppress(Exception):  # It has broken again, which the next look will show.
-            self.client.subscribe_topic(self._topic, lambda event: self._handler(event[1]))
-            if self._is_own:
+            if self._own:
+                self._own.readers[self._topic] = self._handler
                 self.client.subscribe_topic(DEPARTURES, lambda event: self._departed.put(event[1]))
+            else:
+                self.client.subscribe_topic(self._topic, lambda event: self._handler(event[1]))
         return stream
 
     def _dial(self, answer: Future[Client | None]) -> None:

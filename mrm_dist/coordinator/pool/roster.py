@@ -98,7 +98,7 @@ class Roster:
             self._drop(address)
         if self._roll_call is None:
             if time.monotonic() >= self._next_roll_call:
-                self._roll_call = self._link.ask(lambda client: client.nthreads())
+                self._roll_call = self._link.threads()
         elif self._roll_call.done():
             answer, self._roll_call = self._roll_call, None
             self._next_roll_call = time.monotonic() + _ROLL_CALL

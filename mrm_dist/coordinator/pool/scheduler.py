@@ -2,7 +2,7 @@
 
 import datetime
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,22 +14,39 @@ from distributed import Client, Scheduler, SpecCluster
 
 from mrm_dist.coordinator.limits import Ports, free_ports
 from mrm_dist.coordinator.worker.errands import relay_errands
-from mrm_dist.coordinator.worker.process import DASK_SETTINGS, security_of
+from mrm_dist.coordinator.worker.process import CALL, DASK_SETTINGS, security_of
 
 DEPARTURES = "mrm-departures"  # the topic that has the address of each worker that leaves
 
 
 class OwnScheduler(Scheduler):
-    """It opens no connection, and listens on one port."""
+    """It opens no connection, and listens on one port.
+
+    It is in the coordinator's process, so calls and their reports go straight through it. As tasks
+    they would cost the coordinator twice the time, and there is nothing for Dask to decide.
+    """
 
     def __init__(self, **options: Any) -> None:
+        self.readers: dict[str, Callable[[Any], None]] = {}  # by topic
         super().__init__(dashboard=False, **options)
         relay_errands(self)
 
     def start_http_server(self, *_: Any, **__: Any) -> None:
         """Dask would open this port even with no dashboard, and it asks for no key."""
 
+    def send_call(self, worker: str, given: bytes) -> None:
+        """From any thread. If the worker has left, its departure tells of that."""
+
+        def send() -> None:
+            if worker in self.stream_comms:
+                self.worker_send(worker, {"op": CALL, "given": given})
+
+        self.loop.add_callback(send)
+
     def log_event(self, topic: str | Collection[str], msg: Any) -> None:
+        if isinstance(topic, str) and (reader := self.readers.get(topic)):
+            reader(msg)
+            return
         super().log_event(topic, msg)
         if topic == "all" and msg.get("action") == "remove-worker":
             super().log_event(DEPARTURES, msg["worker"])

@@ -25,6 +25,7 @@ from mrm_dist.coordinator.worker.hardware import pin
 from mrm_dist.store.beacon import LEASES_OF_PATIENCE, lease_seconds
 
 LOOPBACK = "127.0.0.1"
+CALL = "mrm_call"  # the message that starts one
 # What a run depends on, whatever the user's own Dask configuration says.
 DASK_SETTINGS: dict[str, Any] = {
     "scheduler-address": None,
@@ -59,6 +60,10 @@ class OwnWorker(Worker):
         options |= {"port": choice, "security": security_of(keys), "heartbeat_interval": "30d"}
         super().__init__(address, memory_limit=0, death_timeout=_JOINING, **options)
         accept_errands(self)
+        self.stream_handlers[CALL] = self._begin_call
+
+    def _begin_call(self, given: bytes) -> None:
+        threading.Thread(target=task.execute_directly, args=(self, given), daemon=True).start()
 
     def start_http_server(self, *_: Any, **__: Any) -> None:
         """Dask would open this port even with no dashboard, and it asks for no key."""

@@ -27,6 +27,7 @@ from mrm_dist.store.beacon import Owner
 from mrm_dist.store.spool import CallName, Spool, Survey
 
 _WORTH_A_SYNC = 1.0  # seconds: a shorter call costs less to repeat, if its host crashes
+_LOOK = 0.2  # seconds between looks at whether a call still has its coordinator
 _CLOSING = (Status.closing, Status.closed, Status.failed)
 _CANCELLED = Execution({}, 0.0, "cancelled")
 _JOB_VARIABLES = (walltime.JOB, "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "OAR_JOB_ID")
@@ -69,6 +70,7 @@ class _Run:
 _runs: dict[str, _Run] = {}  # A shared cluster may serve several studies.
 _superseded: set[tuple[str | None, str]] = set()  # by study, and run
 _changed = threading.Condition()
+_exiting = threading.Event()
 _threads = ThreadPoolExecutor(4096, "mrm-call")
 
 
@@ -126,35 +128,58 @@ def tend(study: str, action: Callable[[Spool, Any], None], item: Any) -> None:
 
 
 def execute(given: bytes) -> None:
-    """Make one call, and publish how it went under the run's topic.
+    """Make one call, as a Dask task."""
+    worker = get_worker()
+    key = worker.get_current_task()
 
-    Returning the result instead would leave it on this worker, to be lost with it, until the
-    coordinator had been told and had come to fetch it.
-    """
-    assigned, worker = pickle.loads(given), get_worker()
-    name, key = assigned.name, worker.get_current_task()
-    cancelled, cut_off = threading.Event(), threading.Event()
+    def is_released() -> bool:
+        """Dask does not stop a cancelled task, nor one whose client has gone; it only marks it."""
+        task = worker.state.tasks.get(key)
+        return task is None or task.state == "cancelled"
+
+    _attend(pickle.loads(given), worker, is_released)
+
+
+def execute_directly(worker: Worker, given: bytes) -> None:
+    """Make one call with no task, whose end or failure would have told the coordinator."""
+    name = (assigned := pickle.loads(given)).name
+    try:
+        if not _attend(assigned, worker, lambda: name.run not in _runs or _runs[name.run].retired):
+            _publish(worker, name, vars(_CANCELLED))
+    except Exception as error:
+        _publish(worker, name, f"{worker.address} could not run the simulator: {error!r}")
+
+
+def _attend(assigned: Assignment, worker: Worker, is_released: Callable[[], bool]) -> bool:
+    """Return whether the call was taken on, for which this worker needs its simulator."""
+    name, cancelled, cut_off = assigned.name, threading.Event(), threading.Event()
+    _stay_if_exiting()
     with _changed:
         if assigned.simulator is not None and name.run not in _runs:
             _runs[name.run] = _Run(assigned.study, pickle.loads(assigned.simulator))
         if (run := _runs.get(name.run)) is None:
-            return
+            return False
         run.calls[name] = cancelled
-        if (runner := run.runners.get(str(assigned.variables))) is None:
-            runner = run.runners[str(assigned.variables)] = Runner(
-                run.simulator, assigned.variables
-            )
+        if (runner := run.runners.get(key := str(assigned.variables))) is None:
+            runner = run.runners[key] = Runner(run.simulator, assigned.variables)
     call = _threads.submit(_call, assigned, run, runner, worker, cut_off)
-    while not wait([call], 0.2).done:
-        # Dask does not stop a cancelled task, nor one whose client has gone; it only marks it.
-        task, closing = worker.state.tasks.get(key), worker.status in _CLOSING
-        if closing or task is None or task.state == "cancelled":
-            (cut_off if assigned.study else cancelled).set()
+    while not wait([call], _LOOK).done:
+        closing = worker.status in _CLOSING
+        with _changed:
+            if closing or is_released():
+                (cut_off if assigned.study else cancelled).set()
         if closing:
-            return
+            return True
     execution, spool = call.result()
-    shared = spool is not None and spool == assigned.spool
-    worker.log_event(name.run, [str(name), json.dumps(vars(execution)), shared])
+    if execution.cancelled:
+        _stay_if_exiting()
+    _publish(worker, name, vars(execution), shared=spool is not None and spool == assigned.spool)
+    return True
+
+
+def _publish(worker: Worker, name: CallName, report: object, *, shared: bool = False) -> None:
+    """As a task's result, it would stay on this worker, to be lost with it, until fetched."""
+    worker.log_event(name.run, [str(name), json.dumps(report), shared])
 
 
 def cancel(name: CallName) -> None:
@@ -181,6 +206,8 @@ def retire(run: str, *, end_calls: bool, study: str | None = None) -> None:
 
 
 def retire_all(*, end_calls: bool) -> None:
+    """For a process that is about to exit."""
+    _exiting.set()
     for run in list(_runs):
         retire(run, end_calls=end_calls)
 
@@ -188,6 +215,12 @@ def retire_all(*, end_calls: bool) -> None:
 def wait_for_calls() -> None:
     with _changed:
         _changed.wait_for(lambda: not any(run.calls for run in _runs.values()))
+
+
+def _stay_if_exiting() -> None:
+    """If this slot came free, the point would be sent to it again, and be lost a second time."""
+    while _exiting.is_set():
+        time.sleep(1)
 
 
 def _call(

@@ -1,0 +1,155 @@
+"""The load on a coordinator and its scheduler, which share one process.
+
+The workers are real Dask workers over TLS, up to a hundred in each job of a stand-in for Slurm.
+"""
+
+import contextlib
+import itertools
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+from distributed import as_completed
+
+from benchmarks.rigs.crowd import PROLOGUE
+from benchmarks.rigs.slurm import StandInSlurm
+from benchmarks.site.study import write_study
+from benchmarks.tables import header, row
+from mrm_dist.coordinator.batch.folder import RunFolder
+from mrm_dist.coordinator.limits import allow_workers
+from mrm_dist.coordinator.pool.link import address_of
+from mrm_dist.coordinator.pool.scheduler import new_keys, own_scheduler
+from mrm_dist.coordinator.worker.process import LOOPBACK
+from mrm_dist.store.reader import read
+
+_POINT = "{{x}} {{y}} {{z}}"
+_CROWD = 100  # workers in a process
+_PACE = 0.06  # seconds of a call for each worker, so that results come at one rate
+
+
+@dataclass(frozen=True)
+class Load:
+    workers: int
+    began: np.ndarray  # of each call, in order
+    seconds: np.ndarray  # that the simulator ran
+    samples: np.ndarray  # rows of the time, the CPU seconds and the bytes in memory
+    repeated: int
+
+    def busy(self, start: float) -> float:
+        """From then until the last call is handed out."""
+        end = self.began[-1]
+        spans = np.clip(self.began + self.seconds, start, end) - np.clip(self.began, start, end)
+        return spans.sum() / (self.workers * (end - start))
+
+    def cpu(self, start: float, end: float) -> float:
+        return np.diff(np.interp([start, end], *self.samples.T[:2]))[0]
+
+    @property
+    def cost(self) -> float:
+        """CPU seconds for each call, once the workers have all joined and had their first."""
+        first = 2 * self.workers
+        return self.cpu(self.began[first], self.began[-1]) / (len(self.began) - 1 - first)
+
+
+def thousand() -> None:
+    """8,000 calls of a minute on 1,000 workers."""
+    header(
+        "busy", "after the first round", "repeated", "cores", "in its busiest minute", "MB", "ms"
+    )
+    load = measure(1000, 60, 8000)
+    start, end = load.began[0], load.began[-1]
+    busiest = max(load.cpu(moment, moment + 60) for moment in np.arange(start, end)) / 60
+    row(
+        f"{load.busy(start):.1%}",
+        f"{load.busy(load.began[load.workers]):.1%}",
+        load.repeated,
+        f"{load.cpu(start, end) / (end - start):.2f}",
+        f"{busiest:.2f}",
+        f"{load.samples[:, 2].max() / 1e6:.0f}",
+        f"{1000 * load.cost:.1f}",
+    )
+
+
+def cost() -> None:
+    """The CPU time of a call, beside a loop that only submits a task as each one ends."""
+    header("workers", "a call takes", "ms a call", "bare Dask", "share of its rate")
+    for workers, seconds in (10, 10 * _PACE), (100, 100 * _PACE), (1000, 1000 * _PACE), (10, 0):
+        calls = 2 * workers + max(2 * workers, 600 if seconds else 2000)
+        ours, bare = measure(workers, seconds, calls).cost, bare_cost(workers, seconds, calls)
+        figures = f"{1000 * ours:.1f}", f"{1000 * bare:.1f}", f"{bare / ours:.2f}"
+        row(workers, f"{seconds:g} s", *figures)
+
+
+def measure(workers: int, seconds: float, calls: int, **settings: str) -> Load:
+    """`mrm run`, under a soft limit of 1,024 open files."""
+    with tempfile.TemporaryDirectory() as name:
+        log, shape = Path(name, "calls"), {"workers": workers, "workers_per_job": _CROWD}
+        wait, scratch = f"echo {_POINT} >>{log}; exec sleep {seconds}", f'scratch = "{name}"'
+        study = write_study(
+            Path(name, "study"), wait, scratch, kind="slurm", prologue=PROLOGUE, **shape, **settings
+        )
+        with contextlib.closing(StandInSlurm(Path(name, "slurm"))) as slurm:
+            process = psutil.Popen(
+                [sys.executable, "-m", "mrm_dist", "run", study, f"--calls={calls}"],
+                env=os.environ | {"PATH": slurm.path},
+                stdout=subprocess.DEVNULL,
+                preexec_fn=_lower_the_limit,
+            )
+            samples = np.array(list(_samples_of(process)))
+        with read(study.with_suffix(".db")) as reader:
+            done = sorted(reader.points("done"), key=lambda record: record.started)
+        assert (process.returncode, len(done)) == (0, calls)
+        assert all(abs(record.value - 5 - sum(record.inputs)) < 1e-9 for record in done)
+        began, took = np.array([(record.started, record.seconds) for record in done]).T
+        made = log.read_text().splitlines()
+        return Load(workers, began, took, samples, len(made) - len(set(made)))
+
+
+def bare_cost(workers: int, seconds: float, calls: int) -> float:
+    """With the same scheduler and the same workers, and nothing chosen or stored."""
+    allow_workers(2 * workers)  # It also connects to each worker, to fetch the results.
+    with (
+        tempfile.TemporaryDirectory() as name,
+        own_scheduler(LOOPBACK, keys := new_keys()) as client,
+        contextlib.ExitStack() as stack,
+    ):
+        (folder := RunFolder(Path(name, "run"))).create(keys)
+        folder.announce(address=address_of(client), workers=min(workers, _CROWD))
+        for _ in range(0, workers, _CROWD):
+            command = [sys.executable, "-m", "benchmarks.rigs.crowd", folder.path]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
+        client.wait_for_workers(workers)
+        running = as_completed(
+            [client.submit(_sleep, seconds, n) for n in range(workers)], loop=client.loop
+        )
+        start = time.process_time()
+        for number, future in enumerate(itertools.islice(running, calls - workers), workers):
+            future.result()
+            running.add(client.submit(_sleep, seconds, number))
+        return (time.process_time() - start) / (calls - workers)
+
+
+def _sleep(seconds: float, number: int) -> int:
+    time.sleep(seconds)
+    return number
+
+
+def _lower_the_limit() -> None:
+    resource.setrlimit(
+        resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+    )
+
+
+def _samples_of(process: psutil.Popen) -> Iterator[tuple[float, float, int]]:
+    while process.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            yield time.time(), sum(process.cpu_times()[:2]), process.memory_info().rss
+        time.sleep(0.1)
