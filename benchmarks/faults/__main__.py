@@ -11,9 +11,9 @@ import benchmarks.faults
 from benchmarks.faults.kinds import KINDS, Tally, endure
 from benchmarks.tables import header, row
 
-# Each round is a study on each site, with these shares of the faults. The last two are dear, as
+# Each round is a study on each site, with these shares of the faults. The last three are dear, as
 # each of their coordinators starts new workers.
-_SHARES = {"dask": 0.55, "blind": 0.33, "local": 0.05, "batch": 0.07}
+_SHARES = {"dask": 0.48, "blind": 0.28, "local": 0.05, "batch": 0.07, "shared": 0.12}
 _ROUND = 200  # faults
 
 

@@ -98,13 +98,22 @@ def foreign_file_in_the_spool(trial: Trial) -> None:
 
 
 def killed_worker(trial: Trial) -> None:
-    _end_worker(trial, trial.latest_worker()[:1], signal.SIGKILL)
+    workers = trial.latest_worker()[:1]
+    trial.killed.update(worker.pid for worker in workers)
+    _signal(workers, signal.SIGKILL)
+    if trial.dask:
+        wait_for(lambda: all(w.poll() for w in trial.dask.workers if w.pid in trial.killed))
+        trial.dask.replace_workers()
 
 
 def cancelled_job(trial: Trial) -> None:
     """The system may then refuse its replacement, or accept it and say that it has not."""
     (trial.slurm.state / trial.rng.choice(["refuse", "time-out"])).touch()
-    _end_worker(trial, trial.latest_worker(), signal.SIGTERM)
+    _end_job(trial, signal.SIGTERM)
+
+
+def failed_node(trial: Trial) -> None:
+    _end_job(trial, signal.SIGKILL)
 
 
 def suspended_worker(trial: Trial) -> None:
@@ -139,7 +148,8 @@ KINDS: dict[str, list[Fault]] = {
     "dask": [*_ANYWHERE, *_OF_THE_LINK, *_OF_THE_FILES],
     "blind": [*_ANYWHERE, *_OF_THE_LINK, deleted_database],
     "local": [*_ANYWHERE, suspended_worker],
-    "batch": [*_ANYWHERE, cancelled_job, hand_over, cancelled_job],
+    "batch": [*_ANYWHERE, cancelled_job, hand_over, failed_node],
+    "shared": [*_ANYWHERE, cancelled_job, hand_over, failed_node, killed_worker, suspended_worker],
 }
 
 
@@ -169,12 +179,11 @@ def _restore(trial: Trial) -> None:
     copy.replace(trial.database)
 
 
-def _end_worker(trial: Trial, family: list[psutil.Process], number: int) -> None:
-    trial.killed.update(worker.pid for worker in family[:1])
-    _signal(trial.rng.sample(family, len(family)), number)
-    if trial.dask:
-        wait_for(lambda: all(w.poll() for w in trial.dask.workers if w.pid in trial.killed))
-        trial.dask.replace_workers()
+def _end_job(trial: Trial, number: int) -> None:
+    if job := trial.latest_job():
+        trial.killed.update(worker.pid for worker in job.children())
+        family = [job, *job.children(recursive=True)]
+        _signal(trial.rng.sample(family, len(family)), number)
 
 
 def _signal(processes: list[psutil.Process], number: int) -> None:

@@ -28,9 +28,13 @@ study = {{ seed = {seed}, strategy = "uniform" }}
 inputs.x = {{ distribution = "normal", mean = 0, std = 1, effect = "increases" }}
 inputs.y = {{ distribution = "normal", mean = 0, std = 1, effect = "increases" }}
 inputs.z = {{ distribution = "normal", mean = 0, std = 1, effect = "increases" }}
-simulator = {{ python = "logged.py:g", retries = 0 }}
-cluster = {{ kind = "{kind}", workers = 2, host = "127.0.0.1" }}
+simulator = {{ python = "logged.py:g", retries = 0{scratch} }}
+cluster = {{ host = "127.0.0.1", {cluster} }}
 """
+_CLUSTERS = {
+    "batch": 'kind = "slurm", workers = 2',
+    "shared": 'kind = "slurm", workers = 4, workers_per_job = 2',
+}
 _SIMULATOR = """
 import os, time
 def g(x, y, z):
@@ -53,7 +57,10 @@ class _Entry(NamedTuple):
 
 
 class Trial:
-    """`site` is `local`, `batch`, `dask` for a user's own cluster, or `blind` for a distant one."""
+    """`site` is `local`, `batch`, `dask` for a user's own cluster, or `blind` for a distant one.
+
+    On a `shared` one, two workers share each job, and calls run in a scratch folder.
+    """
 
     def __init__(self, home: Path, site: str, seed: int) -> None:
         self.home, self.folder, self.rng = home, home / "study", random.Random(seed)
@@ -64,8 +71,9 @@ class Trial:
         self._log = home / "calls.log"
         self._started: list[Forked] = []
         self.folder.mkdir()
-        kind = "slurm" if site == "batch" else "local"
-        self.study.write_text(_STUDY.format(seed=seed, kind=kind))
+        scratch = ', scratch = "$TMPDIR"' * (site == "shared")
+        cluster = _CLUSTERS.get(site, "workers = 2")
+        self.study.write_text(_STUDY.format(seed=seed, scratch=scratch, cluster=cluster))
         (self.folder / "logged.py").write_text(_SIMULATOR.format(log=str(self._log)))
         self.slurm = StandInSlurm(home / "slurm")
         self.dask = OwnCluster(home, blind=site == "blind") if site in ("dask", "blind") else None
@@ -126,8 +134,18 @@ class Trial:
         """The one that last began a call, and then all that it has started."""
         with contextlib.suppress(psutil.NoSuchProcess):
             pid = next(e.worker for e in reversed(self._entries()) if e.event == "began")
-            return [worker := psutil.Process(pid), *worker.children(recursive=True)]
+            # An orphaned call names whichever process adopted it, which must get no signal.
+            if (worker := psutil.Process(pid)).create_time() > psutil.Process().create_time():
+                return [worker, *worker.children(recursive=True)]
         return []
+
+    def latest_job(self) -> psutil.Process | None:
+        """The first process of the job that last began a call."""
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for worker in self.latest_worker()[:1]:
+                if (pid := worker.ppid()) in self.slurm.running():
+                    return psutil.Process(pid)
+        return None
 
     def conclude(self) -> tuple[int, int]:
         """Finish the study; return its results, and how many calls were repeated."""

@@ -39,6 +39,10 @@ class Hosts:
     def restore(self, name: str) -> None:
         self._ip("switch", f"link set dev to-{name} master bridge0")
 
+    def block(self, name: str, first: int, last: int) -> None:
+        """As a firewall would, keep this host from connecting to those ports of any other."""
+        self._ip(name, f"rule add ipproto tcp dport {first}-{last} blackhole")
+
     def _add(self, name: str) -> None:
         subprocess.run(["ip", "netns", "add", self._prefix + name], check=True)
         self._made.append(self._prefix + name)

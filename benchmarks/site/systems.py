@@ -14,6 +14,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
+import psutil
+
 from benchmarks.faults.trial import wait_for
 from mrm_dist.batch_systems.job_queue import Queue
 from mrm_dist.store.reader import read
@@ -69,6 +71,7 @@ def endure(study: Path, kind: str) -> int:
         (keys,) = home.rglob("keys.pem")
         queue = Queue(kind, keys.parent.name, keys.parent)
         jobs = {job.id for job in queue.jobs()}
+        assert str(keys.parent) in psutil.Process(killed).cmdline()
         os.kill(killed, signal.SIGKILL)
         assert {call["MRM_JOB"] for call in four_calls(lambda c: c["worker"] == killed)} == jobs
         queue.cancel([cancelled := min(jobs)])

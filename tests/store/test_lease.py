@@ -54,6 +54,15 @@ def test_a_live_coordinator_keeps_the_study_whatever_its_clock_says(ahead, store
     assert not lease_file_of(store).exists()
 
 
+def test_a_copy_of_a_running_study_is_not_running(store, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(lease, "_NAMELESS", 0.1)
+    (writer := Writer(store)).begin_run("g", "", {})
+    copy = shutil.copytree(store.parent, tmp_path_factory.mktemp("copy") / "it") / store.name
+    assert (status(store)["state"], status(copy)["state"]) == ("running", "interrupted")
+    assert Study.load(copy).run(FLOOD.simulator, calls=21).calls == 21
+    writer.end_run("stopped", "", {})
+
+
 def test_a_silent_coordinator_is_replaced_and_cannot_write_again(store, monkeypatch):
     frozen = frozen_coordinator(store, monkeypatch)
     time.sleep(0.3)

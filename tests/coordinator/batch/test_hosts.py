@@ -39,8 +39,9 @@ def hosts():
         yield hosts
 
 
-def test_a_study_rides_out_a_cut_link_with_no_call_repeated(hosts, tmp_path):
-    cluster = '[cluster]\nkind = "slurm"\nworkers = 2\ninterface = "eth0"'
+def test_a_study_rides_out_a_firewall_and_a_cut_link_with_no_call_repeated(hosts, tmp_path):
+    cluster = '[cluster]\nkind = "slurm"\nworkers = 2\ninterface = "eth0"\nports = [20000, 20001]'
+    hosts.block("head", 20000, 20001)
     study = write_study(tmp_path, GATED, MARGIN + cluster)
     slurm = StandInSlurm(tmp_path / "slurm", shlex.join(hosts.on("node")))
     # The least that Dask allows before it gives up a silent connection. It usually waits 30 s.
@@ -51,7 +52,9 @@ def test_a_study_rides_out_a_cut_link_with_no_call_repeated(hosts, tmp_path):
         waiting_simulators(tmp_path)
         wait_for(lambda: status(study)["workers"] == 2)
         (contact,) = tmp_path.rglob("contact.json")
-        assert f"tls://{hosts.addresses['head']}:" in contact.read_text()
+        assert f"tls://{hosts.addresses['head']}:20000" in contact.read_text()
+        listening = subprocess.check_output([*hosts.on("node"), "ss", "-Htln"], text=True)
+        assert {line.split()[3][-5:] for line in listening.splitlines()} == {"20000", "20001"}
         hosts.cut("head")
         (tmp_path / "go").touch()
         wait_for(lambda: not (status(study)["workers"] or status(study)["running"]))

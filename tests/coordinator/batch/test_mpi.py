@@ -73,12 +73,13 @@ def test_mpirun_works_on_this_machine(rod):
 
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
-def test_a_workers_job_has_a_task_for_each_rank(launcher, rod, slurm):
-    study = rod(launcher, SLURM + "prologue = 'echo $SLURM_NTASKS > tasks'")
+def test_a_shared_job_has_a_task_for_each_rank_of_each_worker(launcher, rod, slurm):
+    shared = SLURM.replace("workers = 1", "workers = 2\nworkers_per_job = 2")
+    study = rod(launcher, shared + "prologue = 'echo $SLURM_TASKS_PER_NODE $SLURM_NTASKS > tasks'")
     done = mrm("run", study, "--calls", 3)
     assert done.exit_code == 0, done.stderr
     assert_solved(study)
-    assert study.with_name("tasks").read_text() == "2\n"
+    assert study.with_name("tasks").read_text() == "4 2\n"
 
 
 @pytest.mark.parametrize(("launcher", "tasks"), [("mpirun", 2), ("srun", 2), ("srun", 1)])

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
+from benchmarks.site import systems
 from mrm_dist.coordinator.batch.folder import RunFolder
 from mrm_dist.coordinator.worker.process import security_of
 from mrm_dist.store.reader import read
@@ -72,18 +73,19 @@ def assert_done(study, budget=30):
     assert not list(study.parent.rglob("*.pem"))
 
 
-def test_a_study_outlives_two_cancellations_of_every_worker_job(folder, coordinator):
+def test_workers_share_jobs_and_the_loss_of_one_or_of_its_job_costs_only_their_calls(tmp_path):
+    assert systems.endure(systems.write_study(tmp_path, "slurm"), "slurm") == 3
+
+
+def test_a_trial_job_meets_the_queue_the_network_the_folder_and_the_simulator(folder):
     prologue = "prologue = ['export MARK=1']\ndirectives = ['--comment=mine']\n"
-    study = study_on_slurm(folder, "assert os.environ['MARK']" + GATED, prologue, gate=8)
-    process = coordinator(study)
-    for reached, following in (8, 18), (18, 1000):
-        wait_for(lambda reached=reached: len(logged_calls(folder)) >= reached)
-        jobs = queue()
-        subprocess.run(["scancel", *jobs], check=True)
-        wait_for(lambda jobs=jobs: not set(jobs) & set(queue()))
-        (folder / "gate").write_text(str(following))
-    assert process.wait() == 0, process.stderr.read()
-    assert_done(study)
+    study = study_on_slurm(folder, "assert os.environ['MARK']\nreturn R - S", prologue)
+    done = mrm("check", "--cluster", study)
+    assert done.exit_code == 0, done.stderr
+    for finding in "connect to the coordinator", "connect to the worker", "and write", "value = 3":
+        assert finding in done.stdout
+    wait_for(lambda: not queue())
+    assert not study.with_suffix(".db").exists()
 
 
 def test_every_open_port_asks_for_a_key_that_only_the_owner_can_read(folder, coordinator):

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 
@@ -24,13 +25,13 @@ def cluster(tmp_path):
         n_workers=0, host="127.0.0.1", security=made, dashboard_address=NO_DASHBOARD
     ) as scheduler:
 
-        def add_worker(**environment):
+        def add_worker(options=("--host=127.0.0.1",), **environment):
             address = scheduler.scheduler_address
-            local = ["--host=127.0.0.1", f"--dashboard-address={NO_DASHBOARD}", "--no-dashboard"]
+            local = [f"--dashboard-address={NO_DASHBOARD}", "--no-dashboard"]
             command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
             workers.append(
                 subprocess.Popen(
-                    [*command, *local, *flags, "--nthreads=1"],
+                    [*command, *local, *flags, *options, "--nthreads=1"],
                     cwd=home,
                     env=os.environ | environment,
                 )
@@ -60,6 +61,19 @@ def test_workers_that_come_late_need_none_of_the_studys_files(kind, cluster, coo
     final = status(study)
     assert (final["calls"], final["errors"]) == (30, 0)
     assert final["lower"] <= MARGIN_P <= final["upper"]
+
+
+def test_a_worker_that_the_scheduler_cannot_reach_works_all_the_same(
+    cluster, tmp_path, monkeypatch
+):
+    flags, add_worker = cluster
+    monkeypatch.setattr("mrm_dist.coordinator.pool.roster._BLOCKED", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:  # as a firewall is
+        contact = f"--contact-address=tls://127.0.0.1:{silent.getsockname()[1]}"
+        add_worker(["--listen-address=tls://127.0.0.1:0", contact])
+        done = mrm("run", study := write_study(tmp_path), *flags, "--calls", 5)
+    assert (done.exit_code, "a firewall may block that" in done.stderr) == (0, True), done.stderr
+    assert status(study)["calls"] == 5
 
 
 @pytest.mark.parametrize(
