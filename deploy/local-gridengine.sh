@@ -75,9 +75,11 @@ start() {
 [ "$(id -u)" = 0 ] || fail "only root can make a network namespace"
 [ -x $programs/sge_qmaster ] && [ -x $programs/sge_execd ] ||
     fail "install gridengine-master, gridengine-exec and gridengine-client"
-if [ $$ != 1 ]; then # The kernel ends every process of the namespace when this first one ends.
-    exec unshare --net --uts --pid --kill-child --mount-proc "$0" "$@"
+if [ "$1" != --inside ]; then # The kernel ends every process inside when the first one ends.
+    exec unshare --net --uts --pid --kill-child --mount-proc "$0" --inside "$@"
 fi
+[ $$ = 1 ] || fail "--inside is for this script's own use"
+shift
 export SGE_ROOT SGE_CELL=default SGE_QMASTER_PORT=6444 SGE_EXECD_PORT=6445
 SGE_ROOT=$(realpath -m "$1")
 [[ $SGE_ROOT =~ ^[[:alnum:]/._-]+$ ]] || fail "Grid Engine cannot use $SGE_ROOT; choose a plainer path"

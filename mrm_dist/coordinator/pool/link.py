@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from distributed import Client, wait
+from distributed import Client
 
 from mrm_dist.coordinator.pool.scheduler import DEPARTURES, OwnScheduler
 from mrm_dist.coordinator.worker import errands, task
@@ -116,9 +116,8 @@ class SchedulerLink:
             await client.run_on_scheduler(errands.relay_errands)
             key = f"mrm-detour-{secrets.token_hex(8)}"
             lesson = client.submit(errands.accept_errands, key=key, workers=[worker])
-            await wait(lesson)
-            if lesson.status != "finished":
-                raise await lesson.exception() or ConnectionError()
+            if (error := await lesson.exception()) or lesson.status != "finished":
+                raise error or ConnectionError()
             self._detours.add(worker)
 
         return self.ask(question)
