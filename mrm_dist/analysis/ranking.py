@@ -62,6 +62,7 @@ def sensitivities(study: StudyResults) -> list[Sensitivity]:
         found = [
             Sensitivity(name, rate(axis, stretch=False), rate(axis, stretch=True))
             for axis, name in enumerate(cube.problem.names)
+            if axis not in cube.seeds
         ]
     if not np.isfinite([(item.location, item.spread) for item in found]).all():
         return []

@@ -1,10 +1,11 @@
 import json
 
 import pytest
+from scipy import stats
 
-from mrm_dist import Study
+from mrm_dist import Input, Problem, Study
 from tests.report.conftest import HOSTILE
-from tests.support import chromium, mrm, status, write_study
+from tests.support import chromium, exported, mrm, status, write_study
 
 
 def report(database):
@@ -90,6 +91,14 @@ def test_a_contradicted_study_claims_no_guarantee(studies):
 
 def test_one_discrete_input_is_drawn_against_the_output(studies):
     assert "Simulated points" in report(studies / "one.db").read_text()
+
+
+def test_a_seed_is_shown_as_one(tmp_path):
+    problem = Problem([Input("x", stats.norm(), "increases"), Input.seed("rng")], ">", -9)
+    Study(problem, tmp_path / "s.db", seed=1).run(lambda x, rng: x + rng % 7, 3)
+    text = report(tmp_path / "s.db").read_text()
+    assert "gives other random numbers" in text
+    assert any(f">{float(row['rng']):.0f}<" in text for row in exported(tmp_path / "s.db"))
 
 
 def test_the_page_never_replaces_the_study(studies):

@@ -41,7 +41,8 @@ def effects(problem: Problem) -> dict[str, str]:
         if len(outputs) > 1 and len(unaffected := outputs.pop("none", [])):
             outputs["none"] = ["the others"] if len(unaffected) > 1 else unaffected
         found[name] = "; ".join(f"{_EFFECTS[e]} {in_words(names)}" for e, names in outputs.items())
-    return found
+    seeds = [item.name for item in problem.inputs if item._is_seed]
+    return found | dict.fromkeys(seeds, "gives other random numbers")
 
 
 def correlations(dossier: Dossier) -> list[str]:

@@ -17,6 +17,7 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
 from mrm_dist.problem.effects import limits_of
+from mrm_dist.problem.families import SEED
 from mrm_dist.problem.model import Problem
 from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.records import Record, Step
@@ -65,7 +66,8 @@ class Dossier:
         """The effects and what counts as failure, with any distributions."""
         normal = {"distribution": "normal", "mean": 0, "std": 1}
         inputs = {
-            n: normal | {"effect": t.get("effect")} for n, t in self.problem["inputs"].items()
+            n: t if t["distribution"] == SEED else normal | {"effect": t.get("effect")}
+            for n, t in self.problem["inputs"].items()
         }
         return build_problem(self.problem | {"inputs": inputs, "correlation": []})
 

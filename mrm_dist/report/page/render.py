@@ -96,6 +96,8 @@ def _number(value: Any, digits: int = 12) -> str:
         return f"[{', '.join(shown + ['…'] * (len(value) > _MOST_LISTED))}]"
     if isinstance(value, dict):
         return f"{value['distribution']} ({_parameters(value)})"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e10:
+        return f"{value:z.0f}"  # A seed is of no use without all its digits.
     return compact(value, digits) if isinstance(value, float) else str(value)
 
 
