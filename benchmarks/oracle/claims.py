@@ -95,6 +95,7 @@ class Trial:
         self.piled_up = self.imported = False
         seeks_level = not case.named and case.stop is None and rng.random() < 0.1
         self.probability = pick(rng, 0.2, 0.01, 1e-4) if seeks_level else None
+        self.stochastic = rng.random() < 0.01
         problem = self._problem()
         settings = {"seed": int(rng.integers(2**31)), "tolerance": case.tolerance}
         settings |= {"dispatch": pick(rng, "frugal", "eager"), "scouts": bool(rng.random() < 0.3)}
@@ -105,6 +106,10 @@ class Trial:
             self.study = Study(problem, **settings)
 
     def claims(self):
+        if self.stochastic:
+            assert not [*self._of_the_run()], "a stochastic simulator has no guarantee"
+            assert not _guaranteed(self.study.whatif(self._new_laws()[1])), "nor has its what-if"
+            return
         yield from self._of_the_run()
         if self.study.result().no_bounds and not self.case.named:
             return
@@ -121,6 +126,7 @@ class Trial:
         names = self.rng.permutation(list(model.laws)).tolist()
         own = next(iter(case.effects.values()))
         inputs = [Input(name, *_as_given(model.laws[name], own[name])) for name in names]
+        inputs += [Input.seed("rng")] * self.stochastic
         options = {"correlation": {("a", "x"): model.rho}} if model.rho else {}
         if case.named:
             outputs = [self._output(name) for name in model.outputs]
@@ -138,7 +144,7 @@ class Trial:
     def _of_the_run(self):
         """The tightest bounds that were guaranteed at any moment."""
         study, rng = self.study, self.rng
-        if rng.random() < 0.3:
+        if rng.random() < 0.3 and not self.stochastic:
             self._import()
         calls = pick(rng, 6, 12, 24, 40 if len(self.model.laws) == 1 else 12)
         width, tightest = pick(rng, 1, 1, 4), {}
