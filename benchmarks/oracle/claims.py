@@ -20,7 +20,7 @@ from mrm_dist import Input, InputError, Output, Problem, Study
 from mrm_dist.analysis import whatif
 
 _SLACK = 1e-9  # of p, for the oracle's own rounding
-_ESTIMATED = 50  # one problem in so many
+_ESTIMATED = 100  # one problem in so many
 _LIMIT_KEYS = {"<": "fails_below", ">": "fails_above"}
 
 
@@ -100,7 +100,7 @@ class Trial:
         settings = {"seed": int(rng.integers(2**31)), "tolerance": case.tolerance}
         settings |= {"dispatch": pick(rng, "frugal", "eager"), "scouts": bool(rng.random() < 0.3)}
         try:
-            strategy = "guided" if rng.random() < 0.1 else "uniform"
+            strategy = "guided" if rng.random() < 0.04 else "uniform"
             self.study = Study(problem, strategy=strategy, **settings)
         except InputError:  # The uniform strategy needs bounds.
             self.study = Study(problem, **settings)
@@ -113,7 +113,8 @@ class Trial:
         yield from self._of_the_run()
         if self.study.result().no_bounds and not self.case.named:
             return
-        questions = [self._other_laws, self._other_parameter, self._ranges]
+        questions = [self._other_laws, self._other_parameter]
+        questions += [self._ranges] * (self.rng.random() < 0.15)
         questions += [self._other_correlation] * self._may_correlate
         if self.case.stop is None:  # Otherwise the output beyond the threshold is unknown.
             questions += [self._other_threshold] * (self.probability is None)

@@ -133,9 +133,8 @@ class Guided:
                     system = Target(evidence.event, evidence.measure, recipes.surfaces(results))
                     outlook = Outlook.of(system, _LINES, rng)
                     if final:  # Enough lines for the integral to add little to the error.
-                        needed = (
-                            8 * outlook.forecasts[0].noise / outlook.forecasts[0].doubt
-                        ) ** 1.5
+                        first = outlook.forecasts[0]
+                        needed = (8 * first.noise / max(first.doubt, 1e-12)) ** 1.5
                         lines = int(np.clip(needed * _LINES, 2 * _LINES, _MOST_LINES))
                         outlook = Outlook.of(system, lines, rng)
                     self._note(outlook, count, final, rng)
