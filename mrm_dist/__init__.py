@@ -13,21 +13,25 @@ if TYPE_CHECKING:
     from mrm_dist.analysis.ranking import Sensitivity
     from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.api import Point, Study
+    from mrm_dist.problem.design import Design
     from mrm_dist.problem.inputs import Input
     from mrm_dist.problem.model import Problem
     from mrm_dist.problem.outputs import Output
+    from mrm_dist.problem.ranges import Parameter
     from mrm_dist.result import Result
     from mrm_dist.store.records import Level
 
 __all__ = [
     "Bootstrap",
     "ContradictionError",
+    "Design",
     "DesignPoint",
     "Input",
     "InputError",
     "Level",
     "MrmError",
     "Output",
+    "Parameter",
     "Point",
     "Problem",
     "Result",
@@ -40,10 +44,12 @@ __all__ = [
 # Imported on first use, so that `mrm --help` and simulators' processes start without SciPy.
 _HOMES = {
     "Bootstrap": "analysis.bootstrap.correction",
+    "Design": "problem.design",
     "DesignPoint": "analysis.design",
     "Input": "problem.inputs",
     "Level": "store.records",
     "Output": "problem.outputs",
+    "Parameter": "problem.ranges",
     "Point": "api",
     "Problem": "problem.model",
     "Result": "result",

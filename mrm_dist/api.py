@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
+from mrm_dist.analysis.curves import any_what_if
 from mrm_dist.analysis.design import DesignPoint, design
-from mrm_dist.analysis.ranges import Ranges
 from mrm_dist.analysis.ranking import Sensitivity, sensitivities
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.whatif import WhatIf, quantile, what_if
+from mrm_dist.analysis.whatif import WhatIf, quantile
 from mrm_dist.coordinator.loop.launch import coordinate
 from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
@@ -214,12 +214,10 @@ class Study:
         """The result under other assumptions, with no new call.
 
         `changes` is like `{"Q.scale": 600}`, or `{"Q": stats.gumbel_r(1013, 600)}`. With `ranges`,
-        such as `{"Q.scale": (500, 600)}`, the bounds hold for every value in each range.
+        such as `{"Q.scale": (500, 600)}`, the bounds hold for every value in each range. A
+        parameter takes a value, as in `{"level": 3.2}`, or a distribution to total the curve over.
         """
-        results = StudyResults.of(self._opened)
-        if ranges:
-            return Ranges(results, changes or {}, threshold, ranges).what_if()
-        return what_if(results, changes or {}, threshold)
+        return any_what_if(StudyResults.of(self._opened), changes or {}, threshold, ranges)
 
     def quantile(
         self, level: float, changes: Mapping[str, Any] | None = None

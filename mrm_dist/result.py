@@ -8,6 +8,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mrm_dist.answer import answer_of
+from mrm_dist.answer.curve import CurvePoint, Lognormal
+from mrm_dist.answer.design import CheapestDesign
 from mrm_dist.answer.grounds import by_output
 from mrm_dist.report import figures, tables
 from mrm_dist.store.records import Level, Step, Summary, Verdict
@@ -44,6 +46,9 @@ class Result:
     confidence: float | None = None
     verdict: Verdict | None = None  # where p is, once that settles `decide`
     level: Level | None = None  # under `probability`; the figures above are then of its `threshold`
+    curve: tuple[CurvePoint, ...] | None = None  # with one parameter; no figure above is then set
+    lognormal: Lognormal | None = None  # that fits the curve
+    design: CheapestDesign | None = None  # The figures above are then those at its `values`.
 
     # These are no fields, so that `asdict` gives the figures alone.
     _summary: ClassVar[Summary] = Summary()
@@ -52,7 +57,7 @@ class Result:
 
     @classmethod
     def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
-        found = {field.name: getattr(summary, field.name) for field in fields(cls)}
+        found = {field.name: getattr(summary, field.name, None) for field in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
         found |= answer_of(summary).fields
         found["proved"] = summary.proved and tuple(summary.proved)
@@ -67,14 +72,14 @@ class Result:
         return [*map(figures.statement_data, answer_of(self._summary).statements)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the bounds and the estimate against calls, on these axes or on new ones."""
-        from mrm_dist.report.plots import convergence  # Matplotlib is slow to import.
+        """Draw the bounds and the estimate against calls, or a curve, on these or on new axes."""
+        from mrm_dist.report.plots import of_a_result  # Matplotlib is slow to import.
 
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(layout="constrained").subplots()
-        convergence(ax, answer_of(self._summary), self._history)
+        of_a_result(ax, answer_of(self._summary), self._history)
         return ax
 
     def __str__(self) -> str:

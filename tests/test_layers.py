@@ -11,6 +11,7 @@ LAYERS = [
     "posix",
     "method store tables",
     "answer batch_systems problem simulator",
+    "parametric",
     "study",
     "studyfile",
     "analysis importing",

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from mrm_dist.analysis.fits import fit_surfaces
 from mrm_dist.analysis.results import StudyResults
+from mrm_dist.analysis.sections import at_values
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
@@ -37,30 +38,39 @@ class DesignPoint:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignPoints:
     points: Sequence[DesignPoint] = ()  # the likeliest first
     reason: str | None = None  # for having none
 
 
-def design(study: StudyResults) -> Design:
+def design(study: StudyResults) -> DesignPoints:
+    study = at_values(study, {})[0]
+    if parameters := study.cube.problem.parameters:
+        return DesignPoints(
+            reason=f"it moves with {parameters[0].name}, so a what-if must give that a value"
+        )
     if not study.summary.aimed:
-        return Design(reason="the calls are too few: they have found nothing to gather at yet")
+        return DesignPoints(
+            reason="the calls are too few: they have found nothing to gather at yet"
+        )
     evidence = study.evidence
     needed = _RESULTS_PER_INPUT * max(len(limit.own.axes) for limit in evidence.limits)
     if len(evidence) < needed:
         have = len(evidence)
-        return Design(reason=f"the calls are too few: it takes {needed} results, and has {have}")
+        return DesignPoints(
+            reason=f"the calls are too few: it takes {needed} results, and has {have}"
+        )
     if evidence.fails.all() or not evidence.fails.any():
         outcome = "been safe" if evidence.fails.all() else "failed"
-        return Design(reason=f"the calls are too few: none has {outcome} yet")
+        return DesignPoints(reason=f"the calls are too few: none has {outcome} yet")
     try:
         with arithmetic():
             modes = _bisected(evidence) if bisection_is_all(evidence) else _searched(study)
     except FitError:
         modes = []
     if not modes:
-        return Design(reason="the calls are too few for the surrogates to place one")
-    return Design([_physical(study, mode) for mode in modes])
+        return DesignPoints(reason="the calls are too few for the surrogates to place one")
+    return DesignPoints([_physical(study, mode) for mode in modes])
 
 
 def _bisected(evidence: Evidence) -> list[Mode]:

@@ -27,7 +27,7 @@ def fit_outlook(study: StudyResults) -> Outlook | None:
     """From all the results, if they allow a fit."""
     if (recipes := study.recipes) is None:
         return None
-    evidence, surfaces = study.evidence, recipes.surfaces(study.first(recipes.fitted))
+    evidence, surfaces = study.evidence, study.held(recipes.surfaces(study.first(recipes.fitted)))
     system = Target(evidence.event, evidence.measure, surfaces)
     return Outlook.of(system, _LINES, np.random.default_rng(study.settings.seed))
 
@@ -38,7 +38,7 @@ def fit_surfaces(study: StudyResults) -> list[Surface] | None:
         return None
     results = study.first(recipes.fitted)
     limits = [*map(_exact_planes_alone, recipes.limits, results)]
-    return replace(recipes, limits=limits).surfaces(results)
+    return study.held(replace(recipes, limits=limits).surfaces(results))
 
 
 def _exact_planes_alone(recipe: Recipe, results: Results) -> Recipe:

@@ -9,10 +9,11 @@ import numpy as np
 
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Bools, Floats
-from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.evidence import Evidence, Reach
 from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.guided.surrogates.recipe import Recipes
 from mrm_dist.method.guided.surrogates.sample import Results
+from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.order import Cell
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.effects import limits_of
@@ -76,6 +77,13 @@ class StudyResults:
     def first(self, count: int) -> list[Results]:
         return [Results.first(count, limit) for limit in self.evidence.limits]
 
+    def held(self, surfaces: list[Surface]) -> list[Surface]:
+        """From those of the recipes to those of this cube."""
+        return surfaces
+
+    def reach(self, row: int) -> Reach:
+        return lambda limit, failed: True
+
     def read_as(self, cube: Cube) -> Self:
         """The results that could have come from another problem, for surrogates of that one."""
         same_event = self.same_event(cube)
@@ -100,7 +108,7 @@ class StudyResults:
         for row in rows:
             record = self.results[row]
             assumed = record.outcome == "failure" if record.assumed and same_event else None
-            evidence.learn(record.id, cells.row(row), record.values or {}, assumed)
+            evidence.learn(record.id, cells.row(row), record.values or {}, assumed, self.reach(row))
         return evidence
 
     def same_event(self, cube: Cube) -> bool:
@@ -112,7 +120,7 @@ class StudyResults:
     def placeable(self, cube: Cube) -> Bools:
         """A conditional distribution is known only where its parents can be."""
         problem = cube.problem
-        parents = [problem.names.index(name) for item in problem.inputs for name in item.given]
+        parents = [problem.names.index(name) for item in problem._axes for name in item.given]
         if not parents or not self.results:
             return np.ones(len(self.results), bool)
         return np.asarray(cube.holds(self.inputs)[:, parents].all(axis=1))

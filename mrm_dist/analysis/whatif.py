@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.design import Design, design
+from mrm_dist.analysis.design import DesignPoints, design
 from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.quantiles import bounds_at_share, level_under, share_of
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import reweighted
+from mrm_dist.analysis.sections import SectionResults, at_values
+from mrm_dist.answer.curve import CurvePoint, Lognormal
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS
@@ -58,6 +60,11 @@ class WhatIf:
     level: Level | None = None
     least: Extreme | None = None
     greatest: Extreme | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict, hash=False)  # that it is at
+    curve: tuple[CurvePoint, ...] | None = (
+        None  # of a study of one, unless a value or a hazard is set
+    )
+    lognormal: Lognormal | None = None  # that fits the curve
 
 
 def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
@@ -108,6 +115,8 @@ def as_summary(found: WhatIf, study: Summary) -> Summary:
         },
         level=vars(found.level) if found.level else None,
         assumed=0 if found.guaranteed else study.assumed,
+        curve={**(study.curve or {}), "points": [*map(vars, found.curve)]} if found.curve else None,
+        design=None,
         rules={},
         proved=None,
     )
@@ -115,14 +124,20 @@ def as_summary(found: WhatIf, study: Summary) -> Summary:
 
 def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
     """Guaranteed bounds on a quantile of the output. An end is infinite if no result sets it."""
+    study, changes = at_values(study, changes)
     cube = Cube(changed_problem(study.cube.problem, changes))
     return bounds_at_share(study, cube, share_of(cube, level))
 
 
 def design_under(
     study: StudyResults, changes: Mapping[str, Any], threshold: float | None
-) -> Design:
+) -> DesignPoints:
+    study, changes = at_values(study, changes)
     if changes or threshold is not None:
+        if isinstance(study, SectionResults) or study.cube.problem.parameters:
+            return DesignPoints(
+                reason="with parameters, they are found under the study's own assumptions"
+            )
         study = study.read_as(Cube(changed_problem(study.cube.problem, changes, threshold)))
     return design(study)
 

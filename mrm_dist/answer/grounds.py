@@ -15,6 +15,8 @@ _OF_THE_SYSTEM_ALONE: dict[str, Any] = {
     "warnings": [],
     "rules": {},
     "proved": None,
+    "curve": None,
+    "design": None,
 }
 
 

@@ -101,7 +101,7 @@ def brief(statement: Statement) -> str:
     else:
         proof = f"{confidence(statement)} proved " if statement.confidence else ""
         text = f"{proof}{symbol} in {bracketed(statement)}{statement.proviso}"
-    return text + (f" (tolerance {noise})" if noise else "")
+    return text + _where(statement) * bool(text) + (f" (tolerance {noise})" if noise else "")
 
 
 def assumptions(statement: Statement) -> str:

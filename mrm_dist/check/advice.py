@@ -89,7 +89,7 @@ class Advice:
     def _place(self) -> str:
         if self._file.problem.outputs:
             return place(self._file.path, ("outputs", self._seen.output), "effects")
-        return place(self._file.path, ("inputs", self._name), "effect")
+        return place(self._file.path, self._file.problem._key(self._name).split(".", 1), "effect")
 
 
 def place(path: Path, table: Sequence[str], key: str) -> str:

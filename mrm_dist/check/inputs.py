@@ -4,6 +4,7 @@ import math
 
 from mrm_dist.problem.cube import Cube
 from mrm_dist.report.columns import aligned
+from mrm_dist.text import flat
 
 _QUANTILES = 0.001, 0.5, 0.999
 
@@ -11,7 +12,9 @@ _QUANTILES = 0.001, 0.5, 0.999
 def input_table(cube: Cube) -> list[str]:
     titles = ["input", "mean", "std", *(f"{100 * share:g}%" for share in _QUANTILES)]
     rows = [[*titles, "unit", "description"]]
-    for item, marginal in zip(cube.problem.inputs, cube.marginals, strict=True):
+    problem = cube.problem
+    middle = {item.name: sum(item.range) / 2 for item in problem.parameters}
+    for item, marginal in zip(problem.inputs, Cube(problem._at(middle)).marginals, strict=True):
         mean, std = marginal.moments()
         numbers = [mean, std, *map(marginal.quantile, _QUANTILES)]
         # Enough digits to show the spread, and none that are only rounding.
@@ -19,7 +22,12 @@ def input_table(cube: Cube) -> list[str]:
         digits = 4 + (max(0, int(math.log10(abs(numbers[3]) / spread + 1))) if spread else 2)
         shown = [_show(x if abs(x) > 1e-12 * spread or x != mean else 0, digits) for x in numbers]
         rows.append([item.name, *shown, item.unit or "", item.description or ""])
-    return aligned(rows)
+    return aligned(rows) + [
+        flat(f"{item.name} ranges from {item.range[0]:g} to {item.range[1]:g} {item.unit or ''}")
+        + f", and is {middle[item.name]:g} above"
+        * any(item.name in x.given for x in problem.inputs)
+        for item in problem.parameters
+    ]
 
 
 def _show(number: float, digits: int) -> str:

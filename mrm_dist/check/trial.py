@@ -35,7 +35,7 @@ _STRAIGHT = 0.001  # A piece whose slope is this close to its line's hides no tu
 
 
 def most_calls(problem: Problem, *, quick: bool) -> int:
-    inputs, limits = len(problem.inputs), min(len(limits_of(problem)), _LIMITS)
+    inputs, limits = len(problem.names), min(len(limits_of(problem)), _LIMITS)
     return 2 * inputs + 2 + (0 if quick else 3 * inputs + (STEPS + 2) * limits + _SPARE)
 
 
@@ -49,7 +49,7 @@ class Trial:
         self.target = "the limit"  # what the approaches are toward
         self.approaches: list[Approach] = []
         self.anchors: list[Call] = []  # for each approach, the call that the inputs move from
-        self._axes = range(len(problem.inputs))
+        self._axes = range(len(problem.names))
         self._origin = origin = (0.0,) * len(self._axes)
         sides = [moved(origin, axis, score) for axis in self._axes for score in (-_SWEEP, _SWEEP)]
         first = self.calls.at(

@@ -77,7 +77,7 @@ def import_csv(
 
 
 def _columns(problem: Problem, headings: Mapping[str, str]) -> list[Column]:
-    units = {item.name: item.unit for item in problem.inputs}
+    units = {item.name: item.unit for item in problem._axes}
     units |= {output.name: output.unit for output in problem.outputs} or {LONE_OUTPUT: None}
     known = [*units, *problem.constants]
     if not isinstance(headings, Mapping):
@@ -152,7 +152,8 @@ def _inside_support(
         name = cube.problem.names[axis]
         raise InputError(
             f"{sheet.where(name, rows[index].number)}: {inputs[index, axis]:.15g} is outside the "
-            f"support of inputs.{name}; correct it, or pass --skip-outside to leave such rows out"
+            f"support of {cube.problem._key(name)}; correct it, or pass "
+            "--skip-outside to leave such rows out"
         )
     return [rows[index] for index in np.flatnonzero(inside.all(axis=1))]
 

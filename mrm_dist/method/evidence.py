@@ -1,7 +1,7 @@
 """Everything that a strategy may know: the results, the region, and the points still open."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,18 +17,22 @@ from mrm_dist.method.proposal import Aim, Proposal
 from mrm_dist.method.region import EXACT_NODES, Region
 from mrm_dist.method.system import Bounds, Frechet, output_bounds, proved_boxes
 
+Reach = Callable[[int, bool], bool]  # of a limit's index and its outcome
+
 
 class Evidence:
     """The study writes here and strategies read. Replaying a stored study rebuilds it exactly."""
 
-    def __init__(self, event: Event, measure: Measure, *, bounded: bool = True) -> None:
+    def __init__(
+        self, event: Event, measure: Measure, *, bounded: bool = True, nodes: int = EXACT_NODES
+    ) -> None:
         """Unless `bounded`, no region is cut: that is slow, and a surrogate needs none."""
         self.event = event
         self.measure = measure
         self.dimension = measure.dimension
         self.rising = event.order.directions == UP  # the axes along which every margin rises
         self.unordered = event.order.directions == UNORDERED
-        nodes = EXACT_NODES // len(event.limits)
+        nodes //= len(event.limits)
         self.limits = [LimitEvidence(limit, measure, nodes, bounded) for limit in event.limits]
         # The paper's case, where the one limit's own axes and region are the study's.
         self.lone = self.limits[0] if len(self.limits) == 1 and self.limits[0].own.whole else None
@@ -112,11 +116,17 @@ class Evidence:
         self.draws.mark(point_id, UNKNOWN)
 
     def learn(
-        self, point_id: int, cell: Cell, values: Mapping[str, float], assumed: bool | None = None
+        self,
+        point_id: int,
+        cell: Cell,
+        values: Mapping[str, float],
+        assumed: bool | None = None,
+        reaches: Reach = lambda limit, failed: True,
     ) -> list[Box]:
         """Add a result, and return the boxes that it proves something of.
 
-        `assumed` is its outcome if its values leave that open.
+        `assumed` is its outcome if its values leave that open. A result that was for other values
+        of the parameters proves only the outcomes that `reaches` passes.
         """
         margins = [limit.margin(values.get(limit.output, math.nan)) for limit in self.event.limits]
         lacking = assumed if len(self.limits) == 1 else None
@@ -125,8 +135,12 @@ class Evidence:
             for limit, margin in zip(self.event.limits, margins, strict=True)
         ]
         boxes = [
-            None if failed is None else limit.learn(point_id, cell, margin, failed, len(self))
-            for limit, margin, failed in zip(self.limits, margins, outcomes, strict=True)
+            None
+            if failed is None
+            else limit.learn(point_id, cell, margin, failed, len(self), reaches(i, failed))
+            for i, (limit, margin, failed) in enumerate(
+                zip(self.limits, margins, outcomes, strict=True)
+            )
         ]
         proved = [box for box in boxes if box is not None]
         failed = self.event.outcome(outcomes)
@@ -134,7 +148,9 @@ class Evidence:
             self._add(point_id, cell, failed, list(proved_boxes(self.event, boxes, outcomes)))
             self.settle(point_id, cell, failed, len(proved) == len(boxes))
         elif assumed is not None:
-            self._add(point_id, cell, assumed, [(self.event.order.decided(cell, assumed), assumed)])
+            sure = all(reaches(index, assumed) for index in range(len(self.limits)))
+            cut = self.event.order.decided(cell, assumed), assumed
+            self._add(point_id, cell, assumed, [cut] * sure)
             self.settle(point_id, cell, assumed)
         return proved
 

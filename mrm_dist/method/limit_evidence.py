@@ -74,10 +74,16 @@ class LimitEvidence:
         return None if row < 0 else bool(self._box_fails.array[row])
 
     def learn(
-        self, point_id: int, cell: Cell, margin: float, failed: bool, arrival: int
+        self,
+        point_id: int,
+        cell: Cell,
+        margin: float,
+        failed: bool,
+        arrival: int,
+        reaches: bool = True,
     ) -> Box | None:
         """Add a result; return the box that it proves, on the study's axes, if any."""
-        proves = bool(self.limit.proves(margin))
+        proves = reaches and bool(self.limit.proves(margin))
         self._cells.append(self.own.box(np.array([cell.low, cell.high])))
         self._margins.append(margin)
         self._fails.append(failed)

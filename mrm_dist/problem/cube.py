@@ -6,7 +6,6 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.event import Event
@@ -16,6 +15,7 @@ from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.axis import Axis
 from mrm_dist.problem.conditional import Conditional, lines_along
 from mrm_dist.problem.copula import log_copula
+from mrm_dist.problem.covering import Covering, quantiles
 from mrm_dist.problem.dependence import ancestors, correlation_matrix, marginals_at, parents_first
 from mrm_dist.problem.effects import limits_of, order_of
 from mrm_dist.problem.model import Problem
@@ -35,14 +35,14 @@ class Cube:
         common = Order.common(limit.order for limit in limits_of(problem))
         self.signs = np.where(common.directions == DOWN, -1, 1)  # of each input along its axis
         # A conditional input's is the one that it has with its parents at their medians.
-        by_name = marginals_at(problem.inputs, 0.5)
+        by_name = marginals_at(problem._axes, 0.5)
         self.marginals = [by_name[name] for name in names]
         self._usual = [Axis(i, self.marginals[i], bool(s < 0)) for i, s in enumerate(self.signs)]
         self._axes = [
             Conditional(item, axis, [*map(names.index, item.given)]) if item.given else axis
-            for item, axis in zip(problem.inputs, self._usual, strict=True)
+            for item, axis in zip(problem._axes, self._usual, strict=True)
         ]
-        self._parents_first = [names.index(item.name) for item in parents_first(problem.inputs)]
+        self._parents_first = [names.index(item.name) for item in parents_first(problem._axes)]
         self._cut_sets = problem.cut_sets or [[LONE_OUTPUT]]
         self._discrete = np.array([marginal.discrete for marginal in self.marginals])
         self.seeds = tuple(axis for axis, item in enumerate(problem.inputs) if item._is_seed)
@@ -70,11 +70,10 @@ class Cube:
     def measure(self) -> Measure:
         matrix = correlation_matrix(self.problem.names, self.problem.correlation)
         values = [
-            [
-                axis.marginal.quantile(ndtr(-abs(score)), axis.flipped != (score > 0))
-                for score in GRID
-            ]
-            for axis in self._usual
+            law.frozen.at(sign * GRID)
+            if isinstance(law.frozen, Covering)
+            else quantiles(law, sign * GRID)
+            for law, sign in zip(self.marginals, self.signs, strict=True)
         ]
         correlation = matrix * np.outer(self.signs, self.signs)
         return Measure(correlation, np.array(values, float), self.seeds)
@@ -96,6 +95,7 @@ class Cube:
             return next(filter(None, map(self.why_no_bounds, names)), None)
         declared = order_of(self.problem, output)
         loose = (self._along_axes(declared).directions == UNKNOWN) & ~self._discrete
+        loose[len(self.problem.inputs) :] = False  # Calls can share a parameter's value.
         if not loose.any():
             return None
         unknown, inputs = loose & (declared.directions == UNKNOWN), np.array(self.problem.names)
@@ -168,7 +168,7 @@ class Cube:
         names, found = self.problem.names, {}
         for child in self._axes:
             if isinstance(child, Conditional):
-                axes = [*map(names.index, ancestors(self.problem.inputs, names[child.index]))]
+                axes = [*map(names.index, ancestors(self.problem._axes, names[child.index]))]
                 found[child.index] = {axis: self._trend(child, axis, axes) for axis in axes}
         return found
 

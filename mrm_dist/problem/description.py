@@ -7,9 +7,11 @@ from typing import Any
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.dependence import marginals_at
+from mrm_dist.problem.design import Design
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import CUSTOM, SHARES, table_of
 from mrm_dist.problem.model import Problem
+from mrm_dist.problem.moved import Moved
 from mrm_dist.problem.outputs import Output
 from mrm_dist.problem.pairs import KINDS
 from mrm_dist.problem.parameters import (
@@ -18,6 +20,7 @@ from mrm_dist.problem.parameters import (
     checked_parameters,
     family_of,
 )
+from mrm_dist.problem.ranges import Parameter
 from mrm_dist.problem.terms import LABELS
 
 Description = dict[str, Any]
@@ -26,8 +29,9 @@ OUTPUT_KEYS = ("fails_above", "fails_below", "effects", "tolerance", *LABELS)
 
 
 def describe(problem: Problem) -> Description:
+    everyone = problem._with_parents
     description = {
-        "inputs": {item.name: input_table(problem.inputs, item) for item in problem.inputs},
+        "inputs": {item.name: input_table(everyone, item) for item in problem.inputs},
         "constants": dict(problem.constants),
         "failure": _fields(problem, ("when", "threshold", "probability")),
         "correlation": [
@@ -39,11 +43,19 @@ def describe(problem: Problem) -> Description:
     if problem.outputs:
         description["outputs"] = {out.name: _fields(out, OUTPUT_KEYS) for out in problem.outputs}
         description["failure"] = {"cut_sets": [list(members) for members in problem.cut_sets]}
+    if problem.parameters:
+        description["parameters"] = {
+            item.name: {"range": list(item.range), **_fields(item, ("effect", *LABELS))}
+            for item in problem.parameters
+        }
+    if problem._brief:
+        description["design"] = problem._brief.table
     return description
 
 
 def build_problem(description: Mapping[str, Any]) -> Problem:
-    inputs = [build_input(name, table) for name, table in description["inputs"].items()]
+    parameters = [Parameter(name, **t) for name, t in description.get("parameters", {}).items()]
+    inputs = [build_input(name, t, description) for name, t in description["inputs"].items()]
     outputs = [Output(name, **table) for name, table in description.get("outputs", {}).items()]
     entries = description.get("correlation", ())
     pairs: Any = {kind: [(e["between"], e[kind]) for e in entries if kind in e] for kind in KINDS}
@@ -55,6 +67,8 @@ def build_problem(description: Mapping[str, Any]) -> Problem:
         pearson=pairs["pearson"],
         spearman=pairs["spearman"],
         outputs=outputs,
+        parameters=parameters,
+        design=Design(**description["design"]) if "design" in description else None,
     )
 
 
@@ -67,8 +81,10 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
     for item in problem.inputs:
         table = old["inputs"].get(item.name)
         if table and is_stored(table) and table != new["inputs"][item.name]:
-            before = _law(problem.inputs, build_input(item.name, table))
-            if not any(_differences(before, _law(problem.inputs, item), "")):
+            before = build_input(item.name, table, stored)
+            if before.given or item.given:
+                continue
+            if not any(_differences(_law([], before), _law([], item), "")):
                 new["inputs"][item.name] = table | {"effect": item.effect}
     if _effects(old) == _effects(new):
         old, new = (_without(side, ("effect", "effects")) for side in (old, new))
@@ -77,8 +93,9 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
 
 def labels_of(problem: Problem) -> Description:
     """That part of its description."""
-    parts: dict[str, Sequence[Input | Output]] = {
+    parts: dict[str, Sequence[Input | Output | Parameter]] = {
         "inputs": problem.inputs,
+        "parameters": problem.parameters,
         "outputs": problem.outputs,
     }
     return {part: {item.name: _fields(item, LABELS) for item in parts[part]} for part in parts}
@@ -113,17 +130,18 @@ def _without(description: Description, keys: Collection[str]) -> Description:
             name: {key: value for key, value in table.items() if key not in keys}
             for name, table in description.get(part, {}).items()
         }
-        for part in ("inputs", "outputs")
+        for part in ("inputs", "parameters", "outputs")
     }
 
 
 def _effects(description: Description) -> dict[str, dict[str, Any]]:
-    own = {name: table.get("effect") for name, table in description["inputs"].items()}
+    items = description["inputs"] | description["parameters"]
+    own = {name: table.get("effect") for name, table in items.items()}
     outputs = description["outputs"] or {LONE_OUTPUT: {"effects": {}}}
     return {name: own | table["effects"] for name, table in outputs.items()}
 
 
-def _fields(item: Input | Output | Problem, keys: Iterable[str]) -> dict[str, Any]:
+def _fields(item: object, keys: Iterable[str]) -> dict[str, Any]:
     return {key: value for key in keys if (value := getattr(item, key)) is not None}
 
 
@@ -154,7 +172,10 @@ def is_stored(table: Mapping[str, Any]) -> bool:
     return not own and all(is_stored(part) for part in inner if isinstance(part, dict))
 
 
-def build_input(name: str, table: Mapping[str, Any]) -> Input:
+def build_input(
+    name: str, table: Mapping[str, Any], within: Mapping[str, Any] | None = None
+) -> Input:
+    """`within` is the problem's description, if the table may name its parameters."""
     if not is_stored(table):
         raise InputError(
             f"inputs.{name} has a distribution that was defined in Python and cannot be stored; "
@@ -163,8 +184,12 @@ def build_input(name: str, table: Mapping[str, Any]) -> Input:
     given = {k: v for k, v in table.items() if k not in NOT_PARAMETERS}
     try:
         family = family_of(table["distribution"])
-        written = checked_parameters(family, given)
-        distribution = build_distribution(family, written)
+        moved = Moved(family, given, within) if within and within.get("parameters") else None
+        if moved and moved.names:
+            written, distribution = given, moved
+        else:
+            written = checked_parameters(family, moved.keys({}) if moved else given)
+            distribution = build_distribution(family, written)
     except InputError as error:
         raise InputError(f"inputs.{name}.{error}") from None
     others = {key: table.get(key) for key in NOT_PARAMETERS if key != "distribution"}

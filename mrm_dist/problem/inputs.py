@@ -32,8 +32,8 @@ class Input:
     `effect` is what raising this input does to the simulator's output; it may be left out if every
     `Output` names this input. `unit` and `description` are only shown.
 
-    For an input that depends on others, `distribution` is a function that takes those by name and
-    returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
+    For an input that depends on others or on parameters, `distribution` is a function that takes
+    those by name and returns the frozen distribution, such as `lambda R: stats.norm(R / 2, 1)`.
     """
 
     name: str
@@ -101,6 +101,8 @@ class Input:
         if parents:
             try:
                 frozen = self.distribution(**parents)
+            except InputError as error:
+                raise InputError(f"{where}{at}: {error}") from None
             except (ArithmeticError, LookupError, ValueError) as error:
                 raise InputError(f"{where}{at}: its function raised {error!r}") from error
             frozen = _frozen(frozen, f"{where}{at}")

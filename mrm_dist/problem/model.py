@@ -3,7 +3,7 @@
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,13 @@ import numpy as np
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.coefficients import score_correlations
-from mrm_dist.problem.dependence import check_dependence
+from mrm_dist.problem.dependence import check_dependence, parents_first
+from mrm_dist.problem.design import Brief, Design
 from mrm_dist.problem.inputs import NO_EFFECT
 from mrm_dist.problem.inputs import Input as Input
 from mrm_dist.problem.outputs import Output, checked_cut_sets, finite
 from mrm_dist.problem.pairs import Coefficients, Correlation, checked_pairs
+from mrm_dist.problem.ranges import Parameter, as_uniform, covered, fixed, spread
 from mrm_dist.problem.terms import Effect, check_counts
 
 Comparison = Literal["<", "<=", ">", ">="]
@@ -39,6 +41,9 @@ class Problem:
     `pearson`, `spearman` and `correlation` join inputs by a Gaussian copula, as in
     `{("Q", "Zv"): 0.4}`; a larger group takes one number for all its pairs, or a matrix.
     `correlation` is that of the normal scores, and comes to hold it for the other two as well.
+
+    With one of `parameters`, a study finds the curve of p against it. With a `design`, it finds
+    their cheapest values that meet a target.
     """
 
     inputs: Sequence[Input]
@@ -52,9 +57,14 @@ class Problem:
     spearman: Coefficients = field(default_factory=dict)
     outputs: Sequence[Output] = ()
     cut_sets: Sequence[Sequence[str]] = ()
+    parameters: Sequence[Parameter] = ()
+    design: Design | None = None
     # The part of `correlation` that was converted, and that `replace` must have converted again.
     _converted: Correlation = field(default_factory=dict, repr=False, compare=False)
     _effects: dict[str, dict[str, Effect]] = field(init=False, repr=False, compare=False)
+    # All that the simulator receives but the constants: the inputs, and then parameters.
+    _axes: Sequence[Input] = field(init=False, repr=False, compare=False)
+    _brief: Brief | None = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self._set("inputs", tuple(self.inputs))
@@ -64,16 +74,20 @@ class Problem:
         if not all(isinstance(item, Output) for item in self.outputs):
             raise InputError(f"outputs must each be an Output, got {list(self.outputs)}")
         self._set("constants", {k: _constant(k, value) for k, value in self.constants.items()})
+        self._set("parameters", tuple(self.parameters))
+        if not all(isinstance(item, Parameter) for item in self.parameters):
+            raise InputError(f"parameters must each be a Parameter, got {list(self.parameters)}")
         self._check_names()
         self._check_failure()
+        self._check_parameters()
         self._set("_effects", self._resolved_effects())
         self._convert_coefficients()
-        check_dependence(self.inputs, self.correlation)
+        check_dependence(self._axes, self.correlation)
 
     @property
     def names(self) -> list[str]:
-        """The inputs' names, in order."""
-        return [item.name for item in self.inputs]
+        """Those of the inputs, in order, and then of the parameters that the simulator receives."""
+        return [item.name for item in self._axes]
 
     @property
     def output_names(self) -> list[str]:
@@ -106,6 +120,20 @@ class Problem:
         )
         return surely if surely == possibly else None
 
+    def _at(self, values: Mapping[str, float]) -> "Problem":
+        """The problem with no parameters that these values of them leave."""
+        outputs = [
+            replace(out, effects={k: v for k, v in out.effects.items() if k not in values})
+            for out in self.outputs
+        ]
+        inputs = [fixed(item, values) for item in self.inputs]
+        return replace(self, inputs=inputs, outputs=outputs, parameters=(), design=None)
+
+    @property
+    def _with_parents(self) -> list[Input]:
+        """The inputs, and all that their distributions may be functions of."""
+        return [*self.inputs, *as_uniform(self.parameters)]
+
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
 
@@ -117,19 +145,62 @@ class Problem:
         return {"rho": own, "pearson": self.pearson, "spearman": self.spearman}
 
     def _convert_coefficients(self) -> None:
-        written = checked_pairs(self._coefficients(), self.names)
-        found = score_correlations(written, self.inputs)
+        written = checked_pairs(self._coefficients(), [item.name for item in self.inputs])
+        middle = {item.name: sum(item.range) / 2 for item in self.parameters}
+        moves = self.parameters and written["pearson"]  # Its rho then differs over the ranges.
+        for values in [*(spread(self.parameters) if moves else ()), middle]:
+            found = score_correlations(written, [fixed(item, values) for item in self.inputs])
         self._set("correlation", found)
         self._set("pearson", written["pearson"])
         self._set("spearman", written["spearman"])
         self._set("_converted", {p: rho for p, rho in found.items() if p not in written["rho"]})
 
     def _check_names(self) -> None:
-        check_counts(inputs=self.inputs, outputs=self.outputs)
-        named = [*self.names, *self.constants, *(output.name for output in self.outputs)]
-        name, count = Counter(named).most_common(1)[0]
+        check_counts(inputs=self.inputs, outputs=self.outputs, parameters=self.parameters)
+        named = [
+            item.name for part in (self.inputs, self.outputs, self.parameters) for item in part
+        ]
+        name, count = Counter([*named, *self.constants]).most_common(1)[0]
         if count > 1:
-            raise InputError(f"{name!r} names two inputs, constants or outputs; rename one")
+            kinds = f"inputs, {'parameters, ' * bool(self.parameters)}constants or outputs"
+            raise InputError(f"{name!r} names two {kinds}; rename one")
+
+    def _check_parameters(self) -> None:
+        parameters, design = self.parameters, self.design
+        if not isinstance(design, Design | None):
+            raise InputError(f"design must be a Design, got {design!r}")
+        if design and not parameters:
+            raise InputError(
+                "design chooses the values of parameters, and there are none; add them"
+            )
+        if parameters[1:] and not design:
+            raise InputError(
+                f"there are {len(parameters)} parameters and no design; a curve has one, so make "
+                "the others constants, or add a design to choose among their values"
+            )
+        if parameters and self.probability is not None:
+            raise InputError(
+                "failure.probability finds a level, which is not supported with parameters; "
+                "give a threshold, or make the parameters constants"
+            )
+        moving = {name for item in self.inputs for name in item.given}
+        passed = [
+            p for p in parameters if p.effect or any(p.name in o.effects for o in self.outputs)
+        ]
+        for item in (p for p in parameters if p not in passed and p.name not in moving):
+            raise InputError(
+                f"parameters.{item.name} does nothing; give it an effect, so that the simulator "
+                "receives it, or name it in an input's distribution"
+            )
+        parents_first(self._with_parents)
+        own = [parameter._as_input(parameter._covering) for parameter in passed]
+        self._set("_axes", (*covered(self.inputs, parameters), *own))
+        outputs = [output.name for output in self.outputs]
+        self._set("_brief", design and Brief(design, parameters, self.constants, outputs))
+
+    def _key(self, name: str) -> str:
+        """An input's or a parameter's, in a study file."""
+        return f"{'inputs' if any(i.name == name for i in self.inputs) else 'parameters'}.{name}"
 
     def _check_failure(self) -> None:
         if self.when not in _COMPARISONS:
@@ -170,7 +241,7 @@ class Problem:
 
     def _resolved_effects(self) -> dict[str, dict[str, Effect]]:
         seeds = [item.name for item in self.inputs if item._is_seed]
-        own = {item.name: "unknown" if item._is_seed else item.effect for item in self.inputs}
+        own = {item.name: "unknown" if item._is_seed else item.effect for item in self._axes}
         overrides = {output.name: output.effects for output in self.outputs} or {LONE_OUTPUT: {}}
         resolved: dict[str, dict[str, Effect]] = {output: {} for output in overrides}
         for output, effects in overrides.items():
@@ -183,15 +254,15 @@ class Problem:
                 if name in seeds and name in effects:
                     raise InputError(f"outputs.{output}.effects names {name}, but {NO_EFFECT}")
                 if effect is None:
-                    raise InputError(_no_effect(name, output if self.outputs else None))
+                    raise InputError(_no_effect(self._key(name), output if self.outputs else None))
                 resolved[output][name] = effect
         return resolved
 
 
-def _no_effect(name: str, output: str | None) -> str:
+def _no_effect(key: str, output: str | None) -> str:
     elsewhere = f", here or in outputs.{output}.effects" if output else ""
     return (
-        f'inputs.{name}.effect is missing; say if raising this input "increases" or "decreases" '
+        f'{key}.effect is missing; say if raising this input "increases" or "decreases" '
         f'the simulator\'s output, or that this is "unknown"{elsewhere}'
     )
 

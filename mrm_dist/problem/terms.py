@@ -12,7 +12,7 @@ Effect = Literal["increases", "decreases", "unknown", "none"]
 
 LABELS = ("unit", "description")  # shown, and never computed with
 
-MOST = {"inputs": 1000, "outputs": 200, "cut_sets": 10_000}
+MOST = {"inputs": 1000, "outputs": 200, "parameters": 30, "cut_sets": 10_000}
 
 _EFFECTS: dict[str, Effect] = {effect: effect for effect in get_args(Effect)} | {
     "increasing": "increases",
@@ -35,7 +35,7 @@ def check_counts(**parts: Any) -> None:
 
 def check_name(name: Any, kind: str, reserved: Collection[str] = ()) -> None:
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f'an {kind}\'s name must be some text, such as "x", got {name!r}')
+        raise InputError(f'each {kind}\'s name must be some text, such as "x", got {name!r}')
     if name in _COLUMNS or name in reserved:
         raise InputError(
             f"{kind}s.{name}: {name!r} names a column of exports; rename the {kind}, as in "

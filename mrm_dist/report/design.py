@@ -11,7 +11,7 @@ from mrm_dist.rounding import compact, counted
 from mrm_dist.text import flat, with_unit
 
 if TYPE_CHECKING:
-    from mrm_dist.analysis.design import Design, DesignPoint
+    from mrm_dist.analysis.design import DesignPoint, DesignPoints
     from mrm_dist.problem.model import Problem
 
 MOST_SHOWN = 6
@@ -19,7 +19,7 @@ HEADINGS = "value", "alpha", "share"
 MEANING = "Alpha is positive for a resistance and negative for a load; its square is the share."
 
 
-def title(design: Design, number: int) -> str:
+def title(design: DesignPoints, number: int) -> str:
     """Of the point with this number, counted from one."""
     point, count = design.points[number - 1], len(design.points)
     text = "Design point" + (f" {number} of {count}" if count > 1 else "")
@@ -40,7 +40,7 @@ def cells(point: DesignPoint, name: str) -> tuple[str, str, str]:
     return compact(point.values[name], 4), f"{alpha:+z.2f}", f"{alpha**2:.0%}"
 
 
-def notes(design: Design) -> Iterator[str]:
+def notes(design: DesignPoints) -> Iterator[str]:
     if design.reason:
         yield f"No design point: {flat(design.reason)}."
         return
@@ -49,7 +49,7 @@ def notes(design: Design) -> Iterator[str]:
     yield MEANING
 
 
-def lines(design: Design, problem: Problem) -> Iterator[str]:
+def lines(design: DesignPoints, problem: Problem) -> Iterator[str]:
     labels = {item.name: with_unit(item.name, item.unit) for item in problem.inputs}
     width = max(map(cell_len, ["input", *labels.values()]))
     for number, point in enumerate(design.points[:MOST_SHOWN], start=1):

@@ -9,14 +9,21 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from mrm_dist.answer import answer_of
+from mrm_dist.answer.curve import points_of
+from mrm_dist.answer.probability import reliability_index
 from mrm_dist.answer.statement import Fact
-from mrm_dist.names import LONE_OUTPUT
+from mrm_dist.errors import InputError
+from mrm_dist.names import LONE_OUTPUT, argument_names
 from mrm_dist.report.figures import stated, warnings
 from mrm_dist.store.reader import read
 from mrm_dist.text import printable
 
 _DETAILS = ("kind", "call", "seconds", "host", "error")
 _HISTORY = ("calls", "lower", "upper", "estimate", "std_error", "interval_low", "interval_high")
+_CURVE = (
+    *("value", "lower", "upper", "estimate", "interval_low", "interval_high", "guaranteed"),
+    *("index_lower", "index_upper", "reliability_index", "index_low", "index_high"),
+)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -33,7 +40,7 @@ def points(database: Path) -> Export:
         header, records = reader.header(), reader.points()
     problem = header.problem
     outputs = list(problem.get("outputs") or [LONE_OUTPUT])
-    columns = ["id", *problem["inputs"], *outputs, "outcome"]
+    columns = ["id", *argument_names(problem), *outputs, "outcome"]
     for name in _DETAILS:
         while name in map(str.strip, columns):
             name += "_"
@@ -62,6 +69,23 @@ def history(database: Path) -> Export:
     bounds, *noise = stated(answer, answer.bounds)
     qualifiers = noise if summary.guaranteed else [bounds, *noise]
     return Export(list(_HISTORY), rows, [*answer.preface, *qualifiers, *warnings(summary)])
+
+
+def curve(database: Path) -> Export:
+    """A row per value of the parameter. With no bounds, their cells are empty."""
+    with read(database) as reader:
+        summary = reader.header().summary
+    if not summary.curve:
+        raise InputError("--curve is for a study with one parameter and no design")
+    answer, rows = answer_of(summary), []
+    for point in points_of(summary):
+        ends = (None, None) if summary.no_bounds else (point.lower, point.upper)
+        own = [*ends, point.estimate, *(point.interval or (None, None))]
+        indices = [reliability_index(own[place]) for place in (1, 0, 2, 4, 3)]
+        rows.append([point.value, *own, point.guaranteed, *indices])
+    bounds, *noise = stated(answer, answer.bounds)
+    qualifiers = noise if summary.guaranteed else [bounds, *noise]
+    return Export([*_CURVE], rows, [*qualifiers, *warnings(summary)])
 
 
 def write_csv(table: Export, stream: TextIO) -> None:

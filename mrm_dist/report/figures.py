@@ -12,6 +12,7 @@ from mrm_dist.rounding import counted
 from mrm_dist.store.records import Summary
 from mrm_dist.text import flat
 
+_MOST_VALUES = 12  # A few out of a longer curve would say less than its ends do.
 _OF_AN_OUTPUT = (
     *("lower", "upper", "guaranteed", "estimate", "interval"),
     *("tolerance", "largest_violation", "no_bounds", "no_estimate"),
@@ -113,6 +114,8 @@ def in_brief(summary: Summary) -> str:
     answer = answer_of(summary)
     parts = [", ".join(filter(None, map(wording.brief, answer.main)))]
     for rows in answer.tables.values():
+        if sum(own[0].subject.value is not None for own in rows.values()) > _MOST_VALUES:
+            continue
         best = {
             name: max(own, key=lambda each: (each.value is not None, each.has_figures))
             for name, own in rows.items()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
 
 from mrm_dist.answer import wording
 from mrm_dist.answer.probability import reliability_index
@@ -19,6 +20,15 @@ BLUE, ORANGE, GREY, GREEN, RED = "#2166ac", "#d95f02", "#666666", "#1b7837", "#b
 COLOURS = {"guaranteed": BLUE, "conditional": GREY, "proved": GREEN, "estimated": ORANGE}
 _MOST_STEPS = 1500
 _MOST_ROWS = 12
+_DEEPEST = 6.5  # an index
+_MARKS = [1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999]
+
+
+def of_a_result(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
+    if answer.chart == "curve":
+        curve(axes, answer)
+    else:
+        convergence(axes, answer, history)
 
 
 def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
@@ -113,6 +123,32 @@ def ranges(axes: Axes, answer: Answer) -> None:
     axes.grid(axis="x", alpha=0.25)
     if quantity.is_probability:
         _index_axis(axes.twiny(), scale)
+
+
+def curve(axes: Axes, answer: Answer) -> None:
+    """On probability paper, where the index is evenly spaced. The band is known at its marks."""
+    [(heading, rows)] = answer.tables.items()
+    for own in zip(*rows.values(), strict=True):
+        places, colour = [each.subject.value or 0.0 for each in own], COLOURS[own[0].strength]
+        figures = np.array([(each.value, *(each.range or (None, None))) for each in own], float)
+        middle, low, high = ndtri(figures).clip(-_DEEPEST - 1, _DEEPEST + 1).T
+        if np.isfinite(middle).any():
+            axes.plot(places, middle, color=colour, linewidth=1.2, label="estimate")
+            axes.fill_between(
+                places, low, high, color=colour, alpha=0.3, lw=0, label="95% interval"
+            )
+        elif np.isfinite(low).any():
+            axes.vlines(
+                places, low, high, colour, alpha=0.3, lw=6, label=wording.label(own[0]).lower()
+            )
+    bottom, top = np.clip(np.nan_to_num(axes.get_ylim()), -_DEEPEST, _DEEPEST - 2)
+    bottom, top = (bottom, top) if top - bottom > 0.5 else (min(bottom, 0) - 1, max(top, 0) + 1)
+    axes.set_yticks(ndtri(_MARKS), [*map(compact, _MARKS)])
+    axes.set(xlabel=heading, ylabel=_axis_label(answer.first.quantity), ylim=(bottom, top))
+    axes.secondary_yaxis("right", functions=(np.negative, np.negative), ylabel="reliability index")
+    axes.grid(alpha=0.25)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 
 def _bar(axes: Axes, row: int, statement: Statement, scale: Scale) -> None:

@@ -36,7 +36,7 @@ def lines(answer: Answer, widest: int | None = None) -> list[str]:
 def labels(problem: Mapping[str, Any]) -> list[Fact]:
     """The units and descriptions of a problem as it is stored."""
     facts = []
-    for part in "inputs", "outputs":
+    for part in "inputs", "parameters", "outputs":
         items = problem.get(part, {}).items()
         if texts := [_label(*pair) for pair in items if pair[1].keys() & {"unit", "description"}]:
             facts.append(Fact(part.title(), "; ".join(texts)))

@@ -154,6 +154,8 @@ class Summary(Step):
     unchecked: bool = False  # An earlier release's figures, which only the problem can confirm.
     fit: dict[str, Any] | None = None  # what the estimate rests on besides the results
     search: dict[str, Any] | None = None  # for a level: what a resume needs to go on with it
+    curve: dict[str, Any] | None = None  # its `parameter`, that one's `unit`, and its `points`
+    design: dict[str, Any] | None = None  # its `targets`, and the `values` once there are any
 
     @property
     def guaranteed(self) -> bool:

@@ -69,7 +69,7 @@ def _fault(problem: Problem, diagnosis: Diagnosis) -> Iterator[str]:
 
 def _key(problem: Problem, output: str, name: str) -> str:
     """With several outputs, an input's own effect may be right for the others."""
-    return f"outputs.{output}.effects.{name}" if problem.outputs else f"inputs.{name}.effect"
+    return f"outputs.{output}.effects.{name}" if problem.outputs else f"{problem._key(name)}.effect"
 
 
 def remote_disorder(problem: Problem, disorder: Disorder, axes: Sequence[int]) -> str:

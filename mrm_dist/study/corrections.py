@@ -118,7 +118,7 @@ def _relocate(cube: Cube, table: PointTable) -> None:
 def _is_effect(key: str) -> bool:
     if key.startswith("outputs."):
         return ".effects." in key
-    return key.startswith("inputs.") and key.endswith(".effect")
+    return key.startswith(("inputs.", "parameters.")) and key.endswith(".effect")
 
 
 def _is_limit(key: str) -> bool:

@@ -16,6 +16,10 @@ from mrm_dist.method.proposal import Estimate, Proposal, Terms
 from mrm_dist.method.strategy import Strategy
 from mrm_dist.method.system import Bounds
 from mrm_dist.method.uniform import Uniform
+from mrm_dist.parametric.curve import CurveStrategy
+from mrm_dist.parametric.design import DesignStrategy
+from mrm_dist.parametric.section import Whole
+from mrm_dist.parametric.strategy import InSections
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Step, Summary
 from mrm_dist.study.checks import CHECKS, Checks
@@ -73,9 +77,15 @@ class Inference:
         self._step: Step | None = None
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
         self.no_estimate: str | None = None  # why the latest step has none
-        self.evidence = Evidence(cube.event(settings.tolerance), cube.measure)
+        bounded = not cube.problem.parameters or len(cube.signs) == 1  # Sections have their own.
+        self.evidence = Evidence(cube.event(settings.tolerance), cube.measure, bounded=bounded)
         eager = settings.dispatch == "eager"
+        self._results: list[Record] = []  # in order of arrival
         self.strategy = STRATEGIES[settings.strategy](self.evidence, settings.seed, eager)
+        if cube.problem.parameters:
+            kind = DesignStrategy if cube.problem.design else CurveStrategy
+            whole = Whole(cube, settings.tolerance, self._results)
+            self.strategy = kind(self.evidence, settings.seed, eager, whole)
         self.checks = Checks(cube, settings, table, self.evidence)
         trusted = checked is not None and checked.contradiction is None
         self._replay(check_imports=not trusted)
@@ -101,6 +111,11 @@ class Inference:
     @property
     def no_bounds(self) -> str | None:
         return why_none(self.piles) or self._unordered
+
+    @property
+    def _stated(self) -> Evidence:
+        """What the figures are of. With parameters, the cube's own probabilities mean nothing."""
+        return self.strategy.evidence if isinstance(self.strategy, InSections) else self.evidence
 
     @cached_property
     def _unordered(self) -> str | None:
@@ -144,7 +159,7 @@ class Inference:
             piled = why_none(self.piles, output.name)
             bounds, estimate = (0.0, 1.0), Estimate(reason=piled)
             if not (self.void or piled):
-                bounds = self.evidence.bounds_of(output.name)
+                bounds = self._stated.bounds_of(output.name)
                 estimate = or_the_bounds(self.strategy.estimate_of(output.name), bounds)
             found[output.name] = {
                 "lower": bounds[0],
@@ -176,6 +191,7 @@ class Inference:
         assumed = record.outcome == "failure" if record.assumed else None
         evidence.imported += record.kind == "imported"
         proved = evidence.learn(record.id, cell_of(record), values, assumed)
+        self._results.append(record)
         vars(self).pop("piles", None)
         scout = record.id if record.kind == "scout" else None
         self.checks.guard.add(f"point {record.id}", record.inputs, values, scout=scout, check=check)
@@ -257,11 +273,11 @@ class Inference:
         if self.void or self.piles:
             self.no_estimate = None if self.void else why_none(self.piles)
             return Step(calls)
-        estimate = or_the_bounds(self.strategy.estimate(), self.evidence.bounds)
+        estimate = or_the_bounds(self.strategy.estimate(), self._stated.bounds)
         self.no_estimate = estimate.reason
         near = estimate.interval and estimate.interval[1] < _ROUGHLY * estimate.interval[0]
         self.checks.rough_p = estimate.value if near else None
-        bounds = (0.0, 1.0) if self.no_bounds else self.evidence.bounds
+        bounds = (0.0, 1.0) if self.no_bounds else self._stated.bounds
         figures = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
         value, error, low, high = (None if x is None else float(x) for x in figures)
         return Step(calls, *bounds, value, error, low, high)

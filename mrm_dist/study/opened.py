@@ -176,6 +176,8 @@ class OpenStudy:
         return StudyState(question_of(self.problem), self.settings)
 
     def _check_strategy(self) -> None:
+        if self.settings.strategy == "uniform" and self.problem.parameters:
+            raise InputError('study.strategy = "uniform" does not support parameters. Use "guided"')
         if self.settings.strategy == "uniform" and (reason := Cube(self.problem).why_no_bounds()):
             raise InputError(
                 'study.strategy = "uniform" draws between the bounds, and there are none: '
@@ -187,7 +189,9 @@ class OpenStudy:
         changed = allowed_changes(self.path, header, self.problem, self._given)
         order = list(header.problem["inputs"])
         inputs = sorted(self.problem.inputs, key=lambda item: order.index(item.name))
-        self.problem = replace(self.problem, inputs=inputs)
+        order = list(header.problem.get("parameters", ()))
+        parameters = sorted(self.problem.parameters, key=lambda item: order.index(item.name))
+        self.problem = replace(self.problem, inputs=inputs, parameters=parameters)
         self.settings = replace(header.settings, **self._given)
         self._new_header = None
         stale = header.summary.unchecked or relabelled(header.problem, self.problem)

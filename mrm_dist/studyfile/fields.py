@@ -26,6 +26,15 @@ def _coefficients(given: Any) -> Any:
         raise ValueError("must be a number, or a matrix as in [[1, 0.3], [0.3, 1]]") from None
 
 
+def _targets(given: Any) -> Any:
+    try:
+        if isinstance(given, dict):
+            return {name: as_number(target) for name, target in given.items()}
+        return as_number(given)
+    except ValueError:
+        raise ValueError("must be a number, or one for each output as in { sway = 1e-2 }") from None
+
+
 def _word(given: Any) -> Any:
     return keyword(given) if isinstance(given, str) else given
 
@@ -64,6 +73,7 @@ Group = Annotated[list[str], BeforeValidator(_group)]
 Arguments = Annotated[list[str], BeforeValidator(_arguments)]
 Range = Annotated[list[Number], BeforeValidator(_range)]
 Coefficients = Annotated[Any, BeforeValidator(_coefficients)]
+Targets = Annotated[Any, BeforeValidator(_targets)]
 AnyCase = BeforeValidator(_word)
 
 

@@ -8,6 +8,7 @@ from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program
+from mrm_dist.studyfile.cost import with_cost
 from mrm_dist.studyfile.data import with_values
 from mrm_dist.studyfile.simulator import build_program
 from mrm_dist.studyfile.syntax import read_toml
@@ -52,7 +53,9 @@ def _check_lone_keys(tables: FileTables) -> None:
 
 
 def _description(tables: FileTables, path: Path) -> Description:
-    return {
+    design = {"design": with_cost(tables.design.given(), path)} if tables.design else {}
+    return design | {
+        "parameters": {name: table.given() for name, table in tables.parameters.items()},
         "inputs": {
             name: with_values(name, table.given(), path) for name, table in tables.inputs.items()
         },

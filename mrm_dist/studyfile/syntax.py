@@ -126,7 +126,7 @@ def _texts(value: Any, key: str) -> Iterator[tuple[str, str]]:
 
 def _check_dotted_names(tables: dict[str, Any]) -> None:
     """TOML reads `beam.E` as a table E inside a table beam."""
-    for part, mark in ("inputs", "distribution"), ("outputs", "fails_"):
+    for part, mark in ("inputs", "distribution"), ("parameters", "range"), ("outputs", "fails_"):
         for path in _paths(tables.get(part)):
             if len(path) > 2 and path[-1].startswith(mark) and "effects" not in path:
                 raise _dotted(part, path[:-1], f"[{part}.{{}}]")

@@ -18,6 +18,8 @@ from mrm_dist.studyfile.fields import (
     Positive,
     Range,
     Table,
+    Targets,
+    Texts,
     Whole,
 )
 from mrm_dist.studyfile.simulator import CallsTable as CallsTable
@@ -46,6 +48,21 @@ class InputTable(Table):
     truncate: Range | None = None
     unit: str | None = None
     description: str | None = None
+
+
+class ParameterTable(Table):
+    range: Range
+    effect: str | None = None
+    unit: str | None = None
+    description: str | None = None
+
+
+class DesignTable(Table):
+    minimise: str | None = None
+    minimize: str | None = None
+    probability: Targets = None
+    reliability_index: Targets = None
+    subject_to: Texts | None = None
 
 
 class FailureTable(Table):
@@ -100,6 +117,8 @@ class FileTables(Table):
     study: StudyTable = StudyTable()
     inputs: Annotated[dict[str, InputTable], Field(min_length=1)]
     outputs: dict[str, NamedOutputTable] = Field(default_factory=dict)
+    parameters: dict[str, ParameterTable] = Field(default_factory=dict)
+    design: DesignTable | None = None
     constants: dict[str, Any] = Field(default_factory=dict)
     correlation: Annotated[list[CorrelationTable], OneOrMore] = Field(default_factory=list)
     failure: FailureTable = FailureTable()

@@ -28,9 +28,15 @@ _MUST_BE = {
     "less_than_equal": "at most {le:g}",
     "too_short": "given at least one entry",
 }
-_TITLES = {"inputs": "[inputs.NAME]", "outputs": "[outputs.NAME]", "correlation": "[[correlation]]"}
+_TITLES = {
+    "inputs": "[inputs.NAME]",
+    "outputs": "[outputs.NAME]",
+    "parameters": "[parameters.NAME]",
+    "correlation": "[[correlation]]",
+}
 _FOR_EXAMPLE = {
     "inputs": "add a table such as [inputs.X] for each uncertain input",
+    "range": "add a line such as range = [2, 6]",
     "distribution": 'add a line such as distribution = "normal"',
 }
 

@@ -13,8 +13,9 @@ from mrm_dist.errors import InputError, suggest
     "--example",
     default="flood",
     metavar="NAME",
-    help="flood (the default), flood2, toy, ngspice, overshoot (on ngspice), calculix or mpi; or "
-    "with several outputs, system (on ngspice) or epanet.",
+    help="flood (the default), flood2, toy, ngspice, overshoot (on ngspice), calculix or mpi; "
+    "with several outputs, system (on ngspice) or epanet; or with parameters, curve (on calculix) "
+    "or design (on ngspice).",
 )
 def command(folder: Path, example: str) -> None:
     """Write a runnable, commented study with its simulator."""

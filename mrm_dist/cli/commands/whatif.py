@@ -10,6 +10,7 @@ import click
 from rich.cells import cell_len, set_cell_size
 
 from mrm_dist.answer import answer_of, wording
+from mrm_dist.answer.curve import lognormal_facts
 from mrm_dist.answer.grounds import by_output, estimated
 from mrm_dist.answer.statement import Fact, P
 from mrm_dist.cli import options
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.problem.model import Problem
 
+_MOVING = "they move over the ranges"
+
 
 @click.command("whatif")
 @options.study
@@ -34,7 +37,8 @@ if TYPE_CHECKING:
     "settings",
     multiple=True,
     metavar="KEY=VALUE",
-    help="Change a distribution, as in Q.scale=600, Q.truncate=[10,5000] or correlation.Q.Zv=0.4.",
+    help="Change a distribution, as in Q.scale=600, Q.truncate=[10,5000] or correlation.Q.Zv=0.4;"
+    " or give a parameter a value, as in level=3.2, or a distribution.",
 )
 @click.option(
     "--range",
@@ -61,25 +65,29 @@ def command(
     It gives the design points too. With no option, it ranks the inputs by how much a shift in each
     moves p. The study is not changed.
     """
-    from mrm_dist.analysis.design import Design
+    from mrm_dist.analysis.curves import any_what_if
+    from mrm_dist.analysis.design import DesignPoints
     from mrm_dist.analysis.ranges import Ranges
     from mrm_dist.analysis.ranking import sensitivities
     from mrm_dist.analysis.results import StudyResults
-    from mrm_dist.analysis.whatif import as_summary, design_under, quantile, what_if
+    from mrm_dist.analysis.sections import at_values
+    from mrm_dist.analysis.whatif import as_summary, design_under, quantile
     from mrm_dist.studyfile.opening import open_stored
 
-    changes, ranges = _read_settings(settings), _read_ranges(spans)
-    results = StudyResults.of(open_stored(study))
+    given, ranges = _read_settings(settings), _read_ranges(spans)
+    plain_study = not ranges and threshold is None and level is None
+    results, changes = at_values(StudyResults.of(open_stored(study)), given)
     if ranges:
-        box = Ranges(results, changes, threshold, ranges)
-        ends = None if level is None else box.quantile(level)
-        found, design = box.what_if(), Design((), "they move over the ranges")
+        ends = (
+            None if level is None else Ranges(results, changes, threshold, ranges).quantile(level)
+        )
     else:
         ends = None if level is None else quantile(results, level, changes)
-        found = what_if(results, changes, threshold)
+    found, design = any_what_if(results, changes, threshold, ranges), DesignPoints((), _MOVING)
+    if one_measure := not (ranges or results.cube.problem.parameters):
         design = design_under(results, changes, threshold)
-    plain_study = not (changes or ranges) and threshold is None and level is None
-    ranking, summary = sensitivities(results) if plain_study else None, results.summary
+    ranks = plain_study and one_measure and not changes
+    ranking, summary = sensitivities(results) if ranks else None, results.summary
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
@@ -94,7 +102,7 @@ def command(
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
-    if not ranges:
+    if one_measure:
         lines += ["", *design_text.lines(design, results.cube.problem)]
     if ranking is not None:
         lines += ["", *_describe_ranking(ranking, results.cube.problem)]
@@ -136,6 +144,9 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
 def _describe(found: WhatIf, summary: Summary) -> list[str]:
     answer = answer_of(summary)
     facts = findings(replace(answer, remarks=answer.outcomes))
+    if values := ", ".join(f"{name} = {compact(v, 15)}" for name, v in found.parameters.items()):
+        facts.insert(0, Fact("At", values))
+    facts += lognormal_facts(found.lognormal, None)
     if found.least:
         facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(found, summary)
     return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]

@@ -131,13 +131,7 @@ class Guided:
                     recipes = recipes.revised(count, results, self._seed, thorough=final)
                 if recipes.limits:
                     system = Target(evidence.event, evidence.measure, recipes.surfaces(results))
-                    outlook = Outlook.of(system, _LINES, rng)
-                    if final:  # Enough lines for the integral to add little to the error.
-                        first = outlook.forecasts[0]
-                        needed = (8 * first.noise / max(first.doubt, 1e-12)) ** 1.5
-                        lines = int(np.clip(needed * _LINES, 2 * _LINES, _MOST_LINES))
-                        outlook = Outlook.of(system, lines, rng)
-                    self._note(outlook, count, final, rng)
+                    outlook = self._foresee(system, count, final, rng)
         except FitError:
             self.failures += 1
             recipes, outlook = Recipes(count), None
@@ -145,6 +139,18 @@ class Guided:
             self._forecasts = count, True, self._forecasts[2]
         else:
             self._fit = recipes, outlook
+
+    def _foresee(
+        self, system: Target, count: int, final: bool, rng: np.random.Generator
+    ) -> Outlook:
+        outlook = Outlook.of(system, _LINES, rng)
+        if final:  # Enough lines for the integral to add little to the error.
+            first = outlook.forecasts[0]
+            needed = (8 * first.noise / max(first.doubt, 1e-12)) ** 1.5
+            lines = int(np.clip(needed * _LINES, 2 * _LINES, _MOST_LINES))
+            outlook = Outlook.of(system, lines, rng)
+        self._note(outlook, count, final, rng)
+        return outlook
 
     def _note(self, outlook: Outlook, count: int, final: bool, rng: np.random.Generator) -> None:
         if (count, final) < self._forecasts[:2]:

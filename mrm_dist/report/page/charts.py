@@ -58,7 +58,13 @@ def _ranges(answer: Answer) -> Figure | None:
     return figure
 
 
-_OF_ANSWERS = {"ranges": _ranges}  # by `Answer.chart`
+def _curve(answer: Answer) -> Figure:
+    figure = Figure((_WIDTH, 3.4), layout="constrained")
+    plots.curve(figure.subplots(), answer)
+    return figure
+
+
+_OF_ANSWERS = {"ranges": _ranges, "curve": _curve}  # by `Answer.chart`
 
 
 @contextlib.contextmanager
@@ -88,7 +94,7 @@ def _pairs(dossier: Dossier) -> Figure:
     ranked = [names.index(item.name) for item in dossier.ranking] or range(len(names))
     shown = sorted(ranked[:MOST_INPUTS])
     problem = dossier.outline.problem
-    labels = [_short(item.name, item.unit) for item in problem.inputs]
+    labels = [_short(item.name, item.unit) for item in problem._axes]
     if len(names) == 1:  # The first output takes the place of a second input.
         own = [_short(output.name, output.unit) for output in problem.outputs]
         labels, shown = [*labels, *own, "output"], [0, 1]
@@ -150,8 +156,8 @@ def _shade_decided(axes: Axes, dossier: Dossier) -> None:
 
 def _alphas(dossier: Dossier) -> Figure:
     """A panel for each design point, for the inputs that matter most."""
-    points, inputs = dossier.design.points[:MOST_SHOWN], dossier.outline.problem.inputs
-    table = np.array([[point.alphas[item.name] for item in inputs] for point in points])
+    points = dossier.design.points[:MOST_SHOWN]
+    names, table = [*points[0].alphas], np.array([[*point.alphas.values()] for point in points])
     shown = np.argsort(-np.abs(table).max(axis=0).round(2), kind="stable")[:MOST_BARS]
     shown = shown if len(points) == 1 else np.sort(shown)
     rows = math.ceil(len(points) / _PANELS)
@@ -173,7 +179,7 @@ def _alphas(dossier: Dossier) -> Figure:
         reach = 1 + 0.22 * columns  # Leaves room for the labels.
         axes.set(xlim=(-reach, reach), xticks=[-1, -0.5, 0, 0.5, 1], xlabel="alpha")
         axes.xaxis.set_major_formatter("{x:g}")
-    grid[0].set_yticks(range(len(shown)), [_short(inputs[i].name, None) for i in shown])
+    grid[0].set_yticks(range(len(shown)), [_short(names[i], None) for i in shown])
     grid[0].set_ylim(len(shown) - 0.4, -0.6)
     kinds = [Patch(color=ORANGE, label="load"), Patch(color=BLUE, label="resistance")]
     figure.legend(handles=kinds, loc="outside upper center", ncols=2, frameon=False)

@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from mrm_dist.analysis.design import Design, design
+from mrm_dist.analysis.design import DesignPoints, design
 from mrm_dist.analysis.ranking import Sensitivity, sensitivities
 from mrm_dist.analysis.results import StudyResults
+from mrm_dist.analysis.sections import at_values
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
+from mrm_dist.names import argument_names
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
@@ -42,7 +44,12 @@ class Dossier:
 
     @property
     def names(self) -> list[str]:
-        return list(self.problem["inputs"])
+        return argument_names(self.problem)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The tables of the inputs and of the parameters."""
+        return {**self.problem["inputs"], **self.problem.get("parameters", {})}
 
     @cached_property
     def simulated(self) -> list[Record]:
@@ -69,7 +76,10 @@ class Dossier:
             n: t if t["distribution"] == SEED else normal | {"effect": t.get("effect")}
             for n, t in self.problem["inputs"].items()
         }
-        return build_problem(self.problem | {"inputs": inputs, "correlation": []})
+        passed = {n: t for n, t in self.problem.get("parameters", {}).items() if n in self.names}
+        inputs |= {n: normal | {"effect": t.get("effect")} for n, t in passed.items()}
+        plain = {key: value for key, value in self.problem.items() if key != "design"}
+        return build_problem(plain | {"inputs": inputs, "correlation": [], "parameters": {}})
 
     @cached_property
     def decisive(self) -> dict[bool, list[list[float]]]:
@@ -92,25 +102,28 @@ class Dossier:
         header = self.status.header
         if header.summary.contradiction or self.cube is None:
             return None
-        return StudyResults(self.cube, header.settings, header.summary, self.records)
+        whole = StudyResults(self.cube, header.settings, header.summary, self.records)
+        return at_values(whole, {})[0]
 
     @cached_property
     def ranking(self) -> list[Sensitivity]:
         return sensitivities(self.results) if self.results else []
 
     @cached_property
-    def design(self) -> Design:
+    def design(self) -> DesignPoints:
         if self.status.summary.contradiction:
-            return Design(reason="the results contradict the declared effects")
+            return DesignPoints(reason="the results contradict the declared effects")
         if self.results is None:
-            return Design(reason="a distribution was defined in Python; use study.design_points()")
+            return DesignPoints(
+                reason="a distribution was defined in Python; use study.design_points()"
+            )
         return design(self.results)
 
     @cached_property
     def likeliest_failure(self) -> tuple[Record, Floats] | None:
         """The failure nearest the origin of standard normal space, and its scores."""
         failures = [r for r in self.simulated if r.outcome == "failure" and r.values]
-        if not failures:
+        if not failures or "parameters" in self.problem:  # No one distribution says which is.
             return None
         low, high = np.array([(r.low, r.high or r.low) for r in failures]).transpose(1, 0, 2)
         if self.cube is not None:

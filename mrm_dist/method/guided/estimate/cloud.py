@@ -38,14 +38,12 @@ class Cloud:
     owners: Ints  # the sheaf of each point
 
     @classmethod
-    def of(cls, target: Target, lines: int, rng: np.random.Generator) -> Self:
+    def of(
+        cls, target: Target, lines: int, rng: np.random.Generator, pilot: int = _PILOT_LINES
+    ) -> Self:
         """Aim at each design point, and adapt to what a pilot finds."""
-        centres = target.centres()
-        shares = ndtr(-np.linalg.norm(centres, axis=1)) ** 0.5 + 1e-150
-        sheaves = _apart([*map(Sheaf.through, centres, shares / shares.sum())])
-        return cls.along(
-            target, cls.along(target, sheaves, _PILOT_LINES, rng)._adapted(), lines, rng
-        )
+        sheaves = cls.along(target, sheaves_of(target), pilot, rng)._adapted()
+        return cls.along(target, sheaves, lines, rng)
 
     @classmethod
     def along(
@@ -96,6 +94,13 @@ class Cloud:
             sheaves.append(replace(sheaf.fitted(normals[own], masses[own]), share=share))
         strays = [row for row in np.argsort(-masses)[:3] if masses[row] > _STRAY]
         return _apart(sheaves + [Sheaf.through(normals[row], masses[row]) for row in strays])
+
+
+def sheaves_of(target: Target) -> list[Sheaf]:
+    """One through each design point that is apart from the others."""
+    centres = target.centres()
+    shares = ndtr(-np.linalg.norm(centres, axis=1)) ** 0.5 + 1e-150
+    return _apart([*map(Sheaf.through, centres, shares / shares.sum())])
 
 
 def evenly(odds: Floats, count: int, rng: np.random.Generator) -> Ints:

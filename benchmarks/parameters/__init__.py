@@ -1,0 +1,1 @@
+"""Curves and designs: python -m benchmarks.parameters"""

@@ -1,0 +1,195 @@
+"""The ordinary problem that is left once the parameters have values, and what is known of it.
+
+Its axes are the inputs'. Its bounds rest on the physical values that the simulator received; its
+surrogates are the study's own, with the parameters held.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrm_dist.method.arrays import Floats
+from mrm_dist.method.event import Event
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.estimate.target import Target
+from mrm_dist.method.guided.surrogates.sample import MOST_ROWS, Results
+from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, slopes
+from mrm_dist.method.measure import GRID, Measure, to_ranks, to_scores
+from mrm_dist.method.order import DOWN, NONE, UP, Cell, Order
+from mrm_dist.method.region import EXACT_NODES
+from mrm_dist.problem.covering import quantiles
+from mrm_dist.problem.cube import Cube
+from mrm_dist.problem.dependence import correlation_matrix
+from mrm_dist.problem.effects import limits_of
+from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.model import Problem
+from mrm_dist.store.records import Record
+
+_NODES = EXACT_NODES // 8  # A curve keeps a region for each of its values.
+_FURTHEST = 6.0  # in scores: where a result that is further out counts as lying
+
+
+class Whole:
+    """What all the sections of one study share. `results` grows as they arrive."""
+
+    def __init__(self, cube: Cube, tolerance: float, results: Sequence[Record]) -> None:
+        self.cube, self.problem, self.results = cube, cube.problem, results
+        self.inputs = count = len(cube.problem.inputs)
+        event = cube.event(tolerance)
+        limits = [replace(x, order=Order(x.order.directions[:count])) for x in event.limits]
+        self.event = Event(limits, event.cut_sets)
+        self.measure = cube.measure.restricted(np.arange(count), np.ones(count))
+
+
+class Section:
+    def __init__(self, whole: Whole, values: Mapping[str, float], *, bounded: bool = True) -> None:
+        """Unless `bounded`, no region is cut."""
+        self.values = dict(values)
+        self._whole, self._bounded = whole, bounded
+        self._moved: dict[int, Marginal] = {
+            axis: item._given_values(*(values[name] for name in item.given))
+            for axis, item in enumerate(whole.problem.inputs)
+            if values.keys() & {*item.given}
+        }
+        self._learnt = 0
+        self._lock = threading.Lock()  # A fit reads the evidence from another thread.
+
+    @property
+    def evidence(self) -> Evidence:
+        """It has every result. Those that say nothing certain of this section prove nothing."""
+        with self._lock:
+            evidence, whole = self._evidence, self._whole
+            records = whole.results[self._learnt :]
+            for record, cell in zip(records, self._cells(records), strict=True):
+                assumed = record.outcome == "failure" if record.assumed else None
+                reach = partial(self.reaches, record.inputs)
+                evidence.learn(record.id, cell, record.values or {}, assumed, reach)
+            self._learnt += len(records)
+        return evidence
+
+    def target(self, surfaces: Sequence[Surface]) -> Target:
+        """From the study's own surfaces."""
+        evidence = self.evidence
+        results = [Results.first(surfaces[0].seen, limit) for limit in evidence.limits]
+        return Target(evidence.event, evidence.measure, [*map(self.surface, surfaces, results)])
+
+    def surface(self, whole: Surface, results: Results) -> Surface:
+        """Its margins are scaled to a slope of about one in the section's scores."""
+        own, surrogate = results.own, whole.surrogate
+
+        def lift(points: Floats) -> Floats:
+            scores = np.zeros((len(points), self._whole.inputs))
+            scores[:, own.axes] = points * own.signs
+            return whole.own.scores(self.lifted(scores))
+
+        points = to_scores(results.positions[-MOST_ROWS:]).clip(-_FURTHEST, _FURTHEST)
+        plain = _Held(surrogate, lift, 1.0)
+        near = points[np.argsort(np.abs(plain.mean(points)), kind="stable")[:8]]
+        slope = max(float(np.median(np.linalg.norm(slopes(plain, near)[1], axis=1))), 1e-4)
+        fits = [_Held(fit, lift, 1 / slope) for fit in surrogate.fits]
+        held = Surrogate(fits, surrogate.weights, points)
+        return _HeldSurface(results, held, whole.caution, whole.faceted)
+
+    def lifted(self, scores: Floats) -> Floats:
+        """The study's scores, from rows of the section's."""
+        found = np.empty((len(scores), len(self._whole.cube.signs)))
+        found[:, : self._whole.inputs], found[:, self._whole.inputs :] = scores, self._scores
+        for axis, table in self._tables.items():
+            found[:, axis] = np.interp(scores[:, axis], GRID, table)
+        return found
+
+    def projected(self, ranks: Floats) -> Floats:
+        """The section's ranks of the inputs, from rows of the study's."""
+        found = ranks[:, : self._whole.inputs].copy()
+        for axis, table in self._tables.items():
+            found[:, axis] = to_ranks(np.interp(ndtri(found[:, axis]), table, GRID))
+        return found
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self._whole.event, self._measure, bounded=self._bounded, nodes=_NODES)
+
+    @property
+    def _measure(self) -> Measure:
+        whole, problem = self._whole, self._whole.problem
+        if not any(problem.names[axis] in pair for axis in self._moved for pair in problem.pearson):
+            return whole.measure
+        own, signs = problem._at(self.values), whole.cube.signs[: whole.inputs]
+        matrix = correlation_matrix(own.names, own.correlation) * np.outer(signs, signs)
+        return replace(whole.measure, correlation=matrix)
+
+    @cached_property
+    def reaches(self) -> Callable[[Sequence[float], int, bool], bool]:
+        return reach_of(self._whole.problem, self.values)
+
+    @cached_property
+    def _scores(self) -> list[float]:
+        """Of the parameters that the simulator receives."""
+        cube = self._whole.cube
+        axes = [*zip(cube.problem.names, cube.marginals, cube.signs, strict=True)]
+        return [s * law.frozen.scores(self.values[n]) for n, law, s in axes[self._whole.inputs :]]
+
+    @cached_property
+    def _tables(self) -> dict[int, Floats]:
+        """For each moved input, the study's scores where the section's are `GRID`."""
+        signs, coverings = self._whole.cube.signs, self._whole.cube.marginals
+        return {
+            axis: signs[axis] * coverings[axis].frozen.scores(quantiles(law, signs[axis] * GRID))
+            for axis, law in self._moved.items()
+        }
+
+    def _cells(self, records: Sequence[Record]) -> Iterable[Cell]:
+        if not records:
+            return []
+        sides = np.array([(r.low, r.high or r.low) for r in records])[:, :, : self._whole.inputs]
+        for axis, law in self._moved.items():
+            values = np.array([record.inputs[axis] for record in records], float)
+            ranks = law.cell(values, bool(self._whole.cube.signs[axis] < 0))[0]
+            sides[:, :, axis] = np.clip(ranks, 0.0, 1.0)[:, None]
+        return (Cell(low, high) for low, high in sides)
+
+
+def reach_of(
+    problem: Problem, values: Mapping[str, float]
+) -> Callable[[Sequence[float], int, bool], bool]:
+    """Whether a point's outcome for one limit would be the same at these values."""
+    first = len(problem.inputs)
+    here = [values[name] for name in problem.names[first:]]
+    directions = [limit.order.directions[first:].tolist() for limit in limits_of(problem)]
+
+    def reaches(point: Sequence[float], limit: int, failed: bool) -> bool:
+        return all(
+            new == old or way in (NONE, UP if (new < old) == failed else DOWN)
+            for new, old, way in zip(here, point[first:], directions[limit], strict=True)
+        )
+
+    return reaches
+
+
+@dataclass(frozen=True)
+class _Held:
+    """A fit, with the parameters held."""
+
+    fit: Fit
+    lift: Callable[[Floats], Floats]
+    scale: float
+
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self.scale * self.fit.mean(self.lift(points), offset)
+
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+        means, deviations = self.fit.predict(self.lift(points), offset)
+        return self.scale * means, self.scale * deviations
+
+    def covariance(self, points: Floats, others: Floats) -> Floats:
+        return self.scale**2 * self.fit.covariance(self.lift(points), self.lift(others))
+
+
+@dataclass(frozen=True)
+class _HeldSurface(Surface):
+    faceted: bool = False
