@@ -7,7 +7,7 @@ import tempfile
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from unittest.mock import patch
 
@@ -95,15 +95,15 @@ class Trial:
         self.piled_up = self.imported = False
         seeks_level = not case.named and case.stop is None and rng.random() < 0.1
         self.probability = pick(rng, 0.2, 0.01, 1e-4) if seeks_level else None
-        self.stochastic = rng.random() < 0.01
+        self.stochastic = not seeks_level and rng.random() < 0.005
         problem = self._problem()
         settings = {"seed": int(rng.integers(2**31)), "tolerance": case.tolerance}
         settings |= {"dispatch": pick(rng, "frugal", "eager"), "scouts": bool(rng.random() < 0.3)}
+        self.guided = rng.random() < 0.04
         try:
-            strategy = "guided" if rng.random() < 0.04 else "uniform"
-            self.study = Study(problem, strategy=strategy, **settings)
+            self.study = Study(problem, strategy=None if self.guided else "uniform", **settings)
         except InputError:  # The uniform strategy needs bounds.
-            self.study = Study(problem, **settings)
+            self.study, self.guided = Study(problem, **settings), True
 
     def claims(self):
         if self.stochastic:
@@ -143,20 +143,20 @@ class Trial:
         return Output(name, effects=self.case.effects[name], **limits)
 
     def _of_the_run(self):
-        """The tightest bounds that were guaranteed at any moment."""
+        """What was guaranteed at any moment; or at the end, where each result would cost a fit."""
         study, rng = self.study, self.rng
         if rng.random() < 0.3 and not self.stochastic:
             self._import()
         calls = pick(rng, 6, 12, 24, 40 if len(self.model.laws) == 1 else 12)
-        width, tightest = pick(rng, 1, 1, 4), {}
+        calls = 6 if study.result().no_bounds and not self.case.named else calls
+        width, results = pick(rng, 1, 1, 4), []
         try:
             while points := list(islice(iter(lambda: study.ask(calls), None), width)):
                 for point in reversed(points):
                     self.points.append(dict(point.values))
                     study.tell(point, self.case.simulate(point.values, rng))
-                    for output, found in _guaranteed(study.result()):
-                        lower, upper = tightest.get(output, (0, 1))
-                        tightest[output] = max(lower, found.lower), min(upper, found.upper)
+                    if not self.guided or self.case.stop is not None:
+                        results.append(study.result())
         except InputError as stop:
             if not ("solver stops there" in str(stop) or self.probability):
                 raise
@@ -165,6 +165,10 @@ class Trial:
         if result.level:
             yield from self._of_a_level("level", self.model, result.level)
             return
+        tightest = {}
+        for output, found in chain(*map(_guaranteed, [*results, result])):
+            lower, upper = tightest.get(output, (0, 1))
+            tightest[output] = max(lower, found.lower), min(upper, found.upper)
         for output, ends in tightest.items():
             yield Claim("output" if output else "bounds", _of(self.model, output), *ends)
 

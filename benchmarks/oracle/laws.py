@@ -4,11 +4,13 @@
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special, stats
 
 HUGE = 1e150
+SCORES = np.union1d(np.linspace(-12, 12, 97), special.ndtri(np.arange(1, 100) / 100))
 
 
 def first_float(holds, shape):
@@ -44,6 +46,10 @@ class Law:
     def score(self, x):
         below, above = np.clip(self.tails(x), 0, 1)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+
+    @cached_property
+    def on_the_grid(self):
+        return self.value(SCORES)
 
     def value(self, scores):
         scores = np.asarray(scores, float)

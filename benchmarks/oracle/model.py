@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from scipy.special import ndtri
 
-from benchmarks.oracle.laws import HUGE, Law, first_float, normal_mass
+from benchmarks.oracle.laws import HUGE, SCORES, Law, first_float, normal_mass
 
 COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
-_SCORES = np.union1d(np.linspace(-12, 12, 97), ndtri(np.arange(1, 100) / 100))
 _ROUNDS, _SPLITS, _PIECES = 12, 60, 8  # of refinement; the cells split in each, and into how many
 
 
@@ -57,7 +55,8 @@ class Model:
             chances = self._chance({name: law.atoms}, 0.0)
             yield (p := float((law.mass(law.atoms) * chances).sum())), p
         else:
-            yield from _integral(lambda scores: self._chance({name: law.value(scores)}, scores))
+            first = self._chance({name: law.on_the_grid}, SCORES)
+            yield from _integral(lambda z: self._chance({name: law.value(z)}, z), first)
 
     def _chance(self, first, scores):
         """Of failure, for each of these values of the first input."""
@@ -113,9 +112,9 @@ class Model:
         return reduce(np.logical_or, (reduce(np.logical_and, map(fails, s)) for s in self.cut_sets))
 
 
-def _integral(chance):
+def _integral(chance, chances):
     """Over a standard normal score. The cells that leave most doubt are split, again and again."""
-    scores, chances = _SCORES, chance(_SCORES)
+    scores = SCORES
     for _ in range(_ROUNDS):
         masses = normal_mass(scores[:-1], scores[1:])
         least, most = np.sort([chances[:-1], chances[1:]], axis=0)

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -319,29 +319,34 @@ def checked_law(law: Law, median: Callable[[], Any], nudge: float = 0.0) -> Law:
     `nudge` is half the step of a lattice, or else zero.
     """
 
+    median = cache(median)
+
     def inverse(tail: Function, guess: Function, sign: float) -> Callable[[float], float]:
+        last = math.nan  # The next share often has the same atom, and SciPy's guess is slow.
+
         def invert(q: float) -> float:
             def reached(x: float) -> bool:
                 return bool(sign * (tail(x) - q) >= 0)
 
+            def checks(x: float) -> bool:
+                if not nudge:
+                    return math.isfinite(x) and math.isclose(tail(x), q, rel_tol=1e-7)
+                return math.isfinite(x) and reached(x + nudge) and not reached(x - nudge)
+
+            nonlocal last
             with np.errstate(all="ignore"):
-                x = float(guess(q))
-                if math.isfinite(x) and (
-                    reached(x + nudge) and not reached(x - nudge)
-                    if nudge
-                    else math.isclose(tail(x), q, rel_tol=1e-7)
-                ):
-                    return x
-                start = float(median())
-                x = _first(reached, start)
-            return start + round(x - start) if nudge else x
+                if not ((nudge and checks(x := last)) or checks(x := float(guess(q)))):
+                    x = _first(reached, start := float(median()), nudge / 2)
+                    x = start + round(x - start) if nudge else x
+            last = x
+            return x
 
         return invert
 
     return Law(law.cdf, law.sf, inverse(law.cdf, law.ppf, 1.0), inverse(law.sf, law.isf, -1.0))
 
 
-def _first(reached: Callable[[float], bool], start: float) -> float:
+def _first(reached: Callable[[float], bool], start: float, within: float) -> float:
     """The least x at which a monotone condition holds, by doubling and then bisection."""
     low = high = start
     step = 1.0
@@ -350,7 +355,7 @@ def _first(reached: Callable[[float], bool], start: float) -> float:
     while not reached(high) and step < 1e300:
         high, step = start + step, step * 2
     for _ in range(200):
-        if not low < (middle := (low + high) / 2) < high:
+        if high - low < within or not low < (middle := (low + high) / 2) < high:
             break
         low, high = (low, middle) if reached(middle) else (middle, high)
     return high
