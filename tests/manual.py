@@ -81,7 +81,7 @@ def _picture_of_watch():
     cell = r'<span style="display: inline-block; width: 1ch">\g<0></span>'  # as in a terminal
     page = Path("watch.html")
     page.write_text(re.sub("[⠁-⣿]", cell, console.export_html(theme=MONOKAI)))
-    _screenshot(page, "watch.png", "820,520")
+    _screenshot(page, "watch.png", "890,520")
 
 
 def renew():
