@@ -30,7 +30,14 @@ from mrm_dist.coordinator.pool.scheduler import new_keys, own_scheduler
 from mrm_dist.coordinator.worker.process import LOOPBACK
 from mrm_dist.store.reader import read
 
-_POINT = "{{x}} {{y}} {{z}}"
+_SOLVER = """
+import time
+def g(x, y, z):
+    with open({log!r}, "a") as log:
+        print(x, y, z, file=log)
+    time.sleep({seconds})
+    return 5 + x + y + z
+"""
 _CROWD = 100  # workers in a process
 _PACE = 0.06  # seconds of a call for each worker, so that results come at one rate
 
@@ -92,10 +99,9 @@ def measure(workers: int, seconds: float, calls: int, **settings: str) -> Load:
     """`mrm run`, under a soft limit of 1,024 open files."""
     with tempfile.TemporaryDirectory() as name:
         log, shape = Path(name, "calls"), {"workers": workers, "workers_per_job": _CROWD}
-        wait, scratch = f"echo {_POINT} >>{log}; exec sleep {seconds}", f'scratch = "{name}"'
-        study = write_study(
-            Path(name, "study"), wait, scratch, kind="slurm", prologue=PROLOGUE, **shape, **settings
-        )
+        settings |= {"kind": "slurm", "prologue": PROLOGUE}
+        study = write_study(Path(name, "study"), 'python = "solver.py:g"', **shape, **settings)
+        study.with_name("solver.py").write_text(_SOLVER.format(log=str(log), seconds=seconds))
         with contextlib.closing(StandInSlurm(Path(name, "slurm"))) as slurm:
             process = psutil.Popen(
                 [sys.executable, "-m", "mrm_dist", "run", study, f"--calls={calls}"],

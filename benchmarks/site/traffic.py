@@ -19,6 +19,8 @@ from benchmarks.tables import header, row
 
 _WORKERS, _CALLS, _MINUTE = 4, 60, 60
 _TRACED = "%file,read,write,pread64,pwrite64,fsync,fdatasync,close,getdents64,fcntl,fstat,flock"
+_COMMAND = 'command = ["awk", "-f", "deck.awk"]\ntemplates = ["deck.awk"]\n'
+_DECK = 'BEGIN { system("%s"); printf "%%.17g\\n", 5 + ({{x}}) + ({{y}}) + ({{z}}) }\n'
 _PLACES = {"run folders": r"\.runs", "spool": r"\.spool", "lease": r"\.lease", "database": r"\.db"}
 
 
@@ -38,8 +40,9 @@ def _count(python: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
     with tempfile.TemporaryDirectory() as name:
         folder, log, pause = (Path(name, part) for part in ("study", "calls", "pause"))
         wait = f"echo >>{log}; sleep 0.3; while [ -e {pause} ]; do sleep 1; done"
-        simulator = f'scratch = "{name}"' * scratch
-        study = write_study(folder, wait, simulator, kind="slurm", workers=_WORKERS)
+        simulator = _COMMAND + f'scratch = "{name}"' * scratch
+        study = write_study(folder, simulator, kind="slurm", workers=_WORKERS)
+        (folder / "deck.awk").write_text(_DECK % wait)
         trace = ["strace", "-fy", "-ttt", "-s0", "--seccomp-bpf", f"--trace={_TRACED}", "-otrace"]
         command = [*trace, python, "-m", "mrm_dist", "run", study, f"--calls={3 * _CALLS}"]
         log.touch()

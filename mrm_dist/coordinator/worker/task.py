@@ -27,7 +27,7 @@ from mrm_dist.store.beacon import Owner
 from mrm_dist.store.spool import CallName, Spool, Survey
 
 _WORTH_A_SYNC = 1.0  # seconds: a shorter call costs less to repeat, if its host crashes
-_LOOK = 0.2  # seconds between looks at whether a call still has its coordinator
+_LOOK = 0.2  # seconds between looks at whether Dask's worker is closing
 _CLOSING = (Status.closing, Status.closed, Status.failed)
 _CANCELLED = Execution({}, 0.0, "cancelled")
 _JOB_VARIABLES = (walltime.JOB, "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "OAR_JOB_ID")
@@ -137,14 +137,18 @@ def execute(given: bytes) -> None:
         task = worker.state.tasks.get(key)
         return task is None or task.state == "cancelled"
 
-    _attend(pickle.loads(given), worker, is_released)
+    call = _threads.submit(_attend, pickle.loads(given), worker, is_released)
+    while not wait([call], _LOOK).done:
+        if worker.status in _CLOSING:
+            return
+    call.result()
 
 
 def execute_directly(worker: Worker, given: bytes) -> None:
     """Make one call with no task, whose end or failure would have told the coordinator."""
     name = (assigned := pickle.loads(given)).name
     try:
-        if not _attend(assigned, worker, lambda: name.run not in _runs or _runs[name.run].retired):
+        if not _attend(assigned, worker, lambda: False):
             _publish(worker, name, vars(_CANCELLED))
     except Exception as error:
         _publish(worker, name, f"{worker.address} could not run the simulator: {error!r}")
@@ -152,25 +156,21 @@ def execute_directly(worker: Worker, given: bytes) -> None:
 
 def _attend(assigned: Assignment, worker: Worker, is_released: Callable[[], bool]) -> bool:
     """Return whether the call was taken on, for which this worker needs its simulator."""
-    name, cancelled, cut_off = assigned.name, threading.Event(), threading.Event()
+    name = assigned.name
     _stay_if_exiting()
     with _changed:
         if assigned.simulator is not None and name.run not in _runs:
             _runs[name.run] = _Run(assigned.study, pickle.loads(assigned.simulator))
         if (run := _runs.get(name.run)) is None:
             return False
-        run.calls[name] = cancelled
+        run.calls[name] = threading.Event()
         if (runner := run.runners.get(key := str(assigned.variables))) is None:
             runner = run.runners[key] = Runner(run.simulator, assigned.variables)
-    call = _threads.submit(_call, assigned, run, runner, worker, cut_off)
-    while not wait([call], _LOOK).done:
-        closing = worker.status in _CLOSING
-        with _changed:
-            if closing or is_released():
-                (cut_off if assigned.study else cancelled).set()
-        if closing:
-            return True
-    execution, spool = call.result()
+
+    def is_cut_off() -> bool:
+        return worker.status in _CLOSING or run.retired or is_released()
+
+    execution, spool = _call(assigned, run, runner, worker, is_cut_off)
     if execution.cancelled:
         _stay_if_exiting()
     _publish(worker, name, vars(execution), shared=spool is not None and spool == assigned.spool)
@@ -179,7 +179,8 @@ def _attend(assigned: Assignment, worker: Worker, is_released: Callable[[], bool
 
 def _publish(worker: Worker, name: CallName, report: object, *, shared: bool = False) -> None:
     """As a task's result, it would stay on this worker, to be lost with it, until fetched."""
-    worker.log_event(name.run, [str(name), json.dumps(report), shared])
+    if worker.status not in _CLOSING:
+        worker.log_event(name.run, [str(name), json.dumps(report), shared])
 
 
 def cancel(name: CallName) -> None:
@@ -224,7 +225,7 @@ def _stay_if_exiting() -> None:
 
 
 def _call(
-    assigned: Assignment, run: _Run, runner: Runner, worker: Worker, cut_off: threading.Event
+    assigned: Assignment, run: _Run, runner: Runner, worker: Worker, is_cut_off: Callable[[], bool]
 ) -> tuple[Execution, Spool | None]:
     """How the call went, and which spool has that."""
     try:
@@ -233,7 +234,7 @@ def _call(
             name, superseded = assigned.name, (assigned.study, assigned.name.run) in _superseded
             if superseded or (assigned.spool and not assigned.spool.permits(name.run)):
                 return _CANCELLED, None
-            cancelled = _cancellation(assigned, spool, run.calls[name], cut_off)
+            cancelled = _cancellation(assigned, spool, run.calls[name], is_cut_off)
             execution = runner.run(assigned.values, str(name.point), cancelled)
             if execution.cancelled or _was_ended(execution, run, worker):
                 return _CANCELLED, None
@@ -277,14 +278,16 @@ def _leave(assigned: Assignment, execution: Execution) -> Spool | None:
 
 
 def _cancellation(
-    assigned: Assignment, spool: Spool | None, told: threading.Event, cut_off: threading.Event
+    assigned: Assignment, spool: Spool | None, told: threading.Event, is_cut_off: Callable[[], bool]
 ) -> Callable[[], bool]:
     """A thousand workers may be asking one file server, so one that can be told seldom looks."""
     last_look = time.monotonic()
 
     def cancelled() -> bool:
         nonlocal last_look
-        pause = assigned.lease_seconds / (30 if cut_off.is_set() else 1)
+        if (cut_off := is_cut_off()) and not assigned.study:  # Nobody could come for the result.
+            told.set()
+        pause = assigned.lease_seconds / (30 if cut_off else 1)
         if spool and time.monotonic() > last_look + pause:
             last_look = time.monotonic()
             if spool.is_cancelled(assigned.name):
