@@ -33,9 +33,10 @@ from mrm_dist.store.reader import read
 _SOLVER = """
 import time
 def g(x, y, z):
-    with open({log!r}, "a") as log:
-        print(x, y, z, file=log)
+    began = time.time()
     time.sleep({seconds})
+    with open({log!r}, "a") as log:
+        log.write(f"{{x}} {{y}} {{z}} {{began}} {{time.time() - began}}\\n")
     return 5 + x + y + z
 """
 _CROWD = 100  # workers in a process
@@ -111,12 +112,13 @@ def measure(workers: int, seconds: float, calls: int, **settings: str) -> Load:
             )
             samples = np.array(list(_samples_of(process)))
         with read(study.with_suffix(".db")) as reader:
-            done = sorted(reader.points("done"), key=lambda record: record.started)
+            done = reader.points("done")
         assert (process.returncode, len(done)) == (0, calls)
         assert all(abs(record.value - 5 - sum(record.inputs)) < 1e-9 for record in done)
-        began, took = np.array([(record.started, record.seconds) for record in done]).T
-        made = log.read_text().splitlines()
-        return Load(workers, began, took, samples, len(made) - len(set(made)))
+        made = np.loadtxt(log)
+        assert {tuple(record.inputs) for record in done} == set(map(tuple, made[:, :3]))
+        began, took = made[np.argsort(made[:, 3]), 3:].T
+        return Load(workers, began, took, samples, len(made) - calls)
 
 
 def bare_cost(workers: int, seconds: float, calls: int) -> float:
