@@ -25,6 +25,7 @@ def main() -> int:
     with FAULTS.get(options.fault, nullcontext)():
         for seed in range(options.first, options.first + options.problems):
             problems["drawn"] += 1
+            print(f"problem {seed}", end="\r", file=sys.stderr)
             try:
                 verdict = judge(seed)
             except Exception as error:

@@ -5,7 +5,7 @@ import inspect
 import math
 import tempfile
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -18,9 +18,10 @@ from benchmarks.oracle.draw import draw_case, draw_discrete, draw_ranges, draw_s
 from benchmarks.oracle.model import Conditional, Limit, Model
 from mrm_dist import Input, InputError, Output, Problem, Study
 from mrm_dist.analysis import whatif
+from mrm_dist.problem import cube
 
 _SLACK = 1e-9  # of p, for the oracle's own rounding
-_ESTIMATED = 100  # one problem in so many
+_ESTIMATED = 0.01  # the share of what-ifs that are left whole
 _LIMIT_KEYS = {"<": "fails_below", ">": "fails_above"}
 
 
@@ -53,18 +54,18 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
 
 
+@contextmanager
+def without_estimates():
+    """Those of a what-if are slow, as is their table of values, and they guarantee nothing."""
+    with (
+        patch.object(whatif, "_estimates", lambda *given: [whatif.Estimate()] * len(given[-1])),
+        patch.object(cube, "GRID", np.zeros(1)),
+    ):
+        yield
+
+
 def judge(seed):
-    """Draw a problem, study it, and test every guarantee.
-
-    What-if's estimates are slow and guarantee nothing, so most problems go without them.
-    """
-    if seed % _ESTIMATED == _ESTIMATED - 1:
-        return _judge(seed)
-    with patch.object(whatif, "_estimates", lambda *given: [whatif.Estimate()] * len(given[-1])):
-        return _judge(seed)
-
-
-def _judge(seed):
+    """Draw a problem, study it, and test every guarantee."""
     rng, verdict = np.random.default_rng(seed), Verdict()
     case = draw_case(rng)
     trial = Trial(case, rng)
@@ -120,7 +121,9 @@ class Trial:
             questions += [self._other_threshold] * (self.probability is None)
             questions += [self._quantile] * (len(self.model.outputs) == 1)
         for index in self.rng.permutation(len(questions))[:3]:
-            yield from questions[index]()
+            with nullcontext() if self.rng.random() < _ESTIMATED else without_estimates():
+                found = [*questions[index]()]
+            yield from found
 
     def _problem(self):
         case, model = self.case, self.model
