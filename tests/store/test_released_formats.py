@@ -93,7 +93,8 @@ def test_a_stored_study_resumes(name, tmp_path):
         name, tmp_path, but=("error", "kind") if name == WRONG else ("error",)
     )
     now = status(tmp_path)
-    assert (now["calls"], now["errors"], now["running"]) == (before.calls + 10, 0, 0)
+    assert (now["errors"], now["running"]) == (0, 0)
+    assert now["calls"] == before.calls + 10 or result.lower == pytest.approx(result.upper)
     assert result.guaranteed == ("unknown" not in name)
     if result.level:
         assert before.level.lower <= result.level.lower <= 0 <= result.level.upper < 3

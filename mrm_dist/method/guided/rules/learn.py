@@ -16,9 +16,10 @@ from mrm_dist.method.proposal import Proposal
 
 MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
 _WITNESSES, _CANDIDATES = 512, 128
-_LOCAL = 0.3  # what the variance at each point is worth, beside that of their mean
-_WARY = 1.3  # times the deviations
-_NEAR = 0.1  # A call off the limit shows less of it than a smooth fit expects.
+_LOCAL = 2.0  # what the variance at each point is worth, beside that of their mean
+_WARY = 1.2  # times the deviations
+_OUTWARD = 0.125  # Candidates stray further than the failures do, since that shows the slopes.
+_NEAR = 0.5  # A call off the limit shows less of it than a smooth fit expects.
 _OUTPUTS_SHARE = 0.3  # of the effort, for the outputs' own estimates beside the system's
 _FURTHEST = 7.5  # in scores
 
@@ -26,17 +27,15 @@ _FURTHEST = 7.5  # in scores
 def learn(turn: Turn) -> Proposal | None:
     cloud, rng = _neediest(turn), turn.rng
     reading, order = cloud.reading, turn.evidence.event.order
-    # A surrogate that has met only one outcome is too sure of itself to be followed.
-    wary = _WARY if 0 < turn.evidence.fails.mean() < 1 else 3 * _WARY
-    wary *= max(1.0, *(surface.caution for surface in cloud.target.surfaces))
-    wary = 1.0 if cloud.target.noisy else wary  # Noise is no doubt of the surrogate's.
+    wary = 1.0 if cloud.target.noisy else _WARY
     doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / wary) ** 2) / 2) + 1e-100)
     if not doubts.any():
         return None
     witnesses = evenly(doubts, _WITNESSES, rng)
     limit = reading.limits[rng.choice(witnesses)]
     witnesses = witnesses[reading.limits[witnesses] == limit]
-    rows = np.unique(evenly(doubts * (reading.limits == limit), _CANDIDATES, rng))
+    outward = np.exp(_OUTWARD * np.minimum((cloud.scores**2).sum(axis=1), 200))
+    rows = np.unique(evenly(doubts * outward * (reading.limits == limit), _CANDIDATES, rng))
     scores = cloud.scores[rows].clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
     gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface))
