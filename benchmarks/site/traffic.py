@@ -1,6 +1,6 @@
 """System calls on the study's folder, which on a cluster would each reach a file server.
 
-Set MRM_EARLIER to the Python of an earlier release, to have that measured too.
+Set MRM_EARLIER to a checkout of an earlier release, to have that measured too.
 """
 
 import contextlib
@@ -26,17 +26,17 @@ _PLACES = {"run folders": r"\.runs", "spool": r"\.spool", "lease": r"\.lease", "
 
 def files() -> None:
     """Four workers make short calls, and then each is in a long call while nothing happens."""
-    cases = [("now", sys.executable, False), ("now, with `scratch`", sys.executable, True)]
+    cases = [("now", "", False), ("now, with `scratch`", "", True)]
     if earlier := os.environ.get("MRM_EARLIER"):
         cases.insert(0, ("earlier", earlier, False))
     header("version", "for each", *_PLACES, "other", "all")
-    for title, python, scratch in cases:
-        for unit, counts in zip(("call", "idle minute"), _count(python, scratch), strict=True):
+    for title, checkout, scratch in cases:
+        for unit, counts in zip(("call", "idle minute"), _count(checkout, scratch), strict=True):
             cells = [*(counts[place] for place in (*_PLACES, "other")), counts.total()]
             row(title, unit, *(f"{cell:.0f}" for cell in cells))
 
 
-def _count(python: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
+def _count(checkout: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
     with tempfile.TemporaryDirectory() as name:
         folder, log, pause = (Path(name, part) for part in ("study", "calls", "pause"))
         wait = f"echo >>{log}; sleep 0.3; while [ -e {pause} ]; do sleep 1; done"
@@ -44,7 +44,7 @@ def _count(python: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
         study = write_study(folder, simulator, kind="slurm", workers=_WORKERS)
         (folder / "deck.awk").write_text(_DECK % wait)
         trace = ["strace", "-fy", "-ttt", "-s0", "--seccomp-bpf", f"--trace={_TRACED}", "-otrace"]
-        command = [*trace, python, "-m", "mrm_dist", "run", study, f"--calls={3 * _CALLS}"]
+        command = [*trace, sys.executable, "-m", "mrm_dist", "run", study, f"--calls={3 * _CALLS}"]
         log.touch()
 
         def reach(calls: int) -> tuple[float, int]:
@@ -56,7 +56,10 @@ def _count(python: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
         with (
             contextlib.closing(StandInSlurm(Path(name, "slurm"))) as slurm,
             subprocess.Popen(
-                command, cwd=name, env=os.environ | {"PATH": slurm.path}, stdout=subprocess.DEVNULL
+                command,
+                cwd=name,
+                env=os.environ | {"PATH": slurm.path, "PYTHONPATH": checkout},
+                stdout=subprocess.DEVNULL,
             ) as process,
         ):
             (start, first), (end, last) = reach(_CALLS), reach(2 * _CALLS)

@@ -42,7 +42,7 @@ class Strategy(Protocol):
     def pending_fit(self, *, final: bool = False) -> Callable[[], None] | None:
         """Slow work that is due before the next proposal, if any.
 
-        It may run in another thread while results arrive. If nobody runs it, `propose` does.
+        It may run in another thread while results arrive. `propose` runs only the first itself.
         The `final` one brings the estimate up to date with every result.
         """
 

@@ -116,14 +116,17 @@ class StudyState:
             self.summary()
         return fit is not None
 
-    def ask(self, rules: StopRules, host: str | None = None) -> Record | None:
+    def ask(
+        self, rules: StopRules, host: str | None = None, *, refit: bool = True
+    ) -> Record | None:
         """Start the next point. None means that nothing may start until a result comes.
 
-        After a contradiction, only the traces that find the input at fault may.
+        After a contradiction, only the traces that find the input at fault may. Without
+        `refit`, the latest fit serves even if another is due.
         """
-        record = self._next_trace(rules) if self.inference.void else self._next(rules)
+        record = self._next_trace(rules) if self.inference.void else self._next(rules, refit)
         if record is None and not self.table.running and self.conclude():
-            record = self._next(rules)  # A stop rule may no longer be met.
+            record = self._next(rules, refit)  # A stop rule may no longer be met.
         if record is None:
             if not self.table.running:
                 self.question.learn(now=True)
@@ -281,13 +284,13 @@ class StudyState:
     def _about_to_propose(self, rules: StopRules) -> bool:
         return not (self.inference.void or self._dispatcher.next()) and self._may_propose(rules)
 
-    def _next(self, rules: StopRules) -> Record | None:
+    def _next(self, rules: StopRules, refit: bool) -> Record | None:
         while (record := self._dispatcher.next()) is None:
-            if not (self._may_propose(rules) and self._propose(rules)):
+            if not (self._may_propose(rules) and self._propose(rules, refit)):
                 return None
         return record if self._may_start(record, rules) else None
 
-    def _propose(self, rules: StopRules) -> bool:
+    def _propose(self, rules: StopRules, refit: bool) -> bool:
         """Enter a new point, unless that has to wait for a result."""
         match self.question.steer(rules, self._exhausted()):
             case Check() as call:
@@ -302,7 +305,7 @@ class StudyState:
         self._rationed = self._holds_back(rules)
         if self._rationed:
             return False
-        if fit := inference.pending_fit():
+        if refit and (fit := inference.pending_fit()):
             fit()
         answered, goal = self._answered(rules) is not None, self.question.goal(rules)
         running = self._dispatcher.deciding.positions

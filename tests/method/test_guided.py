@@ -1,6 +1,7 @@
 """The guided strategy. Its figures over many seeds are in `benchmarks.guided`."""
 
 import threading
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -140,17 +141,18 @@ def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():
     assert result.lower <= flood.p <= result.upper
 
 
-def test_results_are_merged_while_a_fit_runs(client, monkeypatch):
-    plane, real, merged = linear([1, 1, 1], 0.01), strategy.Guided._refit, []
+def test_results_are_merged_while_a_fit_runs_and_never_outrun_it(client, monkeypatch):
+    plane, real, fits = linear([1, 1, 1], 0.01), strategy.Guided._refit, []
     study = Study(plane.problem, seed=1)
 
     def slow_fit(*arguments):
-        count = study._opened.state.table.count
-        if threading.current_thread() is not threading.main_thread() and not merged:
-            wait_for(lambda: not count["running"])
-            merged.append(count["calls"])
+        table = study._opened.state.table
+        if beside := threading.current_thread() is not threading.main_thread():
+            wait_for(lambda: not table.count["running"])
+        fits.append((beside, table.next_id()))
         return real(*arguments)
 
     monkeypatch.setattr(strategy.Guided, "_refit", slow_fit)
     assert study.run(lambda **x: sum(x.values()) / 3**0.5, 40, client=client).calls == 40
-    assert merged
+    chosen = [then - first for (beside, first), (_, then) in pairwise(fits[:-1]) if beside]
+    assert min(chosen) > 0

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from mrm_dist.coordinator.loop.rescue import Rescue
@@ -60,6 +60,7 @@ class Loop:
         self._cancel_at: dict[int, float] = {}  # of the needless points
         self._fitter = ThreadPoolExecutor(1)
         self._fit: Future[None] | None = None
+        self._owed = 0  # points to choose before the next fit
         self._store_error: StoreError | None = None
         self._next_look = self._next_confirmation = 0.0
         self._said: set[str] = set()
@@ -80,7 +81,7 @@ class Loop:
                         break
                     continue
                 self._show()
-                self._merge(0.0 if more_to_ask else 0.005 if self._fit else _TICK)
+                self._merge(0.0 if self._await_fit() or more_to_ask else _TICK)
                 self._cancel_needless()
         self._warn_of(self._state.summary())
 
@@ -119,23 +120,29 @@ class Loop:
             return self._state.table.change(point_id, host=host, started=time.time())
         if not (retries.admits_new() and self._fitted()):
             return None
-        if (record := self._state.ask(self._rules, host)) is not None:
+        if (record := self._state.ask(self._rules, host, refit=not self._owed)) is not None:
             retries.admitted()
+        self._owed = max(self._owed - 1, 0) if record else 0
         return record
 
     def _fitted(self) -> bool:
         """Whether `ask` is clear of a refit. One that is due runs beside the merging of results."""
-        if self._fit is not None:
-            if not self._fit.done():
-                return False
-            fit, self._fit = self._fit, None
-            fit.result()
-        elif (work := self._state.pending_fit(self._rules)) is not None:
+        if not (self._fit or self._owed) and (work := self._state.pending_fit(self._rules)):
             self._commit_and_start()
             if self._running:
                 self._fit = self._fitter.submit(work)
-                return False
-        return True
+        return self._fit is None
+
+    def _await_fit(self) -> bool:
+        """Return whether there was one. No point can start meanwhile, so the loop need not spin.
+
+        Every worker that has waited gets its point from this fit. Otherwise results that come
+        faster than the fits would keep the next one due, and all the workers idle.
+        """
+        if (fit := self._fit) is not None and wait([fit], _TICK).done:
+            fit.result()
+            self._fit, self._owed = None, self._workers.idle()
+        return fit is not None
 
     def _commit_and_start(self) -> None:
         """A point is stored before it starts. If the disk is full, running calls still finish."""

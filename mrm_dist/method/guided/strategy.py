@@ -52,7 +52,7 @@ class Guided:
             if found := opening.opening(evidence, running, rng):
                 return found
             return None if len(evidence.pending) or len(running) else uniform_draw(evidence, rng)
-        if refit := self.pending_fit():
+        if not self._fit[0].fitted and (refit := self.pending_fit()):
             refit()
         recipes, outlook = self._fit
         proposal = outlook and self._by_the_rules(
