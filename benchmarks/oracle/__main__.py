@@ -1,23 +1,26 @@
 """Test every guarantee of many random problems.
 
-python -m benchmarks.oracle [--problems 5000] [--first 0] [--fault NAME]
+python -m benchmarks.oracle [--problems 5000] [--first 0] [--parameters] [--fault NAME]
 """
 
 import argparse
 import logging
 import sys
 import time
+import traceback
 from collections import Counter
 from contextlib import nullcontext
 
 from benchmarks.oracle.claims import judge
 from benchmarks.oracle.faults import FAULTS
+from benchmarks.oracle.parametric import ParametricTrial
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
+    parser.add_argument("--parameters", action="store_true", help="draw curves and designs")
     parser.add_argument("--fault", choices=FAULTS, help="put it back, and stop at the third find")
     options = parser.parse_args()
     logging.disable()
@@ -27,9 +30,12 @@ def main() -> int:
             problems["drawn"] += 1
             print(f"problem {seed}", end="\r", file=sys.stderr)
             try:
-                verdict = judge(seed)
+                verdict = judge(seed, ParametricTrial if options.parameters else None)
             except Exception as error:
-                print(f"problem {seed}: {error!r}", flush=True)
+                print(
+                    f"problem {seed}: {error!r} in {traceback.extract_tb(error.__traceback__)[-1]}",
+                    flush=True,
+                )
                 problems["raised"] += 1
                 continue
             claims += verdict.claims

@@ -64,11 +64,11 @@ def without_estimates():
         yield
 
 
-def judge(seed):
+def judge(seed, kind=None):
     """Draw a problem, study it, and test every guarantee."""
     rng, verdict = np.random.default_rng(seed), Verdict()
     case = draw_case(rng)
-    trial = Trial(case, rng)
+    trial = (kind or Trial)(case, rng)
     for claim in trial.claims():
         if claim.lower > 0 or claim.upper < 1:
             verdict.claims[claim.kind] += 1
@@ -85,8 +85,7 @@ def judge(seed):
 def _under_noise(claim, tolerance):
     """The bounds must hold whichever way the noise leans."""
     for lean in {-0.499 * tolerance, 0.499 * tolerance}:
-        limits = [replace(x, threshold=x.threshold + lean) for x in claim.model.limits]
-        yield replace(claim, model=replace(claim.model, limits=limits))
+        yield replace(claim, model=claim.model.leaning(lean))
 
 
 class Trial:
@@ -109,29 +108,42 @@ class Trial:
     def claims(self):
         if self.stochastic:
             assert not [*self._of_the_run()], "a stochastic simulator has no guarantee"
-            assert not _guaranteed(self.study.whatif(self._new_laws()[1])), "nor has its what-if"
+            assert not _guaranteed(self._whatif(self._new_laws()[1])), "nor has its what-if"
             return
         yield from self._of_the_run()
         if self.study.result().no_bounds and not self.case.named:
             return
+        questions = self._questions()
+        for index in self.rng.permutation(len(questions))[:3]:
+            with nullcontext() if self.rng.random() < _ESTIMATED else without_estimates():
+                found = [*questions[index]()]
+            yield from found
+
+    def _questions(self):
         questions = [self._other_laws, self._other_parameter]
         questions += [self._ranges] * (self.rng.random() < 0.15)
         questions += [self._other_correlation] * self._may_correlate
         if self.case.stop is None:  # Otherwise the output beyond the threshold is unknown.
             questions += [self._other_threshold] * (self.probability is None)
             questions += [self._quantile] * (len(self.model.outputs) == 1)
-        for index in self.rng.permutation(len(questions))[:3]:
-            with nullcontext() if self.rng.random() < _ESTIMATED else without_estimates():
-                found = [*questions[index]()]
-            yield from found
+        return questions
+
+    def _whatif(self, changes=None, **options):
+        return self.study.whatif(changes, **options)
+
+    def _input(self, name, effect):
+        return Input(name, *_as_given(self.model.laws[name], effect))
+
+    def _options(self):
+        return {"correlation": {("a", "x"): self.model.rho}} if self.model.rho else {}
 
     def _problem(self):
         case, model = self.case, self.model
         names = self.rng.permutation(list(model.laws)).tolist()
         own = next(iter(case.effects.values()))
-        inputs = [Input(name, *_as_given(model.laws[name], own[name])) for name in names]
+        inputs = [self._input(name, own[name]) for name in names]
         inputs += [Input.seed("rng")] * self.stochastic
-        options = {"correlation": {("a", "x"): model.rho}} if model.rho else {}
+        options = self._options()
         if case.named:
             outputs = [self._output(name) for name in model.outputs]
             return Problem(inputs, outputs=outputs, cut_sets=model.cut_sets, **options)
@@ -147,10 +159,23 @@ class Trial:
 
     def _of_the_run(self):
         """What was guaranteed at any moment; or at the end, where each result would cost a fit."""
+        results = self._run(6, 12, 24, 40 if len(self.model.laws) == 1 else 12)
+        if level := results[-1].level:
+            yield from self._of_a_level("level", self.model, level)
+            return
+        tightest = {}
+        for output, found in chain(*map(_guaranteed, results)):
+            lower, upper = tightest.get(output, (0, 1))
+            tightest[output] = max(lower, found.lower), min(upper, found.upper)
+        for output, ends in tightest.items():
+            yield Claim("output" if output else "bounds", of_output(self.model, output), *ends)
+
+    def _run(self, *budgets):
+        """The results on the way, and the last one."""
         study, rng = self.study, self.rng
         if rng.random() < 0.3 and not self.stochastic:
             self._import()
-        calls = pick(rng, 6, 12, 24, 40 if len(self.model.laws) == 1 else 12)
+        calls = pick(rng, *budgets)
         calls = 6 if study.result().no_bounds and not self.case.named else calls
         width, results = pick(rng, 1, 1, 4), []
         try:
@@ -163,17 +188,9 @@ class Trial:
         except InputError as stop:
             if not ("solver stops there" in str(stop) or self.probability):
                 raise
-        result = study.result()
-        self.piled_up = "threshold" in (result.no_bounds or "")
-        if result.level:
-            yield from self._of_a_level("level", self.model, result.level)
-            return
-        tightest = {}
-        for output, found in chain(*map(_guaranteed, [*results, result])):
-            lower, upper = tightest.get(output, (0, 1))
-            tightest[output] = max(lower, found.lower), min(upper, found.upper)
-        for output, ends in tightest.items():
-            yield Claim("output" if output else "bounds", _of(self.model, output), *ends)
+        results.append(study.result())
+        self.piled_up = "threshold" in (results[-1].no_bounds or "")
+        return results
 
     def _import(self):
         """The anchor, and points that miss it by next to nothing."""
@@ -194,14 +211,14 @@ class Trial:
         self.imported = True
 
     def _what_if(self, kind, model, changes, **options):
-        yield from self._of_a_what_if(kind, model, self.study.whatif(changes, **options))
+        yield from self._of_a_what_if(kind, model, self._whatif(changes, **options))
 
     def _of_a_what_if(self, kind, model, found):
         if found.level:
             yield from self._of_a_level(f"level, {kind}", model, found.level)
             return
         for output, own in _guaranteed(found):
-            yield Claim(f"what if: {kind}", _of(model, output), own.lower, own.upper)
+            yield Claim(f"what if: {kind}", of_output(model, output), own.lower, own.upper)
 
     def _new_laws(self):
         """The model, and the changes that give it. Atoms lie at or beside results."""
@@ -228,7 +245,7 @@ class Trial:
         return replace(self.model, laws=new), changes
 
     def _is_folded(self, name):
-        return any(name in output.folds for output in self.model.outputs.values())
+        return any(name in output.folds for output in self.case.model.outputs.values())
 
     def _other_laws(self):
         yield from self._what_if("distributions", *self._new_laws())
@@ -252,7 +269,7 @@ class Trial:
         ranges = dict([*ranges.items()][-3:])
         if not ranges:
             return
-        found = self.study.whatif(ranges={".".join(key): ends for key, ends in ranges.items()})
+        found = self._whatif(ranges={".".join(key): ends for key, ends in ranges.items()})
         for shares in *rng.integers(2, size=(2, len(ranges))), *rng.random((2, len(ranges))):
             model = self.model
             for share, ((name, key), (low, high)) in zip(shares, ranges.items(), strict=True):
@@ -315,7 +332,7 @@ def _guaranteed(result):
     return [(name, own) for name, own in {None: result, **result.outputs}.items() if own.guaranteed]
 
 
-def _of(model, output):
+def of_output(model, output):
     if output is None:
         return model
     return replace(

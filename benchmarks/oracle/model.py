@@ -46,6 +46,11 @@ class Model:
             return replace(self, rho=value)
         return replace(self, laws={**self.laws, name: self.laws[name].changed(key, value)})
 
+    def leaning(self, noise: float) -> "Model":
+        return replace(
+            self, limits=[replace(x, threshold=x.threshold + noise) for x in self.limits]
+        )
+
     def brackets(self) -> Iterator[tuple[float, float]]:
         """Ever closer bounds on p. The integrand is taken to be monotone between two nodes."""
         (name, law), *others = self.laws.items()
@@ -110,6 +115,25 @@ class Model:
             )
 
         return reduce(np.logical_or, (reduce(np.logical_and, map(fails, s)) for s in self.cut_sets))
+
+
+@dataclass(frozen=True)
+class Total:
+    """Several models, each with its probability."""
+
+    weights: np.ndarray
+    models: Sequence[Model]
+
+    @property
+    def laws(self) -> Mapping[str, Law | Conditional]:
+        return self.models[0].laws
+
+    def leaning(self, noise: float) -> "Total":
+        return replace(self, models=[model.leaning(noise) for model in self.models])
+
+    def brackets(self) -> Iterator[tuple[float, float]]:
+        for each in zip(*(model.brackets() for model in self.models), strict=True):
+            yield tuple((self.weights @ each).tolist())
 
 
 def _integral(chance, chances):
