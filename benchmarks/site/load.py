@@ -40,7 +40,9 @@ def g(x, y, z):
     return 5 + x + y + z
 """
 _CROWD = 100  # workers in a process
-_PACE = 0.06  # seconds of a call for each worker, so that results come at one rate
+# The workers, the seconds of a call and the calls. Results come at one rate.
+_SIZES = [(10, 0.6, 800), (100, 6, 1000), (1000, 60, 6000)]
+_INSTANT = 10, 0, 3000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,6 @@ class Load:
     began: np.ndarray  # of each call, in order
     seconds: np.ndarray  # that the simulator ran
     samples: np.ndarray  # rows of the time, the CPU seconds and the bytes in memory
-    repeated: int
 
     def busy(self, start: float) -> float:
         """From then until the last call is handed out."""
@@ -67,37 +68,41 @@ class Load:
         return self.cpu(self.began[first], self.began[-1]) / (len(self.began) - 1 - first)
 
 
-def thousand() -> None:
-    """8,000 calls of a minute on 1,000 workers."""
-    header(
-        "busy", "after the first round", "repeated", "cores", "in its busiest minute", "MB", "ms"
-    )
-    load = measure(1000, 60, 8000)
-    start, end = load.began[0], load.began[-1]
-    busiest = max(load.cpu(moment, moment + 60) for moment in np.arange(start, end)) / 60
-    row(
-        f"{load.busy(start):.1%}",
-        f"{load.busy(load.began[load.workers]):.1%}",
-        load.repeated,
-        f"{load.cpu(start, end) / (end - start):.2f}",
-        f"{busiest:.2f}",
-        f"{load.samples[:, 2].max() / 1e6:.0f}",
-        f"{1000 * load.cost:.1f}",
-    )
+def guided() -> None:
+    """With the default settings."""
+    _table(_SIZES, strategy="guided", dispatch="frugal")
 
 
-def cost() -> None:
-    """The CPU time of a call, beside a loop that only submits a task as each one ends."""
-    header("workers", "a call takes", "ms a call", "bare Dask", "share of its rate")
-    for workers, seconds in (10, 10 * _PACE), (100, 100 * _PACE), (1000, 1000 * _PACE), (10, 0):
-        calls = 2 * workers + max(2 * workers, 600 if seconds else 2000)
-        ours, bare = measure(workers, seconds, calls).cost, bare_cost(workers, seconds, calls)
-        figures = f"{1000 * ours:.1f}", f"{1000 * bare:.1f}", f"{bare / ours:.2f}"
-        row(workers, f"{seconds:g} s", *figures)
+def uniform() -> None:
+    """Under eager dispatch, where choosing costs least. Last come calls that take no time."""
+    _table([*_SIZES, _INSTANT], strategy="uniform", dispatch="eager")
+
+
+def bare() -> None:
+    """A loop that only submits a task as each one ends."""
+    header("workers", "a call takes", "ms a call")
+    for workers, seconds, calls in *_SIZES, _INSTANT:
+        row(workers, f"{seconds:g} s", f"{1000 * bare_cost(workers, seconds, calls // 2):.1f}")
+
+
+def _table(sizes: list[tuple[int, float, int]], **settings: str) -> None:
+    header("workers", "a call takes", "busy", "once all have begun", "cores", "MB", "ms a call")
+    for workers, seconds, calls in sizes:
+        load = measure(workers, seconds, calls, **settings)
+        start, end = load.began[0], load.began[-1]
+        row(
+            workers,
+            f"{seconds:g} s",
+            f"{load.busy(start):.1%}",
+            f"{load.busy(load.began[workers]):.1%}",
+            f"{load.cpu(start, end) / (end - start):.2f}",
+            f"{load.samples[:, 2].max() / 1e6:.0f}",
+            f"{1000 * load.cost:.1f}",
+        )
 
 
 def measure(workers: int, seconds: float, calls: int, **settings: str) -> Load:
-    """`mrm run`, under a soft limit of 1,024 open files."""
+    """`mrm run`, under a soft limit of 1,024 open files. No call may be lost or repeated."""
     with tempfile.TemporaryDirectory() as name:
         log, shape = Path(name, "calls"), {"workers": workers, "workers_per_job": _CROWD}
         settings |= {"kind": "slurm", "prologue": PROLOGUE}
@@ -116,9 +121,9 @@ def measure(workers: int, seconds: float, calls: int, **settings: str) -> Load:
         assert (process.returncode, len(done)) == (0, calls)
         assert all(abs(record.value - 5 - sum(record.inputs)) < 1e-9 for record in done)
         made = np.loadtxt(log)
-        assert {tuple(record.inputs) for record in done} == set(map(tuple, made[:, :3]))
+        assert sorted(record.inputs for record in done) == sorted(made[:, :3].tolist())
         began, took = made[np.argsort(made[:, 3]), 3:].T
-        return Load(workers, began, took, samples, len(made) - calls)
+        return Load(workers, began, took, samples)
 
 
 def bare_cost(workers: int, seconds: float, calls: int) -> float:
