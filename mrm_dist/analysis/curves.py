@@ -15,17 +15,19 @@ from mrm_dist.analysis.whatif import WhatIf, what_if
 from mrm_dist.answer.curve import CurvePoint, lognormal, points_of
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.order import DOWN, UP
+from mrm_dist.method.order import DOWN, UNKNOWN, UP
 from mrm_dist.method.region import ROUNDING
 from mrm_dist.parametric.strategy import index_of
 from mrm_dist.parametric.trend import trend_of
 from mrm_dist.problem.description import build_input
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
+from mrm_dist.problem.model import Problem
 from mrm_dist.studyfile.tables import FileTables
 from mrm_dist.studyfile.validation import validate
 
 _STEPS = 4000  # of the integral over the range
+_FURTHEST = 1e-30  # of a hazard's tail
 _NO_TREND = "p is not known to move one way with {}, so the band says nothing between its values"
 _BEYOND = "too much of the total may come from outside the range of {}"
 
@@ -77,7 +79,19 @@ def _of_the_curve(
         return replace(whole, curve=points, reason=f"it varies with {parameter.name}")
     if trend not in (UP, DOWN) and not no_bounds:
         whole = replace(whole, guaranteed=False, no_bounds=_NO_TREND.format(parameter.name))
-    return _total(whole, points, hazard, trend, parameter.name)
+    beyond = [_trend_beyond(problem, hazard, above) for above in (False, True)]
+    return _total(whole, points, hazard, trend, [way == trend for way in beyond], parameter.name)
+
+
+def _trend_beyond(problem: Problem, hazard: Marginal, above: bool) -> int:
+    """A distribution that moves one way over the range may turn outside it, or not exist."""
+    edge, furthest = problem.parameters[0].range[above], hazard.quantile(_FURTHEST, above)
+    if (furthest <= edge) if above else (furthest >= edge):
+        return trend_of(problem)
+    try:
+        return trend_of(problem, (min(edge, furthest), max(edge, furthest)))
+    except InputError:
+        return UNKNOWN
 
 
 def _marginal(name: str, given: Mapping[str, Any]) -> Marginal:
@@ -101,14 +115,22 @@ def _marginal(name: str, given: Mapping[str, Any]) -> Marginal:
 
 
 def _total(
-    whole: WhatIf, points: Sequence[CurvePoint], hazard: Marginal, trend: int, name: str
+    whole: WhatIf,
+    points: Sequence[CurvePoint],
+    hazard: Marginal,
+    trend: int,
+    steady: Sequence[bool],
+    name: str,
 ) -> WhatIf:
-    """Between two values of the band, and beyond its ends, p lies where the order puts it."""
+    """Between two values of the band, and past a `steady` end, p lies where the order puts it."""
     values = np.array([point.value for point in points])
     if not whole.no_bounds:
         lowers, uppers = np.transpose([(point.lower, point.upper) for point in points[::trend]])
+        lowers, uppers = np.append(0.0, lowers), np.append(uppers, 1.0)
+        first, last = steady[::trend]
+        uppers[0], lowers[-1] = uppers[0] if first else 1.0, lowers[-1] if last else 0.0
         masses = _masses(hazard, values)[::trend]
-        lower, upper = float(masses[1:] @ lowers), float(masses @ np.append(uppers, 1.0))
+        lower, upper = float(masses @ lowers), float(masses @ uppers)
         whole = replace(whole, lower=lower * (1 - ROUNDING), upper=min(upper * (1 + ROUNDING), 1.0))
     if not all(point.interval for point in points):
         return replace(whole, reason="the curve lacks an estimate at some values")
@@ -122,8 +144,9 @@ def _total(
     bend = np.abs(CubicSpline(values, indices[:, 0])(places) - middle)
     bend += np.abs(np.gradient(middle)) / 2
     lows, highs = ndtr(-most - bend), ndtr(-least + bend)
-    lows[[trend != DOWN, *[False] * _STEPS, trend != UP]] = 0.0
-    highs[[trend != UP, *[False] * _STEPS, trend != DOWN]] = 1.0
+    below, above = (trend if goes_on else UNKNOWN for goes_on in steady)
+    lows[[below != DOWN, *[False] * _STEPS, above != UP]] = 0.0
+    highs[[below != UP, *[False] * _STEPS, above != DOWN]] = 1.0
     low, high = max(float(masses @ lows), whole.lower), min(float(masses @ highs), whole.upper)
     estimate = float(np.clip(masses @ ndtr(-middle), low, high))
     if masses[[0, -1]] @ (highs - lows)[[0, -1]] > estimate:

@@ -110,6 +110,15 @@ def test_the_total_over_a_hazard_allows_for_what_lies_beyond_the_range(path, med
         assert found["interval"][1] > 0.95
 
 
+def test_a_distribution_may_turn_round_beyond_the_range():
+    x = Input("x", lambda d: N(abs(d), 1), "increases")
+    study = Study(Problem([x], ">=", 3, parameters=[Parameter("d", (0, 1))]), seed=1)
+    study.run(lambda x: x, 12)
+    turned, steady = (study.whatif({"d": stats.uniform(start, 1)}) for start in (-3, 2))
+    assert turned.upper > ndtr(0)
+    assert 0.01 < steady.lower < ndtr(-1)
+
+
 def test_the_calls_go_by_export_and_import_to_another_study(path, tmp_path):
     (tmp_path / "runs.csv").write_text(mrm("export", path).stdout)
     other = Study(Study.load(path).problem)
