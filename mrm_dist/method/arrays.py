@@ -1,7 +1,9 @@
 """Array types, a growing array, and the compiler settings that every kernel shares."""
 
 import contextlib
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -25,20 +27,30 @@ class _Cache(_FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:  # Unpickling may raise anything.
             with contextlib.suppress(Exception):
                 self.flush()
-            return None
+            found = None
+        if found is None:
+            _announce()
+        return found
 
     def save_overload(self, signature: Any, code: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(signature, code)
 
 
+@cache
+def _announce() -> None:
+    logging.getLogger("mrm_dist").info(
+        "Compiling the numerical kernels. That takes a few seconds, once after an install."
+    )
+
+
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile with Numba on first use, and keep the machine code on disk if that can be done."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError, OSError):  # There is no folder to write in.
         kernel._cache = _Cache(function)  # as `cache=True` does, with Numba's own class
     return cast(Callable[_P, _R], kernel)

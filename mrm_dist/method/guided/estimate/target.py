@@ -16,6 +16,7 @@ from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.measure import Measure
 
 _MOST_MODES = 48
+_MODESTY = 1.1  # times a fit's deviations. With less, the integral runs low on real solvers.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class Target:
             mean = weights @ means
             deviations.append(np.sqrt(weights @ (spreads**2 + (means - mean) ** 2)))
             known.append(surface.known.outcomes(own) if decided else np.full(len(own), 0.5))
-            guessed = weights @ ndtr(-self.side * means / spreads)
+            guessed = weights @ ndtr(
+                -self.side * means / spreads / (1.0 if self.noisy else _MODESTY)
+            )
             chances.append(np.where(known[-1] == 0.5, guessed, known[-1] == (self.side > 0)))
             gaps.append(np.where(known[-1] == 0.5, mean / deviations[-1], 40 - 80 * known[-1]))
         gap = finite(self.event.distance(gaps), "the predictions")

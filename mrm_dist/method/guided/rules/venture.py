@@ -6,13 +6,12 @@ venture is the point, still predicted safe, that would push back the most of tho
 hold as much probability as p.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.guided.rules.turn import Turn
 from mrm_dist.method.guided.surrogates.surface import Surface
@@ -119,19 +118,11 @@ def _directions(ordered: Bools, most: int, weakest: float, rng: np.random.Genera
     return np.asarray(chosen * signs * rng.uniform(weakest, 1.0, shape))
 
 
-@compiled
 def _corner_masses(groups: Floats, corners: Floats) -> Floats:
     """The log probability left to each corner, once it is moved out past a group of safe points."""
-    masses = np.zeros((len(groups), len(corners)))
-    for column, corner in enumerate(corners):
-        axes = np.flatnonzero(corner)
-        for row, points in enumerate(groups):
-            reach = 0.0
-            for point in points:
-                inside = 20.0
-                for axis in axes:
-                    inside = min(inside, point[axis] / corner[axis])
-                reach = max(reach, inside)
-            for axis in axes:
-                masses[row, column] += math.log(math.erfc(reach * abs(corner[axis]) / 2**0.5) / 2)
-    return masses
+    axes = np.argsort(corners == 0, axis=1, kind="stable")[:, :_CORNER_INPUTS]
+    weights = np.take_along_axis(corners, axes, axis=1)
+    used = weights != 0
+    inside = np.where(used, groups[..., axes] / np.where(used, weights, 1.0), np.inf)
+    reach = inside.min(axis=-1).max(axis=1).clip(0, 20)
+    return np.asarray((log_ndtr(-reach[..., None] * np.abs(weights)) * used).sum(axis=-1))

@@ -7,6 +7,8 @@ Each plane is blurred by logistic noise, and a result is whichever comes out on 
 and lowest among the modes: a competing-risks regression. So modes may be in any units, and bare
 outcomes count too. A penalty on the slopes keeps each plane to few inputs, and leaves blurred one
 that few results support. Expectation-maximisation fits it, one convex problem for each plane.
+
+The kernels are plain loops, since Numba takes seconds to compile each kind of array expression.
 """
 
 import math
@@ -62,9 +64,9 @@ def _log_sum(first: float, second: float) -> float:
 def ruling(heights: Floats, modes: Ints) -> tuple[Floats, Ints]:
     """For each row of the planes' heights, the one that counts, and its plane."""
     rulers = np.empty(len(heights), np.int64)
-    lowest = np.full(len(heights), np.inf)
+    lowest = np.empty(len(heights))
     for row in range(len(heights)):
-        top = 0
+        top, lowest[row] = 0, np.inf
         for plane in range(len(modes)):
             if modes[plane] != modes[top] or heights[row, plane] > heights[row, top]:
                 top = plane
@@ -74,70 +76,77 @@ def ruling(heights: Floats, modes: Ints) -> tuple[Floats, Ints]:
     return lowest, rulers
 
 
-@compiled
 def roles_of(data: Data, planes: Floats, modes: Ints) -> Roles:
     """The expectation step. `modes` gives each plane's mode, numbered from 0."""
-    odds = data.design @ planes.T
-    count, size, groups = len(odds), len(planes), modes.max() + 1
-    above, below, through = np.zeros((3, size, count))
-    likelihoods, sharpness = np.empty(count), np.log(planes[:, -1])
-    over, mode_over, mode_under, top = (
-        np.empty(size),
-        np.empty(groups),
-        np.empty(groups),
-        np.empty(groups),
-    )
-    for row in range(count):
-        mode_over[:], mode_under[:], top[:] = -1e300, 0.0, -1e300  # all logarithms
+    roles = Roles(*np.empty((3, len(planes), len(data.design))), np.empty(len(data.design)))
+    _cast(data.design @ planes.T, np.log(planes[:, -1]), modes, data.valued, data.fails, *roles)
+    return roles
+
+
+@compiled
+def _cast(
+    odds: Floats,
+    sharpness: Floats,
+    modes: Ints,
+    valued: Bools,
+    fails: Bools,
+    above: Floats,
+    below: Floats,
+    through: Floats,
+    likelihoods: Floats,
+) -> None:
+    size = len(modes)
+    over, top = np.empty(size), np.empty(size)
+    mode_over, mode_under = np.empty(size), np.empty(size)
+    for row in range(len(odds)):
+        groups = 0
+        for mode in range(size):
+            mode_over[mode], mode_under[mode], top[mode] = -1e300, 0.0, -1e300  # all logarithms
         for plane in range(size):
             mode, under = modes[plane], -_softplus(odds[row, plane])
             over[plane] = odds[row, plane] + under
             mode_over[mode] = _log_sum(mode_over[mode], mode_under[mode] + over[plane])
             mode_under[mode] += under
             top[mode] = _log_sum(top[mode], sharpness[plane] + over[plane])
-        all_over, hazard = mode_over.sum(), -1e300
+            groups = max(groups, mode + 1)
+        all_over, most_under, hazard = 0.0, -1e300, -1e300
         for mode in range(groups):
+            all_over, most_under = all_over + mode_over[mode], max(most_under, mode_under[mode])
             hazard = _log_sum(hazard, mode_under[mode] + top[mode] - mode_over[mode])
-        if data.valued[row]:
+        if valued[row]:
             likelihoods[row] = all_over + hazard
-        elif data.fails[row]:
-            likelihoods[row] = max(math.log(-math.expm1(min(all_over, -1e-300))), mode_under.max())
+        elif fails[row]:
+            likelihoods[row] = max(math.log(-math.expm1(min(all_over, -1e-300))), most_under)
         else:
             likelihoods[row] = all_over
         for plane in range(size):
             mode, lowest, at = modes[plane], 0.0, 0.0
-            if data.valued[row]:
+            if valued[row]:
                 lowest = math.exp(mode_under[mode] + top[mode] - mode_over[mode] - hazard)
                 at = lowest * math.exp(sharpness[plane] + over[plane] - top[mode])
-            elif data.fails[row]:
+            elif fails[row]:
                 lowest = min(math.exp(mode_under[mode] - likelihoods[row]), 1.0)
             clear = max(1 - lowest, 0.0) * math.exp(over[plane] - mode_over[mode])
             above[plane, row], below[plane, row], through[plane, row] = clear + at, 1 - clear, at
-    return Roles(above, below, through, likelihoods)
 
 
-@compiled
 def originals(planes: Floats) -> Ints:
     """For each plane, the first that equals it. Copies are one part that serves several modes."""
-    firsts = np.zeros(len(planes), np.int64)
-    for plane in range(len(planes)):
-        while (planes[firsts[plane]] != planes[plane]).any() and firsts[plane] < plane:
-            firsts[plane] += 1
-    return firsts
+    firsts: dict[bytes, int] = {}
+    return np.array([firsts.setdefault(plane.tobytes(), i) for i, plane in enumerate(planes)])
 
 
-@compiled
 def settle(data: Data, planes: Floats, modes: Ints, penalties: Floats, sweeps: int) -> Roles:
     """Improve the planes in place. `penalties` has the cost of a unit of each coefficient."""
     roles, firsts = roles_of(data, planes, modes), originals(planes)
+    own = np.flatnonzero(firsts == np.arange(len(firsts)))
+    copies = (own[:, None] == firsts).astype(float)
     for _ in range(sweeps):
-        for first in np.unique(firsts):
-            copies, plane = np.flatnonzero(firsts == first), planes[first].copy()
-            above, below = roles.above[copies].sum(axis=0), roles.below[copies].sum(axis=0)
-            eased = penalties / (1 + np.abs(plane) * penalties / EASING) + _LEAST * penalties
-            improve(data.design, above, below, roles.through[copies].sum(), eased, plane)
-            for copy in copies:
-                planes[copy] = plane
+        eased = penalties / (1 + np.abs(planes) * penalties / EASING) + _LEAST * penalties
+        shares = copies @ roles.above, copies @ roles.below, copies @ roles.through.sum(axis=1)
+        for first, above, below, through in zip(own, *shares, strict=True):
+            improve(data.design, above, below, through, eased[first], planes[first])
+        planes[:] = planes[firsts]
         before, roles = roles.likelihoods.sum(), roles_of(data, planes, modes)
         if abs(roles.likelihoods.sum() - before) < 0.05:
             break
@@ -149,69 +158,105 @@ def improve(
     design: Floats, above: Floats, below: Floats, through: float, penalties: Floats, plane: Floats
 ) -> None:
     """One damped Newton step of a plane's logistic regression, with no slope below zero."""
-    odds = design @ plane
-    pulls, curvatures = np.empty(len(odds)), np.empty(len(odds))
-    for row in range(len(odds)):
+    (count, size), last = design.shape, len(plane) - 1
+    odds, curvatures, gradient = _times(design, plane), np.empty(count), np.empty(size)
+    for j in range(size):
+        gradient[j] = -penalties[j]
+    for row in range(count):
         over = 1 / (1 + math.exp(-max(odds[row], -30.0))) if odds[row] < 30 else 1.0
-        pulls[row] = above[row] * (1 - over) - below[row] * over
+        pull = above[row] * (1 - over) - below[row] * over
         # Far on the wrong side the loss is straight; this bounds it by a parabola.
-        bound = abs(pulls[row]) / (abs(odds[row]) + 2) / 2
+        bound = abs(pull) / (abs(odds[row]) + 2) / 2
         curvatures[row] = max((above[row] + below[row]) * over * (1 - over), bound)
+        for j in range(size):
+            gradient[j] += pull * design[row, j]
     through += 1e-3  # keeps the margin's coefficient positive
-    gradient = pulls @ design - penalties
-    gradient[-1] += through / plane[-1]
-    free = (plane > 0) | (gradient > 0)
-    free[0] = True
-    columns, rows = np.flatnonzero(free), np.flatnonzero(curvatures > _NEGLIGIBLE)
-    scaled = np.empty((len(rows), len(columns)))
-    for i, telling in enumerate(rows):
-        root = math.sqrt(curvatures[telling])
-        for j, column in enumerate(columns):
-            scaled[i, j] = design[telling, column] * root
-    hessian = scaled.T @ scaled
-    hessian[-1, -1] += through / plane[-1] ** 2
-    for j in range(len(columns)):
-        hessian[j, j] += _RIDGE * hessian[j, j] + (1e-5 if j < len(columns) - 1 else 0.0)
-    step = np.zeros(len(plane))
-    step[columns] = _bounded_step(hessian, gradient[columns], plane[columns])
-    start, change = _loss(odds, above, below, through, penalties, plane), design @ step
-    for _ in range(8):
-        if _loss(odds + change, above, below, through, penalties, plane + step) < start:
-            plane += step
+    gradient[last] += through / plane[last]
+    columns, free = np.empty(size, np.int64), 0
+    for j in range(size):
+        if j == 0 or plane[j] > 0 or gradient[j] > 0:
+            columns[free], free = j, free + 1
+    inverse = _inverse_hessian(design, curvatures, columns[:free], through / plane[last] ** 2)
+    step = _bounded_step(inverse, gradient, plane, columns[:free])
+    change, share, start = _times(design, step), 0.0, 0.0
+    for attempt in range(9):  # The first measures the loss where it stands.
+        loss = -through * math.log(plane[last] + share * step[last])
+        for j in range(size):
+            loss += penalties[j] * share * step[j]
+        for row in range(count):
+            moved = odds[row] + share * change[row]
+            loss += (above[row] + below[row]) * _softplus(moved) - above[row] * moved
+        if attempt and loss < start:
+            for j in range(size):
+                plane[j] += share * step[j]
             return
-        step /= 3
-        change /= 3
+        start, share = (start, share / 3) if attempt else (loss, 1.0)
 
 
 @compiled
-def _bounded_step(hessian: Floats, gradient: Floats, plane: Floats) -> Floats:
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    product = np.empty(len(matrix))
+    for row in range(len(matrix)):
+        total = 0.0
+        for column in range(len(vector)):
+            total += matrix[row, column] * vector[column]
+        product[row] = total
+    return product
+
+
+@compiled
+def _inverse_hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -> Floats:
+    """Of these columns. It is positive definite, so Gauss and Jordan need no pivoting."""
+    size = len(columns)
+    matrix, line = np.zeros((size, size)), np.empty(size)
+    for row in range(len(design)):
+        if curvatures[row] > _NEGLIGIBLE:
+            for j in range(size):
+                line[j] = design[row, columns[j]]
+            for i in range(size):
+                factor = curvatures[row] * line[i]
+                for j in range(i + 1):
+                    matrix[i, j] += factor * line[j]
+    for j in range(size):
+        for i in range(j):
+            matrix[i, j] = matrix[j, i]
+        matrix[j, j] = (1 + _RIDGE) * matrix[j, j] + (1e-5 if j < size - 1 else corner)
+    for pivot in range(size):
+        scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
+        for j in range(size):
+            line[j] = matrix[pivot, j] = matrix[pivot, j] * scale
+        for i in range(size):
+            if i != pivot:
+                factor, matrix[i, pivot] = matrix[i, pivot], 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * line[j]
+    return matrix
+
+
+@compiled
+def _bounded_step(inverse: Floats, gradient: Floats, plane: Floats, columns: Ints) -> Floats:
     """Walk toward Newton's point, pinning each coefficient that reaches its floor on the way."""
-    floors = -plane
-    floors[0], floors[-1] = -np.inf, -0.9 * plane[-1]
-    step, inverse = np.zeros(len(plane)), np.linalg.inv(hessian)
-    way, loose = inverse @ gradient, np.ones(len(plane), np.bool_)
-    for _ in range(len(plane)):
+    size = len(columns)
+    room, line, step = np.empty(size), np.empty(size), np.zeros(len(plane))
+    for j in range(size):
+        line[j] = gradient[columns[j]]
+        room[j] = plane[columns[j]] * (1.0 if j < size - 1 else 0.9) if j else np.inf
+    way = _times(inverse, line)
+    for _ in range(size):
         share, first = 1.0, -1
-        for j in range(len(plane)):
-            if loose[j] and way[j] < 0 and (floors[j] - step[j]) / way[j] < share:
-                share, first = (floors[j] - step[j]) / way[j], j
-        step += share * way
+        for j in range(size):
+            if way[j] < 0 and (room[j] + step[columns[j]]) / -way[j] < share:
+                share, first = (room[j] + step[columns[j]]) / -way[j], j
+        for j in range(size):
+            step[columns[j]] = max(step[columns[j]] + share * way[j], -room[j])
         if first < 0:
             break
-        step[first], loose[first] = floors[first], False
-        column = inverse[first] / inverse[first, first]
-        way = (1 - share) * (way - column * way[first])
-        inverse -= np.outer(column, inverse[first])
-        way[~loose] = 0.0
-    return np.maximum(step, floors)
-
-
-@compiled
-def _loss(
-    odds: Floats, above: Floats, below: Floats, through: float, penalties: Floats, plane: Floats
-) -> float:
-    total = penalties @ plane - through * math.log(plane[-1])
-    for row in range(len(odds)):
-        under = _softplus(odds[row])
-        total += above[row] * (under - odds[row]) + below[row] * under
-    return float(total)
+        step[columns[first]], pinned = -room[first], way[first]
+        for j in range(size):
+            line[j] = inverse[first, j]
+        for i in range(size):  # This leaves zeros in the pinned one's row, and so in its way.
+            factor = inverse[i, first] / line[first]
+            way[i] = (1 - share) * (way[i] - factor * pinned)
+            for j in range(size):
+                inverse[i, j] -= factor * line[j]
+    return step

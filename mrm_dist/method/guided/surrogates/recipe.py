@@ -22,12 +22,12 @@ _EXACT = 0.01  # in scores: the width of a density beyond which precision earns 
 _MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _SURPRISE_RATE = 0.05  # the weight of each new result in it
 _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
-_LEAD_SCALE = 2.0  # a lead of this, in log-likelihood, gives odds of e to one
+_LEAD_SCALE = 4.0  # a lead of this, in log-likelihood, gives odds of e to one
 _MEMBERS = 4
 _REFUTED = 4.0  # deviations
 _SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
-_HANDICAP = 8.0  # of a single plane, in log-likelihood
-_HOPELESS = 10.0  # A family that is this far behind is refitted only now and then.
+_HANDICAP = 14.0  # of a single plane, in log-likelihood
+_HOPELESS = 12.0  # A family that is this far behind is refitted only now and then.
 _LEAST_WEIGHT = 0.05  # A fit with less is not worth evaluating.
 _MERIT_SCALE = 8.0  # Members' merits are in-sample, and so are trusted only to this much.
 
