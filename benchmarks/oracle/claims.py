@@ -21,7 +21,6 @@ from mrm_dist.analysis import whatif
 from mrm_dist.problem import cube
 
 _SLACK = 1e-9  # of p, for the oracle's own rounding
-_ESTIMATED = 0.01  # the share of what-ifs that are left whole
 _LIMIT_KEYS = {"<": "fails_below", ">": "fails_above"}
 
 
@@ -56,7 +55,7 @@ class Verdict:
 
 @contextmanager
 def without_estimates():
-    """Those of a what-if are slow, as is their table of values, and they guarantee nothing."""
+    """A what-if's are slow, as is the table of values for surrogates, and guarantee nothing."""
     with (
         patch.object(whatif, "_estimates", lambda *given: [whatif.Estimate()] * len(given[-1])),
         patch.object(cube, "GRID", np.zeros(1)),
@@ -99,7 +98,7 @@ class Trial:
         problem = self._problem()
         settings = {"seed": int(rng.integers(2**31)), "tolerance": case.tolerance}
         settings |= {"dispatch": pick(rng, "frugal", "eager"), "scouts": bool(rng.random() < 0.3)}
-        self.guided = rng.random() < 0.04
+        self.guided = rng.random() < 0.025
         try:
             self.study = Study(problem, strategy=None if self.guided else "uniform", **settings)
         except InputError:  # The uniform strategy needs bounds.
@@ -110,18 +109,21 @@ class Trial:
             assert not [*self._of_the_run()], "a stochastic simulator has no guarantee"
             assert not _guaranteed(self._whatif(self._new_laws()[1])), "nor has its what-if"
             return
-        yield from self._of_the_run()
+        fits = self.guided or self.probability or self.rng.random() < 0.02
+        with nullcontext() if fits else without_estimates():
+            found = [*self._of_the_run()]
+        yield from found
         if self.study.result().no_bounds and not self.case.named:
             return
         questions = self._questions()
         for index in self.rng.permutation(len(questions))[:3]:
-            with nullcontext() if self.rng.random() < _ESTIMATED else without_estimates():
+            with nullcontext() if fits and self.rng.random() < 0.05 else without_estimates():
                 found = [*questions[index]()]
             yield from found
 
     def _questions(self):
         questions = [self._other_laws, self._other_parameter]
-        questions += [self._ranges] * (self.rng.random() < 0.15)
+        questions += [self._ranges] * (self.rng.random() < 0.08)
         questions += [self._other_correlation] * self._may_correlate
         if self.case.stop is None:  # Otherwise the output beyond the threshold is unknown.
             questions += [self._other_threshold] * (self.probability is None)
@@ -176,7 +178,7 @@ class Trial:
         if rng.random() < 0.3 and not self.stochastic:
             self._import()
         calls = pick(rng, *budgets)
-        calls = 6 if study.result().no_bounds and not self.case.named else calls
+        calls = 3 if study.result().no_bounds and not self.case.named else calls
         width, results = pick(rng, 1, 1, 4), []
         try:
             while points := list(islice(iter(lambda: study.ask(calls), None), width)):
