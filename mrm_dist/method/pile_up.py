@@ -95,6 +95,8 @@ def _is_stepped(limit: Limit, near: Floats, others: Floats) -> bool:
     distinct = np.unique(others)
     if len(distinct) < 2 and near.any():
         return False
+    if not len(distinct):  # An answer of yes or no may well be the same at every call.
+        return limit.threshold in (0, 1)
     values = limit.threshold + limit.side * distinct
     if 2 * len(distinct) <= len(others) or _are_whole(values):
         return True

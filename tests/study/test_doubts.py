@@ -94,6 +94,13 @@ def test_an_output_that_may_equal_the_threshold_is_not_doubted(when, threshold, 
     assert 0 < result.lower <= PAIR_P <= result.upper < 0.1
 
 
+def test_a_solver_that_has_stopped_at_every_call_guarantees_nothing():
+    study = Study(Problem(PAIR, "<", 9.5), seed=1, strategy="uniform")
+    result = study.run(lambda R, S: max(R - S, 9.5), 6)
+    assert not result.guaranteed
+    assert "failure.threshold = 9.5" in result.warnings[0]
+
+
 @pytest.mark.parametrize("floor", [-math.inf, 2.5])
 def test_bisection_may_close_in_on_the_threshold(floor):
     problem = Problem([Input("x", stats.norm(5, 1), "increases")], "<=", 2.5)
