@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 import dask.config
 from cryptography import x509
@@ -82,6 +83,8 @@ def own_scheduler(host: str, keys: str, ports: Ports | None = None) -> Iterator[
     options = {"host": host, "port": port, "protocol": "tls", "security": security}
     with (
         dask.config.set(DASK_SETTINGS),
+        # Dask would compare the packages of all the workers, each time that one more joins.
+        mock.patch("distributed.versions.error_message", lambda *_, **__: {}),
         SpecCluster(
             scheduler={"cls": OwnScheduler, "options": options},
             security=security,

@@ -45,9 +45,10 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.system-monitor.interval": "60s",
-    "distributed.admin.tick.interval": "500ms",  # An idle worker should leave its core alone.
+    "distributed.admin.tick.interval": "1s",
 }
-_JOINING = 60.0  # seconds allowed for that
+_JOINING = 180.0  # seconds allowed for that, since a thousand may come at once
+_NEEDLESS = ("find-missing", "shift_counters", "ticks")  # A worker should leave its core alone.
 
 
 class OwnWorker(Worker):
@@ -59,6 +60,8 @@ class OwnWorker(Worker):
         random.shuffle(choice)
         options |= {"port": choice, "security": security_of(keys), "heartbeat_interval": "30d"}
         super().__init__(address, memory_limit=0, death_timeout=_JOINING, **options)
+        for chore in _NEEDLESS:
+            self.periodic_callbacks.pop(chore, None)
         accept_errands(self)
         self.stream_handlers[CALL] = self._begin_call
 
