@@ -135,7 +135,7 @@ DESIGNS = {
         ),
         _spillway,
         300,
-        optimum=1,
+        optimum=13.518,
     ),
     "tapered strut": Case(
         Problem(

@@ -45,8 +45,10 @@ def true_index(case, values, output="", lines=1024):
             return 7.5 * np.sign(margin(0 * point)[0])
     way = -gradient / np.linalg.norm(gradient)
     across = ndtri(qmc.Sobol(size - 1, rng=0).random(lines))
-    bases, start = across @ np.linalg.svd(way[None])[2][1:], np.full(lines, point @ way)
-    roots = newton(lambda t: margin(bases + t[:, None] * way), start, tol=1e-4, disp=False)
+    mirror = way + np.copysign(np.eye(size)[0], way[0])  # It moves smoothly with the direction.
+    basis = (np.eye(size) - 2 * np.outer(mirror, mirror) / (mirror @ mirror))[1:]
+    bases, start = across @ basis, np.full(lines, point @ way)
+    roots = newton(lambda t: margin(bases + t[:, None] * way), start, tol=1e-4, maxiter=8, disp=False)
     return float(-ndtri(ndtr(-roots).mean()))
 
 
@@ -67,14 +69,14 @@ def optimum(case):
 
     found = minimize(
         lambda x: brief.cost(values(x)) / brief.cost.scale,
-        np.full(len(parameters), 0.45),
+        np.full(len(parameters), 0.5),
         method="SLSQP",
         bounds=[(0, 1)] * len(parameters),
         constraints={
             "type": "ineq",
             "fun": lambda x: [*spare(case, values(x)), brief.slack(values(x))],
         },
-        options={"eps": 1e-3, "ftol": 1e-5},
+        options={"eps": 1e-3, "ftol": 1e-4, "maxiter": 12},
     )
     return values(found.x), brief.cost(values(found.x))
 

@@ -27,6 +27,7 @@ from mrm_dist.parametric.strategy import (
     index_of,
     is_due,
     outlook_of,
+    typical,
 )
 from mrm_dist.parametric.trend import trend_of
 
@@ -70,7 +71,7 @@ class CurveStrategy(InSections):
     def estimates(self, band: Sequence[Bounds]) -> list[Estimate]:
         if not self._shown:
             return [self.estimate()] * VALUES
-        forecasts = self._shown
+        forecasts = [*map(typical, self._shown)]
         if self.trend in (UP, DOWN):
             doubts = np.array([*map(index_doubt, forecasts)]) + 1e-6
             indices = isotonic_regression(

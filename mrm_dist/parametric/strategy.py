@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
@@ -30,6 +30,7 @@ from mrm_dist.parametric.section import Section, Whole
 
 ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
+_MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
 
@@ -148,6 +149,12 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
     )
     outlook = Outlook([cloud], [Forecast.of(cloud, rng)])
     return replace(outlook, forecasts=[replace(outlook.forecasts[0], unmet=unmet(outlook, rng))])
+
+
+def typical(forecast: Forecast) -> Forecast:
+    """With the p of the expected index. The expected p is larger, by much in an uncertain tail."""
+    index = index_of(forecast.probability) * np.hypot(1, min(index_doubt(forecast), _MOST_DOUBT))
+    return replace(forecast, probability=float(np.clip(ndtr(-index), 1e-30, 1 - 1e-15)))
 
 
 def is_due(index: int, share: float, stride: int = 0) -> bool:
