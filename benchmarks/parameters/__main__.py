@@ -4,8 +4,9 @@ With `--workers`, so many imagined workers make twice the calls.
 """
 
 import argparse
-import time
+import pickle
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -29,16 +30,21 @@ def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def runs(case, options):
+def runs(name, options):
+    case = (CURVES | DESIGNS)[name]
     reference = Reference(case.problem, case.simulator, np.nan)
     calls = options.calls or case.calls * min(options.workers, 2)
-    start = time.process_time()
-    found = [
-        run_virtually(reference, calls, options.workers, seed, failures_take=1.0)
-        for seed in range(options.first_seed, options.first_seed + options.seeds)
-    ]
-    each = 1000 * (time.process_time() - start) / calls / len(found)
-    common = calls, f"{np.mean([run.busy for run in found]):.0%}", f"{each:.0f}"
+    found = []
+    for seed in range(options.first_seed, options.first_seed + options.seeds):
+        file = options.cache and options.cache / f"{name} {calls} {options.workers} {seed}.pickle"
+        if file and file.exists():
+            found.append(pickle.loads(file.read_bytes()))
+            continue
+        found.append(run_virtually(reference, calls, options.workers, seed, failures_take=1.0))
+        if file:
+            file.write_bytes(pickle.dumps(found[-1]))
+    each = 1000 * np.median([run.cpu_seconds for run in found]) / calls
+    common = calls, len(found), f"{np.mean([run.busy for run in found]):.0%}", f"{each:.0f}"
     return [answer_of(run.summary).fields for run in found], common
 
 
@@ -52,7 +58,7 @@ def true_curve(name, values):
 def curve_row(name, options):
     """Where p is known only at a few values, the indices are interpolated to those."""
     case = CURVES[name]
-    answers, common = runs(case, options)
+    answers, common = runs(name, options)
     errors, held, widths, broken = [], [], [], 0
     for curve in (answer["curve"] for answer in answers):
         values = tuple(point.value for point in curve)
@@ -79,7 +85,7 @@ def curve_row(name, options):
 
 def design_row(name, options):
     case = DESIGNS[name]
-    answers, common = runs(case, options)
+    answers, common = runs(name, options)
     designs, targets = [answer["design"] for answer in answers], case.problem._brief.targets
     costs = np.array([design.cost / case.optimum - 1 for design in designs])
     spares = np.array([spare(case, design.values) for design in designs])
@@ -118,8 +124,9 @@ def main():
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--cache", type=Path, metavar="FOLDER", help="make no run twice")
     parser.add_argument("--each", action="store_true", help="show every run")
-    options, common = parser.parse_args(), ("problem", "calls", "busy", "ms a call")
+    options, common = parser.parse_args(), ("problem", "calls", "seeds", "busy", "ms a call")
     if curves := [name for name in options.problems if name in CURVES]:
         header(*common, "error", "held", "band: mean", "widest", "furthest side", "broken")
     for name in curves:

@@ -150,6 +150,6 @@ DESIGNS = {
         ),
         lambda **x: numerical.buckling(np.array([*x.values()])),
         300,
-        optimum=1,
+        optimum=7.400,
     ),
 }

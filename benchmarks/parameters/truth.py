@@ -48,7 +48,9 @@ def true_index(case, values, output="", lines=1024):
     mirror = way + np.copysign(np.eye(size)[0], way[0])  # It moves smoothly with the direction.
     basis = (np.eye(size) - 2 * np.outer(mirror, mirror) / (mirror @ mirror))[1:]
     bases, start = across @ basis, np.full(lines, point @ way)
-    roots = newton(lambda t: margin(bases + t[:, None] * way), start, tol=1e-4, maxiter=8, disp=False)
+    roots = newton(
+        lambda t: margin(bases + t[:, None] * way), start, tol=1e-4, maxiter=8, disp=False
+    )
     return float(-ndtri(ndtr(-roots).mean()))
 
 

@@ -205,7 +205,11 @@ class DesignStrategy(InSections):
     ) -> _Plan:
         rng, spare = np.random.default_rng([self._seed, count, 2]), model.spare(optimum)
         radius = np.clip(self._evidence.dimension / count, *_RADII)
-        around = [self._space.rounded(optimum)]
+        here = self._space.place(
+            choice.values
+        )  # A move costs new bounds, so it must be worth them.
+        stays = np.abs(here - optimum).max() < 0.01 and abs(model.spare(here) - spare).max() < 0.02
+        around = [choice.values if stays else self._space.rounded(optimum)]
         for step in radius * rng.standard_normal((_AROUND - 1, len(optimum))):
             places = [(optimum + step / 2**halved).clip(0.0, 1.0) for halved in range(8)]
             near = (p for p in places if abs(model.spare(p).min() - spare.min()) < _MOST_ASIDE)

@@ -173,7 +173,7 @@ class Model:
 
     def _indices(self, *place: float) -> Floats:
         """Limits are joined as if they were independent. The offsets mend that."""
-        section = Section(self._whole, self._space.values(np.array(place)))
+        section = Section(self._whole, self._space.values(np.array(place)), rough=True)
         limits = np.array([modes.index(section) for modes in self._limits])
         found = {name: _any_of(limits[own]) for name, own in self._event.outputs.items()}
         sets = [

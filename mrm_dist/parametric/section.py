@@ -4,10 +4,12 @@ Its axes are the inputs'. Its bounds rest on the physical values that the simula
 surrogates are the study's own, with the parameters held.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,6 +33,7 @@ from mrm_dist.problem.model import Problem
 from mrm_dist.store.records import Record
 
 _NODES = EXACT_NODES // 8  # A curve keeps a region for each of its values.
+_LATTICE = 1 / 16  # in a parameter's scores
 _FURTHEST = 6.0  # in scores: where a result that is further out counts as lying
 
 
@@ -44,18 +47,49 @@ class Whole:
         limits = [replace(x, order=Order(x.order.directions[:count])) for x in event.limits]
         self.event = Event(limits, event.cut_sets)
         self.measure = cube.measure.restricted(np.arange(count), np.ones(count))
+        names = {parameter.name for parameter in self.problem.parameters}
+        self.moved = [axis for axis, x in enumerate(self.problem.inputs) if names & {*x.given}]
+        self._table = lru_cache(maxsize=4096)(self._new_table)
+        self._rough_table = lru_cache(maxsize=256)(self._new_rough_table)
+
+    def law(self, axis: int, values: Mapping[str, float]) -> Marginal:
+        item = self.problem.inputs[axis]
+        return item._given_values(*(values[name] for name in item.given))
+
+    def table(self, axis: int, values: Mapping[str, float], rough: bool) -> Floats:
+        """For a moved input, the study's scores where those under these values are `GRID`."""
+        given = (values[name] for name in self.problem.inputs[axis].given)
+        return (self._rough_table if rough else self._table)(axis, *given)
+
+    def _new_rough_table(self, axis: int, *given: float) -> Floats:
+        """Between those on a lattice of values, which a search keeps meeting."""
+        coverings, sides = {item.name: item._covering for item in self.problem.parameters}, []
+        for name, value in zip(self.problem.inputs[axis].given, given, strict=True):
+            place = float(coverings[name].scores(value)) / _LATTICE
+            ends = math.floor(place), math.floor(place) + 1
+            sides.append([(coverings[name].value(x * _LATTICE), 1 - abs(x - place)) for x in ends])
+        corners = (zip(*corner, strict=True) for corner in product(*sides))
+        return np.asarray(sum(math.prod(shares) * self._table(axis, *at) for at, shares in corners))
+
+    def _new_table(self, axis: int, *given: float) -> Floats:
+        sign, law = self.cube.signs[axis], self.problem.inputs[axis]._given_values(*given)
+        return np.asarray(
+            sign * self.cube.marginals[axis].frozen.scores(quantiles(law, sign * GRID))
+        )
 
 
 class Section:
-    def __init__(self, whole: Whole, values: Mapping[str, float], *, bounded: bool = True) -> None:
-        """Unless `bounded`, no region is cut."""
+    def __init__(
+        self,
+        whole: Whole,
+        values: Mapping[str, float],
+        *,
+        bounded: bool = True,
+        rough: bool = False,
+    ) -> None:
+        """Unless `bounded`, no region is cut. If `rough`, moved inputs are interpolated."""
         self.values = dict(values)
-        self._whole, self._bounded = whole, bounded
-        self._moved: dict[int, Marginal] = {
-            axis: item._given_values(*(values[name] for name in item.given))
-            for axis, item in enumerate(whole.problem.inputs)
-            if values.keys() & {*item.given}
-        }
+        self._whole, self._bounded, self._rough = whole, bounded, rough
         self._learnt = 0
         self._lock = threading.Lock()  # A fit reads the evidence from another thread.
 
@@ -117,7 +151,7 @@ class Section:
     @property
     def _measure(self) -> Measure:
         whole, problem = self._whole, self._whole.problem
-        if not any(problem.names[axis] in pair for axis in self._moved for pair in problem.pearson):
+        if not any(problem.names[axis] in pair for axis in whole.moved for pair in problem.pearson):
             return whole.measure
         own, signs = problem._at(self.values), whole.cube.signs[: whole.inputs]
         matrix = correlation_matrix(own.names, own.correlation) * np.outer(signs, signs)
@@ -136,18 +170,16 @@ class Section:
 
     @cached_property
     def _tables(self) -> dict[int, Floats]:
-        """For each moved input, the study's scores where the section's are `GRID`."""
-        signs, coverings = self._whole.cube.signs, self._whole.cube.marginals
         return {
-            axis: signs[axis] * coverings[axis].frozen.scores(quantiles(law, signs[axis] * GRID))
-            for axis, law in self._moved.items()
+            axis: self._whole.table(axis, self.values, self._rough) for axis in self._whole.moved
         }
 
     def _cells(self, records: Sequence[Record]) -> Iterable[Cell]:
         if not records:
             return []
         sides = np.array([(r.low, r.high or r.low) for r in records])[:, :, : self._whole.inputs]
-        for axis, law in self._moved.items():
+        for axis in self._whole.moved:
+            law = self._whole.law(axis, self.values)
             values = np.array([record.inputs[axis] for record in records], float)
             ranks = law.cell(values, bool(self._whole.cube.signs[axis] < 0))[0]
             sides[:, :, axis] = np.clip(ranks, 0.0, 1.0)[:, None]
