@@ -29,6 +29,7 @@ SESSIONS = [
     ["docs/tutorial.md", "docs/import.md"],
     ["docs/simulators.md"],
     ["docs/python.md"],
+    ["docs/parameters.md"],
 ]
 
 

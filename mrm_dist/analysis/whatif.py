@@ -135,9 +135,7 @@ def design_under(
     study, changes = at_values(study, changes)
     if changes or threshold is not None:
         if isinstance(study, SectionResults) or study.cube.problem.parameters:
-            return DesignPoints(
-                reason="with parameters, they are found under the study's own assumptions"
-            )
+            return DesignPoints(reason="with parameters, it needs their values and no other change")
         study = study.read_as(Cube(changed_problem(study.cube.problem, changes, threshold)))
     return design(study)
 

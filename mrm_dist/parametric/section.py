@@ -18,6 +18,7 @@ from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Event
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.target import Target
+from mrm_dist.method.guided.surrogates.design_points import design_points, distinct
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS, Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, slopes
@@ -34,6 +35,8 @@ from mrm_dist.store.records import Record
 
 _NODES = EXACT_NODES // 8  # A curve keeps a region for each of its values.
 _LATTICE = 1 / 16  # in a parameter's scores
+_NEAR, _RIVAL = 0.1, 0.5  # in scores: from the limit, and beyond the likeliest design point
+_MOST_RIVALS, _ALIGNED = 8, 0.7  # The cosine from which a result is of a mode that was found.
 _FURTHEST = 6.0  # in scores: where a result that is further out counts as lying
 
 
@@ -225,3 +228,17 @@ class _Held:
 @dataclass(frozen=True)
 class _HeldSurface(Surface):
     faceted: bool = False
+
+    @cached_property
+    def design_points(self) -> Floats:
+        """A search on a rough limit may pass by a mode in which some result plainly lies."""
+        measure, points = self.own.measure, self.surrogate.points
+        found = design_points(self.surrogate, measure)
+        side = np.sign(self.mean(0 * points[:1]))
+        beyond = measure.normals(points[side * self.mean(points) < _NEAR])
+        reach = np.linalg.norm(found, axis=1).min(initial=np.inf) + _RIVAL
+        radii = np.linalg.norm(beyond, axis=1)
+        rivals = beyond[np.argsort(radii)[: min((radii < reach).sum(), _MOST_RIVALS)]]
+        ways = found / (np.linalg.norm(found, axis=1, keepdims=True) + 1e-9)
+        lone = [one for one in rivals if not (ways @ one > _ALIGNED * np.linalg.norm(one)).any()]
+        return distinct(np.array([*found, *lone]).reshape(-1, measure.dimension))

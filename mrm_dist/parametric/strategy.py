@@ -30,6 +30,7 @@ from mrm_dist.parametric.section import Section, Whole
 
 ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
+_NOISY = 0.04  # in the index: an integral that is worth more lines
 _MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
@@ -147,8 +148,12 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
     cloud = Cloud.of(
         system.of(output) if output else system, lines, rng, pilot=min(lines // 2, 256)
     )
-    outlook = Outlook([cloud], [Forecast.of(cloud, rng)])
-    return replace(outlook, forecasts=[replace(outlook.forecasts[0], unmet=unmet(outlook, rng))])
+    forecast = Forecast.of(cloud, rng)
+    if lines >= FINE and index_doubt(replace(forecast, doubt=forecast.noise)) > _NOISY:
+        cloud = Cloud.of(cloud.target, 4 * lines, rng, pilot=lines)
+        forecast = Forecast.of(cloud, rng)
+    outlook = Outlook([cloud], [forecast])
+    return replace(outlook, forecasts=[replace(forecast, unmet=unmet(outlook, rng))])
 
 
 def typical(forecast: Forecast) -> Forecast:

@@ -84,10 +84,12 @@ def command(
     else:
         ends = None if level is None else quantile(results, level, changes)
     found, design = any_what_if(results, changes, threshold, ranges), DesignPoints((), _MOVING)
-    if one_measure := not (ranges or results.cube.problem.parameters):
+    if not ranges:
         design = design_under(results, changes, threshold)
-    ranks = plain_study and one_measure and not changes
-    ranking, summary = sensitivities(results) if ranks else None, results.summary
+    ranking, summary = (
+        sensitivities(results) if plain_study and not changes else None,
+        results.summary,
+    )
     if as_json:
         ranked = None if ranking is None else [asdict(item) for item in ranking]
         data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
@@ -102,7 +104,7 @@ def command(
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
-    if one_measure:
+    if not ranges:
         lines += ["", *design_text.lines(design, results.cube.problem)]
     if ranking is not None:
         lines += ["", *_describe_ranking(ranking, results.cube.problem)]
@@ -174,7 +176,8 @@ def _describe_quantile(level: float | None, ends: tuple[float, float]) -> list[s
 
 def _describe_ranking(ranking: list[Sensitivity], problem: Problem) -> list[str]:
     if not ranking:
-        return ["No ranking of the inputs yet: it needs five results an input, of both outcomes."]
+        needs = "five results an input, of both outcomes, and one value for each parameter"
+        return [f"No ranking of the inputs yet: it needs {needs}."]
     labels = {item.name: with_unit(item.name, item.unit) for item in problem.inputs}
     width = max(map(cell_len, ["input", *labels.values()]))
     return [
