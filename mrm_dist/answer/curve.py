@@ -62,12 +62,9 @@ def answer(summary: Summary) -> Answer:
         for row in (rows[0], rows[-1])
         for each in grounds.strongest_first(row)
     ]
-    clauses = [
-        f"at {at(row)} {' and '.join(map(wording.clause, row))}" for row in (rows[0], rows[-1])
-    ]
-    sentence = (
-        f"After {counted(summary.calls, 'call')}, the {P.name} {clauses[0]}. That {clauses[1]}."
-    )
+    first, last = ("; it ".join(map(wording.clause, row)) for row in (rows[0], rows[-1]))
+    sentence = f"After {counted(summary.calls, 'call')}, the {P.name} at {at(rows[0])} {first}."
+    sentence += f" At {at(rows[-1])} it {last}."
     fit = lognormal(points)
     return Answer(
         question=f"How does the {P.name} vary with {flat(name)}?",

@@ -23,6 +23,7 @@ from mrm_dist.parametric.strategy import (
     FINE,
     Errand,
     InSections,
+    estimate_from,
     index_doubt,
     index_of,
     is_due,
@@ -35,7 +36,7 @@ VALUES = 21
 _ROTATION = 5  # A fit on the way reads one value in so many.
 _OF_INTEREST = 5.5, 8.0  # Between these sizes of the index, a value ceases to draw calls.
 _PRECISE = 0.012, 0.04  # Between these doubts of the index, learning gives way to the band.
-_FOR_THE_BAND = 0.95
+_FOR_THE_BAND = 0.98
 
 
 class CurveStrategy(InSections):
@@ -79,7 +80,7 @@ class CurveStrategy(InSections):
             ).x
             chances = ndtr(-indices).clip(1e-30, 1 - 1e-15).tolist()
             forecasts = [replace(f, probability=p) for f, p in zip(forecasts, chances, strict=True)]
-        found = [*map(average.within, map(average.combined, forecasts), band)]
+        found = [*map(average.within, map(estimate_from, forecasts), band)]
         return _steady(found, self.trend) if self.trend in (UP, DOWN) else found
 
     def to_data(self) -> dict[str, Any]:

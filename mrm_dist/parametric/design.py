@@ -26,6 +26,7 @@ from mrm_dist.parametric.strategy import (
     ROUGH,
     Errand,
     InSections,
+    estimate_from,
     index_doubt,
     index_of,
     is_due,
@@ -35,6 +36,7 @@ from mrm_dist.parametric.strategy import (
 Values = Mapping[str, float]  # by parameter
 
 _CAUTION, _MARGINS = 1.5, (0.004, 0.15)  # A design aims so many doubts above its targets.
+_REACHES = {False: (1, 0.5, 0.2), True: (1, 0.3, 0.1, 0.04, 0.02, 0.01)}  # of a search's rounds
 _AROUND = 8  # designs at which the calls learn
 _RADII = 0.04, 0.3  # of the region that they are in, as shares of the ranges
 _MOST_ASIDE = 1.5  # how far their indices may be from the design's
@@ -86,7 +88,7 @@ class DesignStrategy(InSections):
     def estimate_of(self, output: str) -> Estimate:
         if not self.choice or self._too_little(self._forecasts[0]):
             return self._none()
-        found = average.combined(self.choice.forecasts.get(output))
+        found = estimate_from(self.choice.forecasts.get(output))
         return average.within(found, _bounds(self.evidence, output))
 
     def guaranteed(self) -> tuple[float, Values] | None:
@@ -128,24 +130,30 @@ class DesignStrategy(InSections):
         start = (
             plan.around[0] if plan.around else self._space.rounded(np.full(self._space.size, 0.5))
         )
-        choice, model, optimum = self._optimised(surfaces, start, final)
+        choice, model, optimum = self._optimised(surfaces, start, final, _REACHES[final])
         if final:
             others = [plan.proved, plan.trial, *self._provable_designs(model)]
+            sure = next((v for _, v in self._costed(others) if self._is_proved(v)), None)
+            if sure and self._space.brief.cost(sure) < choice.cost:  # It needs no margin.
+                choice = replace(self._optimised(surfaces, sure, final, [1e-6])[0], attainable=True)
         else:
             plan = self._with_trial(self._planned(plan, count, choice, model, optimum), model)
             self._plan, others = plan, [plan.proved, plan.trial]
         if news:
-            brief = self._space.brief
-            allowed = [v for v in (choice.values, *others) if v and brief.slack(v) > -1e-9]
-            costed = [(brief.cost(values), values) for values in allowed if self._provable]
-            self.choice, self._candidates = choice, sorted(costed, key=lambda pair: pair[0])
+            self.choice, self._candidates = choice, self._costed([choice.values, *others])
+
+    def _costed(self, designs: Sequence[Values | None]) -> list[tuple[float, Values]]:
+        """Those that the bounds might prove, the cheapest first."""
+        brief = self._space.brief
+        allowed = [v for v in designs if v and self._provable and brief.slack(v) > -1e-9]
+        return sorted(zip(map(brief.cost, allowed), allowed, strict=True), key=lambda pair: pair[0])
 
     def _optimised(
-        self, surfaces: Sequence[Surface], values: Values, final: bool
+        self, surfaces: Sequence[Surface], values: Values, final: bool, reaches: Sequence[float]
     ) -> tuple[Choice, Model, Floats]:
         """The best design that was assessed, the last model, and that model's own optimum."""
         space, tried = self._space, []
-        reaches, close = ((1, 0.3, 0.1, 0.04, 0.02, 0.01), 1e-3) if final else ((1, 0.5, 0.2), 0.03)
+        close = 1e-3 if final else 0.03
         for reach in reaches:
             section = self._section(values, bounded=False)
             target, lines = section.target(surfaces), 2 * FINE if final else ROUGH

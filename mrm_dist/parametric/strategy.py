@@ -12,6 +12,7 @@ from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided import Guided
+from mrm_dist.method.guided.estimate import average
 from mrm_dist.method.guided.estimate.cloud import Cloud
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.estimate.target import Target
@@ -31,6 +32,7 @@ from mrm_dist.parametric.section import Section, Whole
 ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
 _NOISY = 0.04  # in the index: an integral that is worth more lines
+_OUT_OF_SIGHT = 1e-12
 _MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
@@ -160,6 +162,19 @@ def typical(forecast: Forecast) -> Forecast:
     """With the p of the expected index. The expected p is larger, by much in an uncertain tail."""
     index = index_of(forecast.probability) * np.hypot(1, min(index_doubt(forecast), _MOST_DOUBT))
     return replace(forecast, probability=float(np.clip(ndtr(-index), 1e-30, 1 - 1e-15)))
+
+
+def estimate_from(forecast: Forecast | None) -> Estimate:
+    """Further out than any call goes, all that can be said is that p is all but 0 or 1."""
+    found = average.combined(forecast)
+    if forecast is None or found.interval is None:
+        return found
+    low, high = found.interval
+    if forecast.probability < _OUT_OF_SIGHT:
+        low, high = 0.0, max(high, _OUT_OF_SIGHT)
+    elif forecast.probability > 1 - _OUT_OF_SIGHT:
+        low, high = min(low, 1 - _OUT_OF_SIGHT), 1.0
+    return replace(found, interval=(low, high))
 
 
 def is_due(index: int, share: float, stride: int = 0) -> bool:
