@@ -33,6 +33,7 @@ ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
 _NOISY = 0.04  # in the index: an integral that is worth more lines
 _OUT_OF_SIGHT = 1e-12
+_LEAST_NOISE = 4e-4
 _MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
@@ -154,6 +155,10 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
     if lines >= FINE and index_doubt(replace(forecast, doubt=forecast.noise)) > _NOISY:
         cloud = Cloud.of(cloud.target, 4 * lines, rng, pilot=lines)
         forecast = Forecast.of(cloud, rng)
+    # The noise is judged from few blocks of lines, and every section of a curve shares its luck.
+    more = np.hypot(forecast.noise, _LEAST_NOISE * (1 + abs(index_of(forecast.probability))))
+    doubt, noise = np.hypot([forecast.doubt, forecast.noise], more).tolist()
+    forecast = replace(forecast, doubt=doubt, noise=noise)
     outlook = Outlook([cloud], [forecast])
     return replace(outlook, forecasts=[replace(forecast, unmet=unmet(outlook, rng))])
 
