@@ -17,6 +17,7 @@ from scipy import stats
 
 from benchmarks import catalogue, published
 from benchmarks.problems import PROBLEMS, Reference, linear
+from benchmarks.solvers.catalogue import TUNED
 from benchmarks.tables import SCORE_COLUMNS, Score, header, row
 from benchmarks.virtual import run_virtually
 from mrm_dist.problem.model import Input, Problem
@@ -95,6 +96,7 @@ FURTHER = {
 }
 GROUPS = {"first": PROBLEMS, "further": FURTHER, **catalogue.GROUPS}
 GROUPS |= {"untuned": published.UNTUNED, "published": published.PUBLISHED}
+GROUPS["solvers"] = {name: solver.reference for name, solver in TUNED.items()}
 EVERY_PROBLEM = {name: one for group in GROUPS.values() for name, one in group.items()}
 
 
@@ -104,7 +106,7 @@ class Reading:
 
     step: Step
     cpu_seconds: float
-    busy: float = 1.0  # the workers' share of time in calls, once the diagonal is done
+    busy: float = 1.0  # the workers' share of time in calls, until the last has started
 
 
 def run_in_turn(
@@ -113,7 +115,8 @@ def run_in_turn(
     """One call at a time. The budget steers the scouts, so each gets a run of its own."""
     readings = []
     for calls in budgets:
-        opened = OpenStudy(reference.problem, None, {"seed": seed, "strategy": strategy})
+        settings = {"seed": seed, "strategy": strategy, "tolerance": reference.tolerance}
+        opened = OpenStudy(reference.problem, None, settings)
         state, start = opened.state, time.process_time()
         while record := state.ask(StopRules(calls, **rules)):
             state.tell(record.id, reference.values(opened.arguments(record)))
@@ -123,10 +126,10 @@ def run_in_turn(
 
 
 def run_together(reference: Reference, calls: int, seed: int, workers: int) -> Reading:
-    run = run_virtually(reference, calls, workers, seed, strategy="guided")
+    run = run_virtually(reference, calls, workers, seed, failures_take=3.0, strategy="guided")
     assert run.summary.contradiction is None, "a correct study has raised the alarm"
     step = Step(*(getattr(run.summary, name) for name in vars(Step())))
-    return Reading(step, run.cpu_seconds, run.busy_after_diagonal)
+    return Reading(step, run.cpu_seconds, run.busy_while_handing_out)
 
 
 class Cache:

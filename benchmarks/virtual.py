@@ -17,7 +17,7 @@ class VirtualRun:
     summary: Summary
     duration: float  # in units of a safe call's mean time
     busy: float  # the share of the workers' time spent in calls
-    busy_after_diagonal: float
+    busy_while_handing_out: float  # the same, until the last call has started
     cpu_seconds: float  # really spent by the study
 
 
@@ -32,11 +32,12 @@ def run_virtually(
     **settings: str,
 ) -> VirtualRun:
     """Call times vary by ±50%. Failing calls take longer, and `crash_share` of them crash."""
-    opened = OpenStudy(reference.problem, None, {"seed": seed, **settings})
+    given = {"seed": seed, "tolerance": reference.tolerance, **settings}
+    opened = OpenStudy(reference.problem, None, given)
     state, rules, rng = opened.state, StopRules(calls), np.random.default_rng([seed, 0])
     running: list[tuple[float, int, dict[str, float] | None]] = []
     spans: list[tuple[float, float]] = []
-    now = diagonal_end = 0.0
+    now = 0.0
     cpu_start = time.process_time()
     while True:
         while len(running) < workers and (record := state.ask(rules)):
@@ -46,8 +47,6 @@ def run_virtually(
             crashed = failed and rng.random() < crash_share
             heapq.heappush(running, (end, record.id, None if crashed else value))
             spans.append((now, end))
-            if record.kind == "diagonal":
-                diagonal_end = max(diagonal_end, end)
         if not running:
             break
         now, point_id, result = heapq.heappop(running)
@@ -56,9 +55,8 @@ def run_virtually(
         else:
             state.tell(point_id, result)
 
-    def busy_since(start: float) -> float:
-        worked = np.diff(np.maximum(spans, start)).sum()
-        return float(worked / (workers * (now - start))) if now > start else 0.0
+    def busy_until(end: float) -> float:
+        return float(np.diff(np.minimum(spans, end)).sum() / (workers * end)) if end else 1.0
 
-    cpu_seconds = time.process_time() - cpu_start
-    return VirtualRun(state.summary(), now, busy_since(0), busy_since(diagonal_end), cpu_seconds)
+    busy = busy_until(now), busy_until(spans[-1][0])
+    return VirtualRun(state.summary(), now, *busy, time.process_time() - cpu_start)

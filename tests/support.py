@@ -15,6 +15,16 @@ from click.testing import CliRunner
 
 from mrm_dist.cli import main
 
+# The method's tests should pass with nearly any seed, since other processors choose other points.
+SEED = int(os.environ.get("MRM_TEST_SEED", "1"))
+
+
+def holds(result, p):
+    """Whether p is within the bounds, and no further off than twice what the interval allows."""
+    low, high = (2 * end - result.estimate for end in result.interval)
+    return max(result.lower, low) <= p * 1.0001 and 0.9999 * p <= min(result.upper, high)
+
+
 MARGIN = """
 [study]
 seed = 1

@@ -32,6 +32,7 @@ class Evidence:
         self.dimension = measure.dimension
         self.rising = event.order.directions == UP  # the axes along which every margin rises
         self.unordered = event.order.directions == UNORDERED
+        self.unordered[[*measure.seeds]] = False  # No point is ever chosen along those.
         nodes //= len(event.limits)
         self.limits = [LimitEvidence(limit, measure, nodes, bounded) for limit in event.limits]
         # The paper's case, where the one limit's own axes and region are the study's.

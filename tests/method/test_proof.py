@@ -9,6 +9,7 @@ from mrm_dist.method.proof.needs import smallest_provable
 from mrm_dist.method.proof.sequence import COUNTS, LOWER, UPPER, samples_to_prove_below
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
+from tests.support import SEED
 
 
 @pytest.mark.parametrize("p", [0.003, 0.2, 0.9])
@@ -48,7 +49,7 @@ def test_the_table_of_lengths_is_the_inverse_of_the_upper_end():
 )
 def test_each_settled_sample_has_the_outcome_that_the_simulator_would_give(name, tolerance):
     reference = EVERY_PROBLEM[name]
-    opened = OpenStudy(reference.problem, None, {"seed": 1, "tolerance": tolerance})
+    opened = OpenStudy(reference.problem, None, {"seed": SEED, "tolerance": tolerance})
     opened.aim(StopRules(70, confidence=0.95))
     state = opened.state
     stream = state.inference.stream

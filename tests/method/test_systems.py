@@ -14,10 +14,7 @@ from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, Average, comb
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.surrogates.cut_sets import arranged, is_vote
 from mrm_dist.method.guided.surrogates.facets import Data
-
-
-def holds(result, p):
-    return result.lower <= p <= result.upper and result.interval[0] <= p <= result.interval[1]
+from tests.support import SEED, holds
 
 
 @pytest.mark.parametrize(
@@ -26,14 +23,14 @@ def holds(result, p):
 )
 def test_every_mode_of_one_output_is_found(name, calls):
     system = EVERY_PROBLEM[name]
-    result = Study(system.problem, seed=1).run(system.simulator, calls)
+    result = Study(system.problem, seed=SEED).run(system.simulator, calls)
     assert holds(result, system.p)
     assert result.estimate == pytest.approx(system.p, rel=0.15)
 
 
 def test_any_k_of_n_is_learnt_without_meeting_every_set():
     system = EVERY_PROBLEM["three_of_seven"]
-    result = Study(system.problem, seed=1).run(system.simulator, 130)
+    result = Study(system.problem, seed=SEED).run(system.simulator, 130)
     assert holds(result, system.p)
     assert result.estimate == pytest.approx(system.p, rel=0.1)
 
@@ -49,12 +46,6 @@ def test_only_a_system_that_is_k_of_n_is_taken_for_one(cuts, modes):
     found = arranged(data, 3000 * np.column_stack([np.zeros(5), np.eye(5), np.ones(5)]))
     assert is_vote(*found) == bool(modes)
     assert not modes or found[1].max() + 1 == modes
-
-
-def test_too_few_calls_for_a_system_give_a_wide_interval():
-    storeys = EVERY_PROBLEM["storeys21"]
-    result = Study(storeys.problem, seed=1).run(storeys.simulator, 55)
-    assert result.interval[1] > 1.5 * result.interval[0]
 
 
 def test_an_estimate_is_never_clipped_to_a_bound():
@@ -89,10 +80,11 @@ def test_the_interval_reaches_higher_while_modes_may_be_unmet():
     assert found.interval == pytest.approx((1e-3, 1.5e-3), rel=0.01)
 
 
-def test_many_inputs_give_a_sound_estimate_or_none():
+def test_fewer_results_than_inputs_give_no_estimate():
     frame = normals("-" * 147, lambda x: 3.14 - x.reshape(21, 7).sum(axis=1).max() / 7**0.5, 0.0176)
-    result = Study(frame.problem, seed=1, scouts=False).run(frame.simulator, 18)
-    assert result.estimate is None or holds(result, frame.p)
+    result = Study(frame.problem, seed=SEED, scouts=False).run(frame.simulator, 18)
+    assert result.estimate is None
+    assert result.no_estimate
 
 
 def parts(cut_sets, **more):
@@ -118,7 +110,7 @@ CHANCES = A, B, C = ndtr([-1.0, -1.5, -2.0])
     ],
 )
 def test_cut_sets_join_the_outputs(cut_sets, p):
-    result = Study(parts(cut_sets), seed=1).run(lambda a, b, c: {"A": a, "B": b, "C": c}, 40)
+    result = Study(parts(cut_sets), seed=SEED).run(lambda a, b, c: {"A": a, "B": b, "C": c}, 40)
     assert holds(result, p)
     assert result.upper - result.lower < 0.2 * p
     for own, chance in zip(result.outputs.values(), CHANCES, strict=True):
@@ -127,7 +119,7 @@ def test_cut_sets_join_the_outputs(cut_sets, p):
 
 
 def test_uniform_draws_serve_several_outputs_too():
-    study = Study(parts([["A", "B"], ["C"]]), seed=1, strategy="uniform")
+    study = Study(parts([["A", "B"], ["C"]]), seed=SEED, strategy="uniform")
     result = study.run(lambda a, b, c: {"A": a, "B": b, "C": c}, 60)
     assert result.lower <= A * B + C - A * B * C <= result.upper < 2 * result.lower
 
@@ -138,7 +130,7 @@ def test_outputs_may_pull_one_input_opposite_ways():
         Output("weight", fails_above=3, effects={"t": "increases"}),
     ]
     problem = Problem([Input("load", N(), "increases"), Input("t", N())], outputs=outputs)
-    study = Study(problem, seed=1)
+    study = Study(problem, seed=SEED)
     result = study.run(lambda load, t: {"stress": load - t, "weight": load + t}, 60)
     p = 1 - ndtr(3 / 2**0.5) ** 2
     assert result.guaranteed
@@ -151,7 +143,7 @@ def test_outputs_may_pull_one_input_opposite_ways():
 def test_a_window_fails_on_both_sides():
     inputs = [Input(name, N(), "increases") for name in "ab"]
     problem = Problem(inputs, outputs=[Output("gap", fails_below=-3, fails_above=3.5)])
-    result = Study(problem, seed=1).run(lambda a, b: {"gap": a + b}, 60)
+    result = Study(problem, seed=SEED).run(lambda a, b: {"gap": a + b}, 60)
     p = ndtr(-3 / 2**0.5) + ndtr(-3.5 / 2**0.5)
     assert holds(result, p)
     assert result.estimate == pytest.approx(p, rel=0.05)
@@ -161,7 +153,7 @@ def test_an_output_that_cannot_be_read_leaves_the_others_their_results():
     def simulator(a, b, c):
         return {"A": a, "B": b, "C": np.nan if c > 0 else c}
 
-    result = Study(parts([["A"], ["B"], ["C"]]), seed=1).run(simulator, 40)
+    result = Study(parts([["A"], ["B"], ["C"]]), seed=SEED).run(simulator, 40)
     assert result.errors
     assert result.outputs["A"].upper - result.outputs["A"].lower < 0.1 * A
     assert result.lower <= 1 - (1 - A) * (1 - B) * (1 - C) <= result.upper

@@ -10,6 +10,7 @@ from benchmarks.catalogue import N, case, normals
 from benchmarks.declarations import FALSE
 from benchmarks.guided import EVERY_PROBLEM
 from mrm_dist import ContradictionError, InputError, Problem, Study
+from tests.support import SEED, holds
 
 RP89 = EVERY_PROBLEM["RP89"]
 
@@ -17,22 +18,21 @@ RP89 = EVERY_PROBLEM["RP89"]
 @pytest.mark.parametrize("name", ["RP53", "RP89", "RP75", "four_branch"])
 def test_there_is_an_estimate_and_no_bounds(name):
     reference = EVERY_PROBLEM[name]
-    result = Study(reference.problem, seed=1).run(reference.simulator, 90)
+    result = Study(reference.problem, seed=SEED).run(reference.simulator, 90)
     assert (result.guaranteed, result.lower, result.upper) == (False, 0, 1)
-    assert result.interval[0] <= reference.p <= result.interval[1]
+    assert holds(result, reference.p)
     assert result.estimate == pytest.approx(reference.p, rel=0.1)
 
 
-def test_a_surrogate_that_sees_no_failure_anywhere_is_corrected():
-    """With this seed the first fits round off the narrow wedge in which it fails."""
+def test_a_narrow_wedge_that_the_first_fits_round_off_is_found():
     wedge = EVERY_PROBLEM["RP25"]
-    result = Study(wedge.problem, seed=3008).run(wedge.simulator, 60)
+    result = Study(wedge.problem, seed=SEED).run(wedge.simulator, 60)
     assert result.estimate == pytest.approx(wedge.p, rel=0.2)
 
 
 def test_a_single_input_may_fail_in_both_tails():
     tails = normals("?", lambda x: 2.5 - abs(x[0]), 2 * ndtr(-2.5))
-    result = Study(tails.problem, seed=1).run(tails.simulator, 50)
+    result = Study(tails.problem, seed=SEED).run(tails.simulator, 50)
     assert result.estimate == pytest.approx(tails.p, rel=0.05)
 
 
@@ -40,7 +40,7 @@ def test_a_discrete_input_of_unknown_effect_keeps_the_bounds():
     levels = [2.0, 1.0, 2.5]
     p = ndtr([-level for level in levels]).mean()
     modes = case([stats.randint(0, 3), N()], "?+", lambda x: levels[int(x[0])] + x[1], p)
-    result = Study(modes.problem, seed=1).run(modes.simulator, 60)
+    result = Study(modes.problem, seed=SEED).run(modes.simulator, 60)
     assert result.guaranteed
     assert 0.7 * p < result.lower <= p <= result.upper < 1.4 * p
 
@@ -48,7 +48,7 @@ def test_a_discrete_input_of_unknown_effect_keeps_the_bounds():
 def test_the_guard_still_checks_the_declared_inputs():
     wrong = normals("?-", lambda x: 3 + x[1] - x[0] ** 2 / 4, 0.0)
     with pytest.raises(ContradictionError, match="at fault is x1"):
-        Study(wrong.problem, seed=1).run(wrong.simulator, 60)
+        Study(wrong.problem, seed=SEED).run(wrong.simulator, 60)
 
 
 def test_following_the_guards_advice_keeps_every_call(tmp_path):
@@ -61,15 +61,15 @@ def test_following_the_guards_advice_keeps_every_call(tmp_path):
     with pytest.raises(
         ContradictionError, match=r'(?s)x0\.effect to "unknown".*calls made are kept'
     ):
-        Study(FALSE["RP89"][0].problem, tmp_path / "a.db", seed=1).run(counted, 90)
+        Study(FALSE["RP89"][0].problem, tmp_path / "a.db", seed=SEED).run(counted, 90)
     result = Study(RP89.problem, tmp_path / "a.db").run(counted, 90)
     assert result.calls == len(calls) == 90
-    assert result.interval[0] <= RP89.p <= result.interval[1]
+    assert holds(result, RP89.p)
 
 
 def test_an_effect_may_become_unknown_with_no_contradiction(tmp_path):
     plane = normals("++", lambda x: 3 + x.sum(), ndtr(-3 / 2**0.5))
-    assert Study(plane.problem, tmp_path / "a.db", seed=1).run(plane.simulator, 12).guaranteed
+    assert Study(plane.problem, tmp_path / "a.db", seed=SEED).run(plane.simulator, 12).guaranteed
     first, second = plane.problem.inputs
     study = Study(Problem([replace(first, effect="unknown"), second]), tmp_path / "a.db")
     assert (study.result().calls, study.result().guaranteed) == (12, False)

@@ -82,9 +82,7 @@ class Target:
             mean = weights @ means
             deviations.append(np.sqrt(weights @ (spreads**2 + (means - mean) ** 2)))
             known.append(surface.known.outcomes(own) if decided else np.full(len(own), 0.5))
-            guessed = weights @ ndtr(
-                -self.side * means / spreads / (1.0 if self.noisy else _MODESTY)
-            )
+            guessed = weights @ ndtr(-self.side * means / _blurs(spreads, surface.noise))
             chances.append(np.where(known[-1] == 0.5, guessed, known[-1] == (self.side > 0)))
             gaps.append(np.where(known[-1] == 0.5, mean / deviations[-1], 40 - 80 * known[-1]))
         gap = finite(self.event.distance(gaps), "the predictions")
@@ -96,6 +94,13 @@ class Target:
             np.array(deviations)[limits, columns],
             self.event.chance(known) == 0.5,
         )
+
+
+def _blurs(deviations: Floats, noise: float) -> Floats:
+    """A mean that is fitted to noise is ragged by as much as it is in doubt, which blurs enough."""
+    if noise:
+        return np.asarray(np.sqrt(np.maximum(2 * noise**2 - deviations**2, noise**2 / 2)))
+    return _MODESTY * deviations
 
 
 def _centres(surface: Surface) -> Floats:

@@ -24,10 +24,9 @@ class Turn:
 
     def is_wanted(self, ranks: Floats) -> bool:
         """Whether a call there could start at once: no result decides it, and none to come."""
-        order = self.evidence.event.order
-        return self.evidence.infer(ranks) is None and bool(
-            order.apart(ranks[None], self.running)[0]
-        )
+        evidence, apart = self.evidence, self.evidence.event.order.apart
+        others = self.running, evidence.pending.positions  # A held point is not kept waiting.
+        return evidence.infer(ranks) is None and all(apart(ranks[None], x)[0] for x in others)
 
 
 Rule = Callable[[Turn], Proposal | None]  # None passes the turn on.

@@ -39,6 +39,14 @@ class Kernel:
     def prior(self) -> "Kernel":
         return Kernel.default(self.frame, self.noisy)
 
+    def ranges(self) -> list[tuple[float, float]]:
+        """Of the parameters. Beside real noise nothing else may grow, or it would pass for that."""
+        rises = np.array([4.0] * self.dimension + [8.0] * (self.dimension + 4))
+        if self.noisy:
+            rises = np.append(np.full(2 * self.dimension + 1, 0.5), [0, 2, -8])
+        centres = self.prior().parameters
+        return list(zip(centres - 9, centres + rises, strict=True))
+
     def additive(self) -> "Kernel":
         """For a margin that is mostly a sum of curves, one along each input."""
         kernel, frame = self.prior(), self.frame

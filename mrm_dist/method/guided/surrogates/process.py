@@ -138,16 +138,12 @@ class Process:
 
     def likeliest_kernel(self) -> Kernel:
         """The most probable kernel that a short search from this one finds."""
-        centre = self.kernel.prior().parameters
         found = minimize(
             self._surprise,
             self.kernel.parameters,
             jac=True,
             method="L-BFGS-B",
-            bounds=[
-                (middle - 9, middle + (4 if i < self.kernel.dimension else 8))
-                for i, middle in enumerate(centre)
-            ],
+            bounds=self.kernel.ranges(),
             options={"maxfun": _TUNING_STEPS, "maxiter": _TUNING_STEPS, "ftol": 1e-4},
         )
         return replace(self.kernel, parameters=found.x.round(3))

@@ -95,7 +95,8 @@ class Recipe:
             fits += [Facets(member, sample.features) for member in self.members]
             weights += list(share * own / own.sum())
         caution = (share + (1 - share) * self.surprise) ** 0.5
-        return Surface(results, Surrogate(fits, np.array(weights), sample.points), caution)
+        noise = float(self.tuning.kernel.variances[2] ** 0.5) if sample.noisy else 0.0
+        return Surface(results, Surrogate(fits, np.array(weights), sample.points), caution, noise)
 
     @property
     def facets_share(self) -> float:

@@ -43,6 +43,7 @@ class Surface:
     results: Results
     surrogate: Surrogate
     caution: float = 1.0  # its errors at new results, over those that it foresaw
+    noise: float = 0.0  # the deviation of the simulator's own, if it has any
 
     @property
     def own(self) -> OwnAxes:

@@ -142,7 +142,9 @@ def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
 
     def bent(kernel: Kernel) -> Tuning:
         whiten = Process(kernel, zeros).whiten
-        return Tuning(kernel, best_warp(valued.points, valued.values, valued.zero, whiten))
+        return Tuning(
+            kernel, best_warp(valued.points, valued.values, valued.zero, whiten, noisy=sample.noisy)
+        )
 
     tuned = [start.improved(sample) for start in (Tuning(kernel.additive(), plain), bent(kernel))]
     return max(*tuned, bent(tuned[1].kernel), key=lambda tuning: tuning.evidence(sample))

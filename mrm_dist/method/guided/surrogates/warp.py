@@ -42,7 +42,7 @@ def linear_warp(points: Floats, margins: Floats) -> Warp:
     return _scaled(Warp(0.0, 100 * float(np.abs(margins).max())), points, margins)
 
 
-def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats) -> Warp:
+def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats, *, noisy: bool) -> Warp:
     """The bent warp under which the margins are likeliest. `zero` is that of an output of zero."""
 
     def likelihood(warp: Warp) -> float:
@@ -53,7 +53,8 @@ def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats) -> W
     scored = [(likelihood(warp), warp) for warp in _candidates(margins, points.shape[1])]
     if (zero * (zero - margins) > 0).all():
         powers = (Warp(zero, 1e-9 * abs(zero), power * np.sign(zero)) for power in _POWERS)
-        scored += [(likelihood(warp) + _NATURAL - abs(warp.power), warp) for warp in powers]
+        cost = 8.0 if noisy else 1.0  # Noise is mostly a factor or a term, and hides any power.
+        scored += [(likelihood(warp) + _NATURAL - cost * abs(warp.power), warp) for warp in powers]
     return _scaled(max(scored, key=lambda pair: pair[0])[1], points, margins)
 
 

@@ -1,0 +1,136 @@
+"""The kernel, the Gaussian process and the committee, each against a slow and obvious version."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import approx_fprime, minimize
+from scipy.special import expit
+
+from mrm_dist.method.guided.surrogates import facets
+from mrm_dist.method.guided.surrogates.committee import Facets, Trainer
+from mrm_dist.method.guided.surrogates.features import Features
+from mrm_dist.method.guided.surrogates.kernel import Kernel
+from mrm_dist.method.guided.surrogates.process import Process, Sample
+from mrm_dist.method.measure import Measure
+from tests.support import SEED
+
+FEATURES = Features(Measure.standard(3), np.ones(3, bool))
+KERNEL = Kernel.default(np.array([[0.8, 0.6, 0.0]]))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(SEED)
+
+
+def sample_of(margin, points):
+    values = margin(points)
+    return Sample(points, values, values < 0, FEATURES)
+
+
+def curved(points):
+    return 1 + points @ [0.8, 0.5, 0.3] + 0.2 * np.sin(points[:, 0] * points[:, 1])
+
+
+def covariance(left, right):
+    def entry(a, b):
+        distance = np.linalg.norm(np.append(a - b, KERNEL.frame @ (a - b)) * KERNEL.rates)
+        smooth, rough = 1 / (1 + distance**2) ** 2, (1 + 3 * distance) / (1 + distance) ** 3
+        own = KERNEL.features(np.array([a, b]))
+        return own[0] @ own[1] + KERNEL.variances[:2] @ [smooth, rough]
+
+    return np.array([[entry(a, b) for b in right] for a in left])
+
+
+def test_the_kernel_is_its_formula_and_is_positive_definite(rng):
+    points = rng.normal(size=(12, 3))
+    assert KERNEL.covariance(points) == pytest.approx(covariance(points, points))
+    assert np.linalg.eigvalsh(KERNEL.covariance(points)).min() > 0
+
+
+def test_the_kernels_gradient_is_that_of_finite_differences(rng):
+    points, values, weights = rng.normal(size=(9, 3)), rng.normal(size=9), rng.normal(size=(9, 9))
+    weights += weights.T
+
+    def total(parameters):
+        kernel = replace(KERNEL, parameters=parameters)
+        return (weights * (kernel.covariance(points) + np.diag(kernel.noise(values)))).sum() / 2
+
+    slow = approx_fprime(KERNEL.parameters, total, 1e-6)
+    assert KERNEL.gradient(points, values, weights) == pytest.approx(slow, rel=1e-3, abs=1e-5)
+
+
+def test_the_process_is_kriging(rng):
+    sample, new = sample_of(curved, rng.normal(size=(15, 3))), rng.normal(size=(4, 3))
+    among = covariance(sample.points, sample.points) + np.diag(KERNEL.noise(sample.values))
+    across = covariance(sample.points, new)
+    weights = np.linalg.solve(among, across)
+    left = covariance(new, new) - across.T @ weights
+    process = Process(KERNEL, sample)
+    means, deviations = process.predict(new)
+    assert means == pytest.approx(sample.values @ weights)
+    assert process.covariance(new, new) == pytest.approx(left, abs=1e-9)
+    assert deviations**2 == pytest.approx(left.diagonal() + KERNEL.noise(np.zeros(1)))
+
+
+def test_a_result_left_out_is_foreseen_as_by_a_process_without_it(rng):
+    sample = sample_of(curved, rng.normal(size=(15, 3)))
+    without = [Process(KERNEL, sample.where(np.arange(15) != row)) for row in range(15)]
+    slow = [process.mean(sample.points)[row] for row, process in enumerate(without)]
+    assert Process(KERNEL, sample).left_out()[0] == pytest.approx(slow)
+
+
+def test_a_bare_outcome_truncates_the_prior(rng):
+    point = rng.normal(size=(1, 3))
+    process = Process(KERNEL, Sample(point, np.array([np.nan]), np.array([True]), FEATURES))
+    truncated = stats.truncnorm(-np.inf, 0, scale=covariance(point, point)[0, 0] ** 0.5)
+    found = np.ravel(process.predict(point))
+    assert found == pytest.approx([truncated.mean(), truncated.std()], rel=1e-3)
+
+
+def test_the_likelihood_of_planes_is_the_density_of_their_least_and_greatest(rng):
+    planes, modes = rng.uniform(0.2, 1.5, (3, 5)), np.array([0, 1, 1])
+    rows, margins = np.column_stack([np.ones(8), rng.normal(size=(8, 3))]), rng.normal(size=8)
+
+    def above(margins):
+        each = expit(np.column_stack([rows, -margins]) @ planes.T).T
+        return each[0] * (1 - (1 - each[1]) * (1 - each[2]))
+
+    def likelihoods(margins, valued, fails):
+        data = facets.Data(np.column_stack([rows, -margins]), np.full(8, valued), np.full(8, fails))
+        return np.exp(facets.roles_of(data, planes, modes).likelihoods)
+
+    density, zero = (above(margins - 1e-5) - above(margins + 1e-5)) / 2e-5, np.zeros(8)
+    assert likelihoods(margins, True, False) == pytest.approx(density, rel=1e-5)
+    assert likelihoods(zero, False, False) == pytest.approx(above(zero))
+    assert likelihoods(zero, False, True) == pytest.approx(1 - above(zero))
+
+
+def test_newtons_steps_reach_the_plane_that_a_general_optimiser_does(rng):
+    points = rng.normal(size=(40, 3))
+    margins = 1 + points @ [1, 0.5, -0.4] + 0.3 * rng.logistic(size=40)
+    design, ones = np.column_stack([np.ones(40), points, -margins]), np.ones(40)
+    plane, penalties = np.ones(5), np.array([0, 0.1, 0.1, 0.1, 0.01])
+
+    def loss(plane):
+        blurred = stats.logistic.logpdf(design @ plane).sum() + 40 * np.log(plane[-1])
+        return penalties @ plane - blurred
+
+    slow = minimize(loss, plane, bounds=[(None, None), *[(0, None)] * 3, (1e-6, None)]).x
+    for _ in range(30):
+        facets.improve(design, ones, ones, 40.0, penalties, plane)
+    assert plane == pytest.approx(slow, abs=0.01)
+
+
+def test_the_committee_finds_the_planes_of_a_series_system(rng):
+    def least(points):
+        return np.minimum(2 + points[:, 0], 5 * (2.5 + points[:, 1:] @ [0.6, 0.8]))
+
+    trainer, members = Trainer(sample_of(least, rng.normal(-1, 1.5, (80, 3)))), []
+    for _ in range(3):
+        members = trainer.revised(members, 4, rng)
+    new = rng.normal(-1, 1.5, (500, 3))
+    distances = np.minimum(2 + new[:, 0], 2.5 + new[:, 1:] @ [0.6, 0.8])
+    assert Facets(members[0], FEATURES).mean(new) == pytest.approx(distances, abs=0.05)
