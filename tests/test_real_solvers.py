@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from mrm_dist import Study
 from mrm_dist.simulator import Runner, Simulator, Source, command_program
 from mrm_dist.studyfile.file import read_study_file
 from tests.support import mrm, require, status, unavailable
@@ -231,3 +232,20 @@ def test_the_bounds_of_a_run_contain_the_known_probability(example, tmp_path):
     found = status(study)
     assert (found["calls"], found["errors"]) == (CALLS, 0)
     assert 0 < found["lower"] <= stated_p(example) <= found["upper"] < 0.5
+
+
+def run_example(example, solver):
+    require(solver)
+    file = read_study_file(WORKERS / example / "study.toml")
+    with contextlib.closing(Runner(Simulator(file.program()))) as runner:
+        return Study(file.problem, seed=1).run(lambda **x: runner.run(x, "1").values["value"], 20)
+
+
+def test_the_curve_of_the_cantilever_is_the_stated_lognormal():
+    result = run_example("curve", "ccx")
+    assert result.lognormal.median == pytest.approx(2144, rel=0.005)
+    assert result.lognormal.log_std == pytest.approx(0.0923, rel=0.05)
+
+
+def test_the_cheapest_timer_costs_what_is_stated():
+    assert run_example("design", "ngspice").design.cost == pytest.approx(416.1, rel=0.02)
