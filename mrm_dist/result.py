@@ -57,7 +57,7 @@ class Result:
 
     @classmethod
     def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
-        found = {field.name: getattr(summary, field.name, None) for field in fields(cls)}
+        found: dict[str, Any] = {own.name: getattr(summary, own.name, None) for own in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
         found |= answer_of(summary).fields
         found["proved"] = summary.proved and tuple(summary.proved)

@@ -156,13 +156,15 @@ class Model:
                 return np.append((self.spare(x[:-1]) - margins + x[-1]) / 10, slacks(x[:-1]))
 
             kept: Any = {"type": "ineq", "fun": limits}
+            bounds: Any = [*box, (0.0, None)]
+            options: Any = {"maxiter": 25, "ftol": 1e-6, "eps": _STEP}
             end = minimize(
                 lambda x: cost(x[:-1]) + 5 * x[-1],
                 np.append(start, max((margins - self.spare(start)).max(), 0.0)),
                 method="SLSQP",
-                bounds=[*box, (0.0, None)],
+                bounds=bounds,
                 constraints=kept,
-                options={"maxiter": 25, "ftol": 1e-6, "eps": _STEP},
+                options=options,
             )
             return np.asarray(np.nan_to_num(end.x[:-1]).clip(0.0, 1.0))
 

@@ -45,7 +45,7 @@ class Covering(Derived):
 
     def at(self, scores: Any) -> Floats:
         """The values at these scores, even beyond the ends."""
-        return np.interp(scores, _SCORES, self._values)
+        return np.asarray(np.interp(scores, _SCORES, self._values))
 
     def scores(self, values: Any) -> Any:
         return np.interp(values, self._values, _SCORES)
