@@ -42,7 +42,7 @@ def main() -> None:
         for site, share in _SHARES.items()
     ]
     header("site", "seed", "faults", "results", "repeated")
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(4) as pool:
         tallies = list(pool.map(_study, *zip(*studies, strict=True)))
     if None in tallies:
         raise SystemExit(f"{tallies.count(None)} of {len(tallies)} studies failed")

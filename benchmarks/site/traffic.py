@@ -4,6 +4,7 @@ Set MRM_EARLIER to a checkout of an earlier release, to have that measured too.
 """
 
 import contextlib
+import fcntl
 import os
 import re
 import subprocess
@@ -17,7 +18,7 @@ from benchmarks.rigs.slurm import StandInSlurm
 from benchmarks.site.study import write_study
 from benchmarks.tables import header, row
 
-_WORKERS, _CALLS, _MINUTE = 4, 60, 60
+_WORKERS, _CALLS, _MINUTE = 4, 30, 60
 _TRACED = "%file,read,write,pread64,pwrite64,fsync,fdatasync,close,getdents64,fcntl,fstat,flock"
 _COMMAND = 'command = ["awk", "-f", "deck.awk"]\ntemplates = ["deck.awk"]\n'
 _DECK = 'BEGIN { system("%s"); printf "%%.17g\\n", 5 + ({{x}}) + ({{y}}) + ({{z}}) }\n'
@@ -39,12 +40,12 @@ def files() -> None:
 def _count(checkout: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
     with tempfile.TemporaryDirectory() as name:
         folder, log, pause = (Path(name, part) for part in ("study", "calls", "pause"))
-        wait = f"echo >>{log}; sleep 0.3; while [ -e {pause} ]; do sleep 1; done"
+        wait = f"echo >>{log}; sleep 0.3; flock --shared {pause} true"
         simulator = _COMMAND + f'scratch = "{name}"' * scratch
         study = write_study(folder, simulator, kind="slurm", workers=_WORKERS)
         (folder / "deck.awk").write_text(_DECK % wait)
         trace = ["strace", "-fy", "-ttt", "-s0", "--seccomp-bpf", f"--trace={_TRACED}", "-otrace"]
-        command = [*trace, sys.executable, "-m", "mrm_dist", "run", study, f"--calls={3 * _CALLS}"]
+        command = [*trace, sys.executable, "-m", "mrm_dist", "run", study, f"--calls={2 * _CALLS + 3 * _WORKERS}"]
         log.touch()
 
         def reach(calls: int) -> tuple[float, int]:
@@ -63,14 +64,16 @@ def _count(checkout: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
             ) as process,
         ):
             (start, first), (end, last) = reach(_CALLS), reach(2 * _CALLS)
-            pause.touch()
-            time.sleep(5 + _MINUTE)
-            woken = time.time()
-            pause.unlink()
+            with pause.open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                time.sleep(15 + _MINUTE)
+                woken = time.time()
         events = _events(Path(name, "trace"), folder)
     busy = Counter(place for moment, place in events if start <= moment < end)
     idle = Counter(place for moment, place in events if woken - _MINUTE <= moment < woken)
-    return Counter({place: count / (last - first) for place, count in busy.items()}), idle
+    minutes = (end - start) / _MINUTE  # What time alone costs is not the calls'.
+    each = {place: max(n - minutes * idle[place], 0) / (last - first) for place, n in busy.items()}
+    return Counter(each), idle
 
 
 def _events(trace: Path, folder: Path) -> list[tuple[float, str]]:
