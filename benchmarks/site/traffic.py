@@ -45,7 +45,15 @@ def _count(checkout: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
         study = write_study(folder, simulator, kind="slurm", workers=_WORKERS)
         (folder / "deck.awk").write_text(_DECK % wait)
         trace = ["strace", "-fy", "-ttt", "-s0", "--seccomp-bpf", f"--trace={_TRACED}", "-otrace"]
-        command = [*trace, sys.executable, "-m", "mrm_dist", "run", study, f"--calls={2 * _CALLS + 3 * _WORKERS}"]
+        command = [
+            *trace,
+            sys.executable,
+            "-m",
+            "mrm_dist",
+            "run",
+            study,
+            f"--calls={2 * _CALLS + 3 * _WORKERS}",
+        ]
         log.touch()
 
         def reach(calls: int) -> tuple[float, int]:

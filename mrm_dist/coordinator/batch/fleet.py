@@ -236,7 +236,8 @@ class Fleet:
         number, reason = self._last_failure
         message = f"job {number} ended before it could work"
         if self._failures > 1:
-            message = f"worker jobs keep ending before they connect; the last was {number}"
+            step = "can work" if reason else "connect"
+            message = f"worker jobs keep ending before they {step}; the last was {number}"
         output = self.folder.end_of_log(number)
         why = f": {reason}" if reason and reason not in output else ""
         return BatchError.quoting(message + why, output, str(self.folder.path))
