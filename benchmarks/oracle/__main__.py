@@ -11,8 +11,11 @@ import traceback
 from collections import Counter
 from contextlib import nullcontext
 
+from numpy.random import default_rng
+
 from benchmarks.oracle.claims import judge
-from benchmarks.oracle.faults import FAULTS
+from benchmarks.oracle.draw import draw_case
+from benchmarks.oracle.faults import FAULTS, can_show
 from benchmarks.oracle.parametric import ParametricTrial
 
 
@@ -27,6 +30,8 @@ def main() -> int:
     claims, problems = Counter(), Counter()
     with FAULTS.get(options.fault, nullcontext)():
         for seed in range(options.first, options.first + options.problems):
+            if options.fault and not can_show(options.fault, draw_case(default_rng(seed))):
+                continue
             problems["drawn"] += 1
             print(f"problem {seed}", end="\r", file=sys.stderr)
             try:

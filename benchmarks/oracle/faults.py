@@ -72,4 +72,19 @@ def stop():
     return patch.object(plausibility, "pile_up", return_value=None)
 
 
+def can_show(fault, case):
+    """Whether a case has what the fault needs, so that the others can be skipped."""
+    laws, effects = case.model.laws, next(iter(case.effects.values()))
+    if fault == "parent":
+        return any(effects.get(getattr(law, "parent", None)) == "none" for law in laws.values())
+    if fault == "rare":
+        rarest = {name: min(getattr(law, "masses", [1])) for name, law in laws.items()}
+        return any(rarest[name] < 1e-8 and effects[name] == "unknown" for name in laws)
+    if fault == "fixed":
+        return min(ruler.unit for ruler in case.rulers.values()) < 1e-3
+    if fault == "lattice":
+        return len(laws) == 1 and laws["x"].atoms is None
+    return case.stop is not None
+
+
 FAULTS = {fault.__name__: fault for fault in (parent, fixed, lattice, rare, stop)}

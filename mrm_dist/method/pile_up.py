@@ -97,7 +97,7 @@ def _is_stepped(limit: Limit, near: Floats, others: Floats) -> bool:
         return False
     if not len(distinct):  # An answer of yes or no may well be the same at every call.
         return limit.threshold in (0, 1)
-    values = limit.threshold + limit.side * distinct
+    values = limit.threshold + limit.side * np.append(distinct, 0.0)
     if 2 * len(distinct) <= len(others) or _are_whole(values):
         return True
     sizes = np.abs(values[values != 0])

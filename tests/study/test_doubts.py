@@ -101,6 +101,11 @@ def test_a_solver_that_has_stopped_at_every_call_guarantees_nothing():
     assert "failure.threshold = 9.5" in result.warnings[0]
 
 
+def test_one_round_value_does_not_make_an_output_one_of_steps():
+    study = Study(Problem(PAIR, "<", math.e), seed=1, strategy="uniform")
+    assert not study.run(lambda R, S: max(R - S, math.e), 3).guaranteed
+
+
 @pytest.mark.parametrize("floor", [-math.inf, 2.5])
 def test_bisection_may_close_in_on_the_threshold(floor):
     problem = Problem([Input("x", stats.norm(5, 1), "increases")], "<=", 2.5)
