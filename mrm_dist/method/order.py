@@ -63,7 +63,9 @@ class Order:
 
     def apart(self, points: Floats, others: Floats) -> Bools:
         """For each row of ranks, whether it is comparable with none of the others."""
-        boxes = (self.decided(Cell.at(others), failed) for failed in (True, False))
+        slack = 1e-9 * others + 1e-15  # Ranks this close may round to one physical value.
+        cells = Cell(others - slack, others + slack)
+        boxes = (self.decided(cells, failed) for failed in (True, False))
         both = np.concatenate([*boxes])
         return np.array([last_holding(both, point) < 0 for point in points], bool)
 

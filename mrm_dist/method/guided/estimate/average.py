@@ -16,6 +16,7 @@ from mrm_dist.method.system import Bounds
 
 _FEWEST_TERMS = 8
 _WEIGHT_POWER = 4  # A term's variance falls about as this power of the number of results.
+_NOISY_POWER = 0.5  # The same, where the simulator's own noise makes most of it.
 _WILD = 3.0  # times the usual deviation of a term
 _TIGHT = 0.05  # Bounds this close, and closer than the interval, are the better answer.
 _Z95 = 1.96
@@ -50,7 +51,8 @@ class Average:
 
 def weight(evidence: Evidence) -> float:
     """Of a draw made now."""
-    return float((max(len(evidence) - evidence.imported, 1) / 100) ** _WEIGHT_POWER)
+    power = _NOISY_POWER if evidence.measure.seeds else _WEIGHT_POWER
+    return float((max(len(evidence) - evidence.imported, 1) / 100) ** power)
 
 
 def estimate(evidence: Evidence, forecast: Forecast | None) -> Estimate:

@@ -97,9 +97,9 @@ class Target:
 
 
 def _blurs(deviations: Floats, noise: float) -> Floats:
-    """A mean that is fitted to noise is ragged by as much as it is in doubt, which blurs enough."""
+    """A mean that is fitted to noise is ragged where it is in doubt, and that blurs it already."""
     if noise:
-        return np.asarray(np.sqrt(np.maximum(2 * noise**2 - deviations**2, noise**2 / 2)))
+        return np.asarray(noise * np.sqrt(np.maximum(1.5 - (deviations / noise) ** 2 / 2, 0.5)))
     return _MODESTY * deviations
 
 

@@ -27,22 +27,20 @@ _FURTHEST = 7.5  # in scores
 def learn(turn: Turn) -> Proposal | None:
     cloud, rng = _neediest(turn), turn.rng
     reading, order = cloud.reading, turn.evidence.event.order
-    # Noise hides the limit's shape, so calls then gather where they show the most of its place.
-    wary, outward, local = (1.0, 0.0, 0.1) if cloud.target.noisy else (_WARY, _OUTWARD, _LOCAL)
-    doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / wary) ** 2) / 2) + 1e-100)
+    doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / _WARY) ** 2) / 2) + 1e-100)
     if not doubts.any():
         return None
     witnesses = evenly(doubts, _WITNESSES, rng)
     limit = reading.limits[rng.choice(witnesses)]
     witnesses = witnesses[reading.limits[witnesses] == limit]
-    appeals = doubts * np.exp(outward * np.minimum((cloud.scores**2).sum(axis=1), 200))
+    appeals = doubts * np.exp(_OUTWARD * np.minimum((cloud.scores**2).sum(axis=1), 200))
     rows = np.unique(evenly(appeals * (reading.limits == limit), _CANDIDATES, rng))
     scores = cloud.scores[rows].clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
-    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), local)
-    gains *= np.exp(
-        -_NEAR * (not surface.noise) * np.minimum(reading.gaps[rows] ** 2, 25)
-    ) * clear_of_crashes(turn.evidence, scores)
+    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface))
+    gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
+        turn.evidence, scores
+    )
     ranks = to_ranks(scores[np.argsort(-gains)])
     free = ranks[order.apart(ranks, turn.running)]
     return next((Proposal(one, "probe") for one in free if turn.is_wanted(one)), None)
@@ -65,7 +63,7 @@ def _ahead(turn: Turn, surface: Surface) -> Floats:
 
 
 def _gains(
-    cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats, local: float
+    cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats
 ) -> Floats:
     """For each row of scores, what a call there would explain of the witnesses' margins."""
     count, calls = len(scores), surface.own.scores(np.concatenate([scores, ahead]))
@@ -83,4 +81,4 @@ def _gains(
         shared = shared - both[:, :count].T @ both[:, count:]
         left = np.maximum(left - (both[:, :count] ** 2).sum(axis=0), 1e-2 * left)
     shared = shared / cloud.reading.deviations[witnesses]
-    return np.asarray((shared.mean(axis=1) ** 2 + local * (shared**2).mean(axis=1)) / left)
+    return np.asarray((shared.mean(axis=1) ** 2 + _LOCAL * (shared**2).mean(axis=1)) / left)

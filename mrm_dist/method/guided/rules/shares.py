@@ -47,7 +47,9 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     yield bounding, for_bounds if has_bounds(evidence) else 0.0
 
     ahead = len(turn.running) + len(evidence) - outlook.surfaces[0].seen
-    draws = 1.0 if ahead > MOST_AHEAD else max(for_modes, _DRAWS * full**3)
+    # With noise, draws teach as much as any call, and do not rest on what shape it has.
+    always = ahead > MOST_AHEAD or outlook.clouds[0].target.noisy
+    draws = 1.0 if always else max(for_modes, _DRAWS * full**3)
     # A draw may have to wait for running calls. In the last rounds, every worker would wait with it.
     left = (goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)
     yield draw, 0.0 if left < 2 * len(turn.running) else draws

@@ -80,6 +80,8 @@ class Results:
         return Sample(points, values, fails, self.features, limit.margin(0.0), limit.noisy)
 
     def telling_rows(self) -> Ints:
+        if self.limit.noisy:  # A choice by their values would bias the fit.
+            return np.arange(len(self))[-2 * MOST_ROWS :]
         dimension = len(self.own.axes)
         most = MOST_ROWS if self.own.whole else min(MOST_ROWS, _ROWS_PER_AXIS * (dimension + 1))
         first, spread, latest = (round(share * most) for share in (_FIRST, _SPREAD, _LATEST))
