@@ -41,7 +41,7 @@ def g(x, y, z):
 """
 _CROWD = 100  # workers in a process
 # The workers, the seconds of a call and the calls. Results come at one rate.
-_SIZES = [(10, 0.6, 800), (100, 6, 1000), (1000, 60, 6000)]
+_SIZES = [(10, 0.6, 800), (100, 6, 1000), (1000, 60, 5000)]
 _INSTANT = 10, 0, 3000
 
 

@@ -58,6 +58,10 @@ class OwnScheduler(Scheduler):
             super().worker_send(worker, msg)
 
 
+def _no_remarks(*_: Any, **__: Any) -> dict[str, str]:
+    return {}
+
+
 def new_keys() -> str:
     """A private key and its certificate, which is also the authority, as PEM."""
     key = ec.generate_private_key(ec.SECP256R1())
@@ -84,7 +88,7 @@ def own_scheduler(host: str, keys: str, ports: Ports | None = None) -> Iterator[
     with (
         dask.config.set(DASK_SETTINGS),
         # Dask would compare the packages of all the workers, each time that one more joins.
-        mock.patch("distributed.versions.error_message", lambda *_, **__: {}),
+        mock.patch("distributed.versions.error_message", _no_remarks),
         SpecCluster(
             scheduler={"cls": OwnScheduler, "options": options},
             security=security,
