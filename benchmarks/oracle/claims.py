@@ -231,7 +231,9 @@ class Trial:
         for name in _plain(self.model):
             ruler, value, kind = self.case.rulers[name], near[name], rng.random()
             if kind < 0.2 and not self.model.rho:
-                new[name] = laws.Table(np.array([value], float), np.ones(1))
+                new[name] = laws.Table(
+                    np.array([value + ruler.unit * round(20 * kind - 2)]), np.ones(1)
+                )
             elif kind < 0.4:
                 atoms = value + ruler.unit * np.array([-1, 0, pick(rng, 1e-9, 1)])
                 new[name] = laws.Table(atoms, np.array([0.3, 0.5, 0.2]))
