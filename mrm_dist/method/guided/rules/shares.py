@@ -50,7 +50,7 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
     always = ahead > MOST_AHEAD or outlook.clouds[0].target.noisy
     draws = 1.0 if always else max(for_modes, _DRAWS * full**3)
-    # A draw may have to wait for running calls. In the last rounds, every worker would wait with it.
+    # A draw may have to wait for running calls. In the last rounds, that would idle the workers.
     left = (goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)
     yield draw, 0.0 if left < 2 * len(turn.running) else draws
     yield learn, 1.0

@@ -176,13 +176,11 @@ def improve(
     for j in range(size):
         if j == 0 or plane[j] > 0 or gradient[j] > 0:
             columns[free], free = j, free + 1
-    inverse = _inverse_hessian(design, curvatures, columns[:free], through / plane[last] ** 2)
-    step = _bounded_step(inverse, gradient, plane, columns[:free])
-    change, share, start = _times(design, step), 0.0, 0.0
+    hessian = _hessian(design, curvatures, columns[:free], through / plane[last] ** 2)
+    step = _bounded_step(_inverted(hessian), gradient, plane, columns[:free])
+    change, cost, share, start = _times(design, step), _dot(step, penalties), 0.0, 0.0
     for attempt in range(9):  # The first measures the loss where it stands.
-        loss = -through * math.log(plane[last] + share * step[last])
-        for j in range(size):
-            loss += penalties[j] * share * step[j]
+        loss = share * cost - through * math.log(plane[last] + share * step[last])
         for row in range(count):
             moved = odds[row] + share * change[row]
             loss += (above[row] + below[row]) * _softplus(moved) - above[row] * moved
@@ -194,19 +192,24 @@ def improve(
 
 
 @compiled
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j]
+    return total
+
+
+@compiled
 def _times(matrix: Floats, vector: Floats) -> Floats:
     product = np.empty(len(matrix))
     for row in range(len(matrix)):
-        total = 0.0
-        for column in range(len(vector)):
-            total += matrix[row, column] * vector[column]
-        product[row] = total
+        product[row] = _dot(matrix[row], vector)
     return product
 
 
 @compiled
-def _inverse_hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -> Floats:
-    """Of these columns. It is positive definite, so Gauss and Jordan need no pivoting."""
+def _hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -> Floats:
+    """Of these columns. `corner` is added to the last entry."""
     size = len(columns)
     matrix, line = np.zeros((size, size)), np.empty(size)
     for row in range(len(design)):
@@ -221,6 +224,13 @@ def _inverse_hessian(design: Floats, curvatures: Floats, columns: Ints, corner: 
         for i in range(j):
             matrix[i, j] = matrix[j, i]
         matrix[j, j] = (1 + _RIDGE) * matrix[j, j] + (1e-5 if j < size - 1 else corner)
+    return matrix
+
+
+@compiled
+def _inverted(matrix: Floats) -> Floats:
+    """In place. It is positive definite, so Gauss and Jordan need no pivoting."""
+    size, line = len(matrix), np.empty(len(matrix))
     for pivot in range(size):
         scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
         for j in range(size):
