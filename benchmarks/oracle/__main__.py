@@ -9,7 +9,7 @@ import sys
 import time
 import traceback
 from collections import Counter
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 from numpy.random import default_rng
 
@@ -28,7 +28,7 @@ def main() -> int:
     options = parser.parse_args()
     logging.disable()
     claims, problems = Counter(), Counter()
-    with FAULTS.get(options.fault, nullcontext)():
+    with suppress(KeyboardInterrupt), FAULTS.get(options.fault, nullcontext)():
         for seed in range(options.first, options.first + options.problems):
             if options.fault and not can_show(options.fault, draw_case(default_rng(seed))):
                 continue

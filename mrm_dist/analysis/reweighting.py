@@ -21,6 +21,7 @@ from mrm_dist.problem.cube import Cube
 
 _LEAST_OVERLAP = 0.05
 _NEGLIGIBLE = 1e-6  # a chance of the rarer outcome
+_HEAVIEST = 4
 _Z95 = 1.96
 
 
@@ -55,6 +56,9 @@ def _reweighted(
     below, above = np.hypot(
         _Z95 * after.doubt, (logit(np.clip(old.interval, 1e-300, 1 - 1e-16)) - odds)
     ) / np.sqrt(overlap)
+    # Ratios that grow along a tail leave the sum short, by about what its heaviest points hold.
+    short = _HEAVIEST * (masses * ratios).max() / (masses @ ratios)
+    below, above = (below, above + short) if cloud.target.side > 0 else (below + short, above)
     odds += logit(after.probability) - logit(before.probability)
     low, value, high = expit([odds - below, odds, odds + above]).tolist()
     unseen = _unseen(study, cube, cloud)

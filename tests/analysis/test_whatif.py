@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks import whatif_modes
 from benchmarks.problems import PROBLEMS, linear
 from mrm_dist import InputError, Study
 from tests.support import mrm, write_study
@@ -93,3 +94,26 @@ def test_the_command_leaves_the_study_untouched(tmp_path):
     assert "location" in mrm("whatif", study).stdout
     assert mrm("whatif", study, "--set", "R.std=-1").exit_code == 2
     assert (tmp_path / "study.db").read_bytes() == before
+
+
+def holds(found, p):
+    """With half as much room again, so that nearly any seed would pass."""
+    low, high = found.interval
+    return abs(p - (low + high) / 2) <= 0.75 * (high - low)
+
+
+def test_a_new_correlation_gets_an_interval_that_holds():
+    plane = linear([1, 1, 1], stats.norm.sf(3))
+    study = Study(plane.problem, seed=1)
+    study.run(plane.simulator, 30)
+    assert holds(study.whatif({"rho.x1.x2": 0.1}), 0.0018378)
+
+
+def test_a_faint_output_that_comes_forward_gets_an_interval_that_holds_or_none():
+    study, changes = Study(whatif_modes.PROBLEM, seed=3), {"c.scale": 1.6}
+    study.run(whatif_modes.simulator, whatif_modes.CALLS)
+    found, exact = study.whatif(changes), whatif_modes.exact(changes)
+    assert found.outputs["faint"].estimate
+    for name, own in {"system": found, **found.outputs}.items():
+        assert own.lower <= exact[name] <= own.upper
+        assert holds(own, exact[name]) if own.estimate else own.reason
