@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.rigs.slurm import StandInSlurm
@@ -31,8 +32,10 @@ def files() -> None:
     if earlier := os.environ.get("MRM_EARLIER"):
         cases.insert(0, ("earlier", earlier, False))
     header("version", "for each", *_PLACES, "other", "all")
-    for title, checkout, scratch in cases:
-        for unit, counts in zip(("call", "idle minute"), _count(checkout, scratch), strict=True):
+    with ThreadPoolExecutor() as pool:  # side by side, so that the machine is as busy for each
+        found = pool.map(lambda case: _count(*case[1:]), cases)
+    for (title, *_), both in zip(cases, found, strict=True):
+        for unit, counts in zip(("call", "idle minute"), both, strict=True):
             cells = [*(counts[place] for place in (*_PLACES, "other")), counts.total()]
             row(title, unit, *(f"{cell:.0f}" for cell in cells))
 
@@ -79,9 +82,7 @@ def _count(checkout: str, scratch: bool) -> tuple[Counter[str], Counter[str]]:
         events = _events(Path(name, "trace"), folder)
     busy = Counter(place for moment, place in events if start <= moment < end)
     idle = Counter(place for moment, place in events if woken - _MINUTE <= moment < woken)
-    minutes = (end - start) / _MINUTE  # What time alone costs is not the calls'.
-    each = {place: max(n - minutes * idle[place], 0) / (last - first) for place, n in busy.items()}
-    return Counter(each), idle
+    return Counter({place: count / (last - first) for place, count in busy.items()}), idle
 
 
 def _events(trace: Path, folder: Path) -> list[tuple[float, str]]:
