@@ -81,8 +81,8 @@ def uniform() -> None:
 def bare() -> None:
     """A loop that only submits a task as each one ends."""
     header("workers", "a call takes", "ms a call")
-    for workers, seconds, calls in *_SIZES, _INSTANT:
-        row(workers, f"{seconds:g} s", f"{1000 * bare_cost(workers, seconds, calls // 2):.1f}")
+    for workers, seconds, calls in *_SIZES[:2], _INSTANT:
+        row(workers, f"{seconds:g} s", f"{1000 * bare_cost(workers, seconds, calls):.1f}")
 
 
 def _table(sizes: list[tuple[int, float, int]], **settings: str) -> None:
@@ -143,11 +143,12 @@ def bare_cost(workers: int, seconds: float, calls: int) -> float:
         running = as_completed(
             [client.submit(_sleep, seconds, n) for n in range(workers)], loop=client.loop
         )
-        start = time.process_time()
         for number, future in enumerate(itertools.islice(running, calls - workers), workers):
+            if number == 2 * workers:  # The connections have all been opened.
+                start = time.process_time()
             future.result()
             running.add(client.submit(_sleep, seconds, number))
-        return (time.process_time() - start) / (calls - workers)
+        return (time.process_time() - start) / (calls - 2 * workers)
 
 
 def _sleep(seconds: float, number: int) -> int:

@@ -84,7 +84,7 @@ class SchedulerLink:
         async def question(client: Client) -> Any:
             if self.connects_to(worker):
                 return (await client.run(function, *given, workers=[worker]))[worker]
-            (answer,) = await _send_errand(client, [worker], partial(function, *given))
+            (answer,) = await self._send_errand(client, [worker], partial(function, *given))
             if answer is None:
                 self._detours.discard(worker)
                 raise ConnectionError
@@ -99,7 +99,7 @@ class SchedulerLink:
 
         async def question(client: Client) -> None:
             if relayed := [worker for worker in workers if not self.connects_to(worker)]:
-                await _send_errand(client, relayed, errand)
+                await self._send_errand(client, relayed, errand)
             if direct := [worker for worker in workers if self.connects_to(worker)]:
                 await client.run(errand, workers=direct, on_error="ignore")
 
@@ -157,6 +157,10 @@ class SchedulerLink:
         if self._own:
             self._own.readers.pop(self._topic, None)
 
+    def _send_errand(self, client: Any, workers: Sequence[str], errand: Callable[[], Any]) -> Any:
+        send = self._own.handlers[errands.ERRAND] if self._own else client.scheduler.mrm_errand
+        return send(workers=workers, errand=pickle.dumps(errand))
+
     def _mend(self) -> None:
         """Dask's client tries again by itself, but only for a while, and some errors stop it."""
         if self._dialled is None:
@@ -199,10 +203,6 @@ class SchedulerLink:
             shared = {"security": self._given.security, "loop": self._given.loop}
             client = OwnClient(self.address, timeout=10, set_as_default=False, **shared)
         answer.set_result(client)
-
-
-def _send_errand(client: Any, workers: Sequence[str], errand: Callable[[], Any]) -> Any:
-    return client.scheduler.mrm_errand(workers=workers, errand=pickle.dumps(errand))
 
 
 def _close_later(client: Client | None) -> None:

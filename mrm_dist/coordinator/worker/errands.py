@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from distributed import Scheduler, Worker, get_worker
 
-_ERRAND, _ANSWER = "mrm_errand", "mrm_answer"
+ERRAND, _ANSWER = "mrm_errand", "mrm_answer"
 
 
 def accept_errands(worker: Worker | None = None) -> None:
@@ -25,12 +25,12 @@ def accept_errands(worker: Worker | None = None) -> None:
             answer = pickle.dumps(error)
         own.batched_send({"op": _ANSWER, "number": number, "answer": answer})
 
-    own.stream_handlers[_ERRAND] = do
+    own.stream_handlers[ERRAND] = do
 
 
 def relay_errands(dask_scheduler: Scheduler) -> None:
     """Give the scheduler the command `mrm_errand`. It has no answer from a worker that leaves."""
-    if _ERRAND in dask_scheduler.handlers:
+    if ERRAND in dask_scheduler.handlers:
         return
     numbers = itertools.count()
     awaited: dict[int, asyncio.Future[bytes]] = {}
@@ -39,7 +39,7 @@ def relay_errands(dask_scheduler: Scheduler) -> None:
         number, stream = next(numbers), dask_scheduler.stream_comms.get(worker)
         answer = awaited[number] = asyncio.get_running_loop().create_future()
         if stream is not None:
-            dask_scheduler.worker_send(worker, {"op": _ERRAND, "number": number, "errand": errand})
+            dask_scheduler.worker_send(worker, {"op": ERRAND, "number": number, "errand": errand})
         while stream is not None and dask_scheduler.stream_comms.get(worker) is stream:
             if (await asyncio.wait([answer], timeout=1))[0]:
                 break
@@ -53,5 +53,5 @@ def relay_errands(dask_scheduler: Scheduler) -> None:
         if number in awaited:
             awaited[number].set_result(answer)
 
-    dask_scheduler.handlers[_ERRAND] = ask_all
+    dask_scheduler.handlers[ERRAND] = ask_all
     dask_scheduler.stream_handlers[_ANSWER] = hear

@@ -60,6 +60,9 @@ class OwnWorker(Worker):
         random.shuffle(choice)
         options |= {"port": choice, "security": security_of(keys), "heartbeat_interval": "30d"}
         super().__init__(address, memory_limit=0, death_timeout=_JOINING, **options)
+        # Dask gives a first try a fifth of this. Workers that gave up sooner, and tried again,
+        # would keep the scheduler busy with handshakes that nobody completes.
+        self.connection_args = {**self.connection_args, "timeout": 5 * _JOINING}
         for chore in _NEEDLESS:
             self.periodic_callbacks.pop(chore, None)
         accept_errands(self)
