@@ -28,8 +28,8 @@ from mrm_dist.study.opened import OpenStudy
 
 log = logging.getLogger("mrm_dist")
 
-# With fewer calls for each worker, they are busy under half the time: see docs/clusters.md.
-_CALLS_PER_WORKER = {"eager": 2, "guided": 10, "uniform": 18}
+# With fewer calls for each worker, they are busy under half the time: see docs/benchmarks.md.
+_CALLS_PER_WORKER = {"eager": 2, "guided": 2, "uniform": 18}
 
 
 @dataclass(frozen=True)
