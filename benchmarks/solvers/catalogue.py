@@ -62,10 +62,10 @@ _MAST = _lognormals(0.2, *[1] * 4) + _lognormals(0.15, *[1] * 4)
 _DEMANDS = [*[stats.gamma(6, scale=2)] * 9, N(115, 5)]
 
 TUNED = {
-    "seepage": Solver(numerical.seepage, _lognormals(0.6, *[1] * 12), "+" * 12, 1.05, 9.221e-4),
+    "seepage": Solver(numerical.seepage, _lognormals(0.6, *[1] * 12), "+" * 12, 1.05, 9.202e-4),
     "buckling": Solver(numerical.buckling, _COLUMN, "-" * 8 + "+", 0.61, 4.444e-4),
     "quake": Solver(numerical.quake, _FRAME, "?" * 8, 0.135, 5.284e-4),
-    "dam": Solver(numerical.dam, _RESERVOIR, "+-++--", 3.1, 2.974e-4),
+    "dam": Solver(numerical.dam, _RESERVOIR, "+-++--", 3.1, 2.969e-4),
     "slope": Solver(numerical.slope, _SOILS, "------+", 1.0, 1.551e-4),
     "rod": Solver(numerical.rod, _ROD, "?" * 9, 10, 5.682e-4),
     "reactor": Solver(numerical.reactor, _BATCH, "++--++", 2.5, 5.18e-4, tolerance=1e-3),

@@ -32,7 +32,7 @@ class Terms:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A point to simulate. Only draws enter the estimate; the others just tighten the bounds."""
+    """A point to simulate. Only a draw has terms."""
 
     ranks: Floats
     kind: Literal["diagonal", "draw", "probe", "scout", "audit", "trace", "opening", "flank"]

@@ -16,6 +16,7 @@ from mrm_dist.method.proposal import Proposal
 
 MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
 _WITNESSES, _CANDIDATES = 512, 128
+_ROUGH = 0.15  # a doubt of p
 _LOCAL = 2.0  # what the variance at each point is worth, beside that of their mean
 _WARY = 1.2  # times the deviations
 _OUTWARD = 0.125  # Candidates stray further than the failures do, since that shows the slopes.
@@ -25,7 +26,9 @@ _FURTHEST = 7.5  # in scores
 
 
 def learn(turn: Turn) -> Proposal | None:
-    cloud, rng = _neediest(turn), turn.rng
+    (cloud, doubt), rng = _neediest(turn), turn.rng
+    # While p is rough the limit's shape matters most, and later only its mean place.
+    rough = float(np.clip(doubt / _ROUGH, 0.15, 1.0))
     reading, order = cloud.reading, turn.evidence.event.order
     doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / _WARY) ** 2) / 2) + 1e-100)
     if not doubts.any():
@@ -33,11 +36,11 @@ def learn(turn: Turn) -> Proposal | None:
     witnesses = evenly(doubts, _WITNESSES, rng)
     limit = reading.limits[rng.choice(witnesses)]
     witnesses = witnesses[reading.limits[witnesses] == limit]
-    appeals = doubts * np.exp(_OUTWARD * np.minimum((cloud.scores**2).sum(axis=1), 200))
+    appeals = doubts * np.exp(rough * _OUTWARD * np.minimum((cloud.scores**2).sum(axis=1), 200))
     rows = np.unique(evenly(appeals * (reading.limits == limit), _CANDIDATES, rng))
     scores = cloud.scores[rows].clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
-    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface))
+    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
     gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
         turn.evidence, scores
     )
@@ -46,13 +49,14 @@ def learn(turn: Turn) -> Proposal | None:
     return next((Proposal(one, "probe") for one in free if turn.is_wanted(one)), None)
 
 
-def _neediest(turn: Turn) -> Cloud:
+def _neediest(turn: Turn) -> tuple[Cloud, float]:
     """At random, by its doubt. An output that hardly ever fails needs little."""
     clouds, forecasts = turn.outlook.clouds, turn.outlook.forecasts
     sizes = np.array([min(one.probability, 1 - one.probability) for one in forecasts])
     needs = np.minimum([one.doubt for one in forecasts], 1.0) * np.minimum(10 * sizes / sizes[0], 1)
     needs[1:] *= _OUTPUTS_SHARE / len(clouds)
-    return clouds[int(evenly(needs, 1, turn.rng)[0])]
+    chosen = int(evenly(needs, 1, turn.rng)[0])
+    return clouds[chosen], forecasts[chosen].doubt
 
 
 def _ahead(turn: Turn, surface: Surface) -> Floats:
@@ -63,7 +67,7 @@ def _ahead(turn: Turn, surface: Surface) -> Floats:
 
 
 def _gains(
-    cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats
+    cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats, local: float
 ) -> Floats:
     """For each row of scores, what a call there would explain of the witnesses' margins."""
     count, calls = len(scores), surface.own.scores(np.concatenate([scores, ahead]))
@@ -81,4 +85,4 @@ def _gains(
         shared = shared - both[:, :count].T @ both[:, count:]
         left = np.maximum(left - (both[:, :count] ** 2).sum(axis=0), 1e-2 * left)
     shared = shared / cloud.reading.deviations[witnesses]
-    return np.asarray((shared.mean(axis=1) ** 2 + _LOCAL * (shared**2).mean(axis=1)) / left)
+    return np.asarray((shared.mean(axis=1) ** 2 + local * (shared**2).mean(axis=1)) / left)

@@ -9,13 +9,14 @@ from mrm_dist.method.guided.rules.cover import cover
 from mrm_dist.method.guided.rules.draw import draw
 from mrm_dist.method.guided.rules.learn import MOST_AHEAD, learn
 from mrm_dist.method.guided.rules.turn import Rule, Turn
-from mrm_dist.method.guided.rules.venture import venture
+from mrm_dist.method.guided.rules.venture import pressing_venture, venture
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
 
-_STRIDES = np.sqrt([2, 3, 5, 7, 11]) % 1  # Their multiples fill the unit interval evenly.
+_STRIDES = np.sqrt([2, 13, 3, 5, 7, 11]) % 1  # Their multiples fill the unit interval evenly.
 _PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
 _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
+_KNOWN = 0.2  # the doubt of p below which a further mode would matter
 _BOUNDS_ASKED, _BOUNDS_NEAR, _BOUNDS_FAR = 0.85, 0.75, 0.4
 _DRAWS = 0.8
 
@@ -39,6 +40,7 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
 
     ventures = _VENTURES * (1.0 if goal.decide or goal.stream else precise)
     yield venture, max(for_modes, ventures, _FEW_VENTURES * min(3 * full, 1))
+    yield pressing_venture, _VENTURES * (doubt < _KNOWN)
 
     near = upper - lower < _NEAR * forecast.probability
     unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise

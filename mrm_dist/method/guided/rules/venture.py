@@ -28,6 +28,7 @@ _DEPTHS = 2.5, 8.0  # the least and the most that this may be, as scores
 _RADIUS = 1.6  # times that depth, for all the inputs together
 _SHORT_OF_THE_LIMIT = 0.1  # in scores
 _WORTH = 0.008  # the least share of the imagined modes that a call must rule out
+_MUCH = 0.04  # A call that would rule out more is worth making whatever else there is to learn.
 _LATEST = 400  # results
 _BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
@@ -38,26 +39,30 @@ class Venture(NamedTuple):
     gain: float  # the share of the imagined modes that it would rule out
 
 
-def venture(turn: Turn) -> Proposal | None:
+def pressing_venture(turn: Turn) -> Proposal | None:
+    return venture(turn, _MUCH)
+
+
+def venture(turn: Turn, least: float = 0.0) -> Proposal | None:
     """For one of the limits, if that is worth a call."""
     evidence, surfaces = turn.evidence, turn.outlook.surfaces
     surface = surfaces[int(turn.rng.integers(len(surfaces)))]
     called = evidence.positions[surface.seen :], turn.running, evidence.unknown.positions
     others = surface.own.scores(to_scores(np.concatenate(called)))
-    if (found := _Imagined(surface).best(turn.outlook.probability, others, turn.rng)) is None:
+    found = _Imagined(surface).best(turn.outlook.probability, others, turn.rng)
+    if found is None or found.gain < least:
         return None
     ranks = to_ranks(surface.own.placed(found.point, np.zeros(evidence.dimension)))
     return Proposal(ranks, "probe") if turn.is_wanted(ranks) else None
 
 
 def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
-    """The share of p that may lie in modes yet to be met, for limits that have shown several."""
-    ventures = (
-        _Imagined(surface).best(outlook.probability, surface.surrogate.points[:0], rng)
-        for surface in outlook.surfaces
-        if surface.faceted
-    )
-    return _UNMET * max((found.gain for found in ventures if found), default=0.0)
+    """The share of p that may lie in modes yet to be met. It is more if several have been."""
+    shares = [0.0]
+    for surface in outlook.surfaces:
+        if found := _Imagined(surface).best(outlook.probability, surface.surrogate.points[:0], rng):
+            shares.append(_UNMET * (found.gain - _MUCH * (not surface.faceted)))
+    return max(shares)
 
 
 class _Imagined:
