@@ -32,7 +32,7 @@ def by_form(case, values, calls):
         return margin(np.array(normals))[:, None]
 
     found = np.nan
-    for iterations in range(1, 30):
+    for iterations in range(1, 13):
         made.clear()
         function = ot.MemoizeFunction(ot.PythonFunction(size, 1, func_sample=counted))
         function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-3, function.getEvaluation()))
@@ -49,12 +49,33 @@ def by_form(case, values, calls):
     return found
 
 
+def by_cobyla(case, values, calls):
+    """FORM with OpenTURNS' search that needs no gradient."""
+    size, margin = len(case.problem.inputs), margins(case, values)
+    function = ot.PythonFunction(size, 1, func_sample=lambda at: margin(np.array(at))[:, None])
+    solver = ot.Cobyla(ot.NearestPointProblem(function, 0.0))
+    solver.setStartingPoint([0.0] * size)
+    solver.setRhoBeg(1.0)
+    solver.setMaximumCallsNumber(calls)
+    solver.setCheckStatus(False)
+    solver.run()
+    last = np.array(solver.getResult().getInputSample())[-1]
+    return np.linalg.norm(last) * np.sign(margin(np.zeros(size))[0])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=5000)
     options = parser.parse_args()
-    header("problem", "calls a value", "separate studies", "with no estimate", "FORM")
+    header(
+        "problem",
+        "calls a value",
+        "separate studies",
+        "with no estimate",
+        "Abdo-Rackwitz",
+        "COBYLA",
+    )
     for name, case in CURVES.items():
         if not case.curve:
             continue
@@ -67,8 +88,9 @@ def main():
 
         seeds = range(options.first_seed, options.first_seed + options.seeds)
         ours = np.array([errors(partial(by_a_study, seed=seed)) for seed in seeds])
-        separate, form = (np.sqrt(np.nanmean(np.square(each))) for each in (ours, errors(by_form)))
-        row(name, calls, f"{separate:.3f}", f"{np.isnan(ours).mean():.0%}", f"{form:.3f}")
+        every = ours, errors(by_form), errors(by_cobyla)
+        separate, *forms = (f"{np.sqrt(np.nanmean(np.square(each))):.3f}" for each in every)
+        row(name, calls, separate, f"{np.isnan(ours).mean():.0%}", *forms)
 
 
 if __name__ == "__main__":

@@ -152,19 +152,20 @@ class Model:
         def search(start: Floats) -> Floats:
             """The last variable is a shortfall, which costs so much that it is a last resort."""
 
+            def penalised(x: Floats) -> float:
+                return cost(x[:-1]) + 5 * float(x[-1])
+
             def limits(x: Floats) -> Floats:
                 return np.append((self.spare(x[:-1]) - margins + x[-1]) / 10, slacks(x[:-1]))
 
             kept: Any = {"type": "ineq", "fun": limits}
-            bounds: Any = [*box, (0.0, None)]
-            options: Any = {"maxiter": 25, "ftol": 1e-6, "eps": _STEP}
             end = minimize(
-                lambda x: cost(x[:-1]) + 5 * x[-1],
+                penalised,
                 np.append(start, max((margins - self.spare(start)).max(), 0.0)),
                 method="SLSQP",
-                bounds=bounds,
+                bounds=[*box, (0.0, None)],
                 constraints=kept,
-                options=options,
+                options={"maxiter": 25, "ftol": 1e-6, "eps": _STEP},
             )
             return np.asarray(np.nan_to_num(end.x[:-1]).clip(0.0, 1.0))
 
