@@ -5,6 +5,7 @@ estimate says what those were.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
@@ -12,7 +13,7 @@ from scipy.special import expit, logit
 from mrm_dist.analysis.fits import physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
-from mrm_dist.method.guided.estimate.cloud import Cloud
+from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.measure import to_scores
@@ -22,6 +23,7 @@ from mrm_dist.problem.cube import Cube
 _LEAST_OVERLAP = 0.05
 _NEGLIGIBLE = 1e-6  # a chance of the rarer outcome
 _HEAVIEST = 4
+_FEW = 1000  # points
 _Z95 = 1.96
 
 
@@ -44,6 +46,9 @@ def _reweighted(
 ) -> Estimate:
     if not old.value or old.interval is None:
         return Estimate(reason="the study has no estimate of its own yet")
+    if any(item.given for item in study.cube.problem.inputs):
+        cloud = _thinned(cloud, rng)
+        before = Forecast.of(cloud, rng)
     ratios, rows = np.ones(len(cloud.scores)), cloud.reading.chances > _NEGLIGIBLE
     points = physical(study.cube, cloud.scores[rows])
     ratios[rows] = np.nan_to_num(np.exp(cube.log_density(points) - study.cube.log_density(points)))
@@ -64,6 +69,17 @@ def _reweighted(
     unseen = _unseen(study, cube, cloud)
     ends = (low, high + unseen) if cloud.target.side > 0 else (low - unseen, high)
     return Estimate(value, interval=ends)
+
+
+def _thinned(cloud: Cloud, rng: np.random.Generator) -> Cloud:
+    """For conditional inputs, whose distributions take SciPy a millisecond for each point."""
+    odds = sum(
+        (own / (own.sum() + 1e-300) for own in (cloud.masses, cloud.fluxes)), np.full(1, 1e-30)
+    )
+    rows, repeats = np.unique(evenly(odds, _FEW, rng), return_counts=True)
+    weights = cloud.weights[rows] * repeats * odds.sum() / (_FEW * odds[rows])
+    kept = {key: getattr(cloud, key)[rows] for key in ("scores", "blocks", "owners")}
+    return replace(cloud, weights=weights, **kept)
 
 
 def _unseen(study: StudyResults, cube: Cube, cloud: Cloud) -> float:
