@@ -1,6 +1,4 @@
-"""How many workers a budget can use: python -m benchmarks.scaling"""
-
-import itertools
+"""How many workers the uniform strategy can use: python -m benchmarks.scaling"""
 
 import numpy as np
 
@@ -14,9 +12,9 @@ _WORKERS = 16, 64, 256, 1024
 
 def virtual(seeds: range) -> None:
     """The speed-up of 1,000 calls of flood4, each of 0.5 to 1.5 units of virtual time."""
-    header("strategy and dispatch", *(f"{workers:,} workers" for workers in _WORKERS))
-    for strategy, dispatch in itertools.product(("guided", "uniform"), ("frugal", "eager")):
-        settings = {"strategy": strategy, "dispatch": dispatch, "failures_take": 1}
+    header("dispatch", *(f"{workers:,} workers" for workers in _WORKERS))
+    for dispatch in "frugal", "eager":
+        settings = {"strategy": "uniform", "dispatch": dispatch, "failures_take": 1}
         durations = [
             [
                 run_virtually(PROBLEMS["flood4"], 1000, workers, seed, **settings).duration
@@ -24,7 +22,7 @@ def virtual(seeds: range) -> None:
             ]
             for workers in _WORKERS
         ]
-        row(f"{strategy}, {dispatch}", *(f"{1000 / np.mean(each):.0f}" for each in durations))
+        row(dispatch, *(f"{1000 / np.mean(each):.0f}" for each in durations))
 
 
 if __name__ == "__main__":

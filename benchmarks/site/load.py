@@ -42,7 +42,6 @@ def g(x, y, z):
 _CROWD = 100  # workers in a process
 # The workers, the seconds of a call and the calls. Results come at one rate.
 _SIZES = [(10, 0.6, 800), (100, 6, 1000), (1000, 60, 5000)]
-_INSTANT = 10, 0, 3000
 
 
 @dataclass(frozen=True)
@@ -70,24 +69,24 @@ class Load:
 
 def guided() -> None:
     """With the default settings."""
-    _table(_SIZES, strategy="guided", dispatch="frugal")
+    _table(strategy="guided", dispatch="frugal")
 
 
 def uniform() -> None:
-    """Under eager dispatch, where choosing costs least. Last come calls that take no time."""
-    _table([*_SIZES, _INSTANT], strategy="uniform", dispatch="eager")
+    """Under eager dispatch, where choosing costs least."""
+    _table(strategy="uniform", dispatch="eager")
 
 
 def bare() -> None:
     """A loop that only submits a task as each one ends."""
     header("workers", "a call takes", "ms a call")
-    for workers, seconds, calls in *_SIZES[:2], _INSTANT:
+    for workers, seconds, calls in _SIZES[:2]:
         row(workers, f"{seconds:g} s", f"{1000 * bare_cost(workers, seconds, calls):.1f}")
 
 
-def _table(sizes: list[tuple[int, float, int]], **settings: str) -> None:
+def _table(**settings: str) -> None:
     header("workers", "a call takes", "busy", "once all have begun", "cores", "MB", "ms a call")
-    for workers, seconds, calls in sizes:
+    for workers, seconds, calls in _SIZES:
         load = measure(workers, seconds, calls, **settings)
         start, end = load.began[0], load.began[-1]
         row(
