@@ -28,7 +28,7 @@ from mrm_dist.study.opened import OpenStudy
 
 log = logging.getLogger("mrm_dist")
 
-# With fewer calls for each worker, they are busy under half the time: see docs/benchmarks.md.
+# With fewer calls for each worker, they are busy under half the time.
 _CALLS_PER_WORKER = {"eager": 2, "guided": 2, "uniform": 18}
 
 
