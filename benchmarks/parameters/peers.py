@@ -1,6 +1,7 @@
 """A curve value by value, for the same calls in all: python -m benchmarks.parameters.peers"""
 
 import argparse
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -52,15 +53,20 @@ def by_form(case, values, calls):
 def by_cobyla(case, values, calls):
     """FORM with OpenTURNS' search that needs no gradient."""
     size, margin = len(case.problem.inputs), margins(case, values)
-    function = ot.PythonFunction(size, 1, func_sample=lambda at: margin(np.array(at))[:, None])
-    solver = ot.Cobyla(ot.NearestPointProblem(function, 0.0))
+    made = []
+
+    def counted(normals):
+        made.extend(np.array(normals))
+        return margin(np.array(normals))[:, None]
+
+    solver = ot.Cobyla(ot.NearestPointProblem(ot.PythonFunction(size, 1, func_sample=counted), 0.0))
     solver.setStartingPoint([0.0] * size)
     solver.setRhoBeg(1.0)
     solver.setMaximumCallsNumber(calls)
     solver.setCheckStatus(False)
-    solver.run()
-    last = np.array(solver.getResult().getInputSample())[-1]
-    return np.linalg.norm(last) * np.sign(margin(np.zeros(size))[0])
+    with suppress(TypeError):  # It has not come to rest on the limit, and its last point stands.
+        solver.run()
+    return np.linalg.norm(made[-1]) * np.sign(margin(np.zeros(size))[0])
 
 
 def main():
