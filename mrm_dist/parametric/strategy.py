@@ -34,6 +34,7 @@ _STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
 _NOISY = 0.04  # in the index: an integral that is worth more lines
 _OUT_OF_SIGHT = 1e-12
 _LEAST_NOISE = 4e-4
+_THINLY = 1.7  # Measured: a section with few calls of its own errs by more than the fit says.
 _MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
@@ -166,7 +167,8 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
 def typical(forecast: Forecast) -> Forecast:
     """With the p of the expected index. The expected p is larger, by much in an uncertain tail."""
     index = index_of(forecast.probability) * np.hypot(1, min(index_doubt(forecast), _MOST_DOUBT))
-    return replace(forecast, probability=float(np.clip(ndtr(-index), 1e-30, 1 - 1e-15)))
+    p = float(np.clip(ndtr(-index), 1e-30, 1 - 1e-15))
+    return replace(forecast, probability=p, doubt=_THINLY * forecast.doubt)
 
 
 def estimate_from(forecast: Forecast | None) -> Estimate:
