@@ -63,6 +63,9 @@ OUTPUTS = f"""{MARGIN}
 outputs.margin = {{ fails_below = 0, unit = "kN" }}
 outputs.load = {{ fails_above = 4.5, effects = {{ R = "none", S = "increases" }} }}
 """
+SEEDED = f'{MARGIN}inputs.rng = {{ distribution = "seed" }}\n'
+CURVE = f'{MARGIN}parameters.extra = {{ range = [0, 2], effect = "increases" }}\n'
+DESIGN = f'{CURVE}design = {{ minimise = "extra", probability = 2e-3 }}\n'
 UNIFORM = 'study.strategy = "uniform"\n'
 
 MARGIN_P = stats.norm.cdf(-3 / math.sqrt(2))
@@ -81,6 +84,14 @@ def margin(R, S):
 
 def noisy(R, S):
     return R - S + 0.5 * math.sin(8 * S)
+
+
+def stochastic(R, S, rng):
+    return R - S + np.random.default_rng(rng).normal(0, 0.5)
+
+
+def strengthened(R, S, extra):
+    return R + extra - S
 
 
 def water_level(Q, Ks, Zm, Zv):
@@ -159,6 +170,12 @@ KINDS = {
     "unknown": Kind(MARGIN.replace("decreases", "unknown"), since="0002"),
     "level": Kind(f"failure.probability = {MARGIN_P}\n{MARGIN}", since="0002"),
 }
+# These have no bounds, or no single p, and so have tests of their own.
+OTHERS = {
+    "seed": Kind(SEEDED, stats.norm.cdf(-2), stochastic, since="0003"),
+    "curve": Kind(CURVE, simulator=strengthened, since="0003"),
+    "design": Kind(DESIGN, simulator=strengthened, since="0003"),
+}
 
 
 def make(kind, asset):
@@ -174,7 +191,7 @@ def make(kind, asset):
 if __name__ == "__main__":
     socket.gethostname = lambda: "node1"
     os.environ["MRM_LEASE_SECONDS"] = "1"  # so that a test need not wait for a dead coordinator
-    for name, kind in KINDS.items():
+    for name, kind in (KINDS | OTHERS).items():
         asset = ASSETS / f"{FORMAT}-{name}.db"
         if kind.since <= FORMAT and not asset.exists():
             make(kind, asset)

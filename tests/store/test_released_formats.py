@@ -11,16 +11,17 @@ import pytest
 from mrm_dist import ContradictionError, Study
 from mrm_dist.store.records import CORRECTED
 from mrm_dist.store.schema import FORMAT
-from tests.assets.make import ASSETS, KINDS, MARGIN, Kind
+from tests.assets.make import ASSETS, KINDS, MARGIN, OTHERS, Kind
 from tests.support import exported, mrm, status
 
-STORED = sorted(asset.stem for asset in ASSETS.glob("*.db"))
+EVERY = sorted(asset.stem for asset in ASSETS.glob("*.db"))
+STORED = [name for name in EVERY if name.partition("-")[2] in KINDS]
 WRONG = "0001-tolerance"  # Its release did not allow for the tolerance in the bounds.
 FIGURES = "calls", "lower", "upper", "estimate", "std_error", "errors", "inferred"
 
 
 def kind_of(name):
-    return KINDS[name.partition("-")[2]]
+    return (KINDS | OTHERS)[name.partition("-")[2]]
 
 
 def unpack(name, folder):
@@ -49,7 +50,7 @@ def assert_every_call_is_kept(name, study, but=()):
 
 
 def test_the_current_format_has_its_assets():
-    assert {f"{FORMAT}-{kind}" for kind in KINDS} <= set(STORED)
+    assert {f"{FORMAT}-{kind}" for kind in KINDS | OTHERS} <= set(EVERY)
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if name != WRONG])
@@ -104,6 +105,20 @@ def test_a_stored_study_resumes(name, tmp_path):
         assert before.lower <= result.lower <= result.upper <= before.upper
     if before.estimate is not None:
         assert result.estimate == pytest.approx(kind.p, rel=0.4)
+
+
+@pytest.mark.parametrize("name", [name for name in EVERY if name not in STORED])
+def test_a_stored_study_with_a_seed_or_a_parameter_reads_and_resumes(name, tmp_path):
+    study, kind = Study.load(unpack(name, tmp_path)), kind_of(name)
+    for result in study.result(), study.run(kind.simulator, 34):
+        if result.curve:
+            assert result.curve[0].estimate == pytest.approx(kind.p, rel=0.05)
+        elif result.design:
+            assert result.design.values["extra"] == pytest.approx(1.07, abs=0.03)
+        else:
+            assert kind.p / 4 < result.estimate < 4 * kind.p
+    assert result.calls == 34
+    assert_every_call_is_kept(name, tmp_path)
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if "contradicted" in name])
