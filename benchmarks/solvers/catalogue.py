@@ -63,7 +63,7 @@ _DEMANDS = [*[stats.gamma(6, scale=2)] * 9, N(115, 5)]
 
 TUNED = {
     "seepage": Solver(numerical.seepage, _lognormals(0.6, *[1] * 12), "+" * 12, 1.05, 9.202e-4),
-    "buckling": Solver(numerical.buckling, _COLUMN, "-" * 8 + "+", 0.61, 4.444e-4),
+    "buckling": Solver(numerical.buckling, _COLUMN, "-" * 8 + "+", 0.61, 4.442e-4),
     "quake": Solver(numerical.quake, _FRAME, "?" * 8, 0.135, 5.284e-4),
     "dam": Solver(numerical.dam, _RESERVOIR, "+-++--", 3.1, 2.969e-4),
     "slope": Solver(numerical.slope, _SOILS, "------+", 1.0, 1.551e-4),
@@ -74,8 +74,8 @@ TUNED = {
 SET_ASIDE = {
     "contact": Solver(numerical.contact, _FOOTING, "?" * 9, 0.7, 1.129e-3),
     "gates": Solver(external.gates, _GATES, "++++++--", 4, 2.739e-4, tolerance=0.01),
-    "mast": Solver(external.mast, _MAST, "----++++", 0.295, 8.784e-4, tolerance=1e-6),
-    "grid": Solver(external.grid, _DEMANDS, "+" * 9 + "-", 42, 4.085e-4, tolerance=1e-3),
+    "mast": Solver(external.mast, _MAST, "----++++", 0.295, 8.735e-4, tolerance=1e-6),
+    "grid": Solver(external.grid, _DEMANDS, "+" * 9 + "-", 42, 4.057e-4, tolerance=1e-3),
 }
 SOLVERS = TUNED | SET_ASIDE
 NOISY = {"noisy_dam": replace(TUNED["dam"], noise=0.12, p=8.59e-4)}

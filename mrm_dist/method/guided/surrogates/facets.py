@@ -78,7 +78,8 @@ def ruling(heights: Floats, modes: Ints) -> tuple[Floats, Ints]:
 
 def roles_of(data: Data, planes: Floats, modes: Ints) -> Roles:
     """The expectation step. `modes` gives each plane's mode, numbered from 0."""
-    roles = Roles(*np.empty((3, len(planes), len(data.design))), np.empty(len(data.design)))
+    above, below, through = np.empty((3, len(planes), len(data.design)))
+    roles = Roles(above, below, through, np.empty(len(data.design)))
     _cast(data.design @ planes.T, np.log(planes[:, -1]), modes, data.valued, data.fails, *roles)
     return roles
 
