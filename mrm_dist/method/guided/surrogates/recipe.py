@@ -70,14 +70,21 @@ class Recipe:
         )
         if sample.noisy:  # Planes would fit the noise.
             return revised
-        misfits = tuning.process(sample).misfits()[~np.isnan(sample.values)]
+        process = tuning.process(sample)
+        misfits = process.misfits()[~np.isnan(sample.values)]
         if len(misfits) > len(sample) / 2 and np.sqrt(np.mean(misfits**2)) < _SMOOTH:
             return revised
+        if not (retune or self.members):  # It was all but exact, and a result has surprised it.
+            return self.revised(results, rng, thorough=True)
         if lead < -_HOPELESS and not retune:
             return replace(revised, members=self.members, lead=lead)
         size = 1 if lead < -_HOPELESS else _MEMBERS
         members = Trainer(sample).revised(self.members, size, rng)
-        return replace(revised, members=members, lead=lead)
+        revised = replace(revised, members=members, lead=lead)
+        # Members that blur the limit draw the calls away from it, and may then lead on those.
+        if revised._members_score(sample) < process.score() - 2 * _HOPELESS:
+            return replace(revised, lead=min(lead, -_HOPELESS))
+        return revised
 
     def surface(self, results: Results) -> Surface:
         assert self.tuning is not None
