@@ -93,7 +93,7 @@ def test_too_few_calls_give_no_point_and_a_reason(caplog):
 
 def test_a_point_from_few_bare_outcomes_is_called_rough():
     flood = PROBLEMS["flood4b"]
-    assert design_points(flood.problem, flood.simulator, 25)[0].rough
+    assert design_points(flood.problem, flood.simulator, 12)[0].rough
 
 
 def test_a_contradicted_study_has_none():

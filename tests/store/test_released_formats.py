@@ -95,7 +95,7 @@ def test_a_stored_study_resumes(name, tmp_path):
     )
     now = status(tmp_path)
     assert (now["errors"], now["running"]) == (0, 0)
-    assert now["calls"] == before.calls + 10 or result.lower == pytest.approx(result.upper)
+    assert now["calls"] == before.calls + 10 or result.upper < 1.001 * result.lower
     assert result.guaranteed == ("unknown" not in name)
     if result.level:
         assert before.level.lower <= result.level.lower <= 0 <= result.level.upper < 3

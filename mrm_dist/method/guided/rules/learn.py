@@ -22,6 +22,7 @@ _WARY = 1.2  # times the deviations
 _OUTWARD = 0.125  # Candidates stray further than the failures do, since that shows the slopes.
 _NEAR = 0.5  # A call off the limit shows less of it than a smooth fit expects.
 _OUTPUTS_SHARE = 0.3  # of the effort, for the outputs' own estimates beside the system's
+_ASIDE, _MOST_ASIDE = 0.02, 0.15  # of a point's distance from the medians
 _FURTHEST = 7.5  # in scores
 
 
@@ -38,7 +39,10 @@ def learn(turn: Turn) -> Proposal | None:
     witnesses = witnesses[reading.limits[witnesses] == limit]
     appeals = doubts * np.exp(rough * _OUTWARD * np.minimum((cloud.scores**2).sum(axis=1), 200))
     rows = np.unique(evenly(appeals * (reading.limits == limit), _CANDIDATES, rng))
-    scores = cloud.scores[rows].clip(-_FURTHEST, _FURTHEST)
+    # Some solvers crash just at the limit, so each crash moves the calls further off it.
+    aside = min(_ASIDE * len(turn.evidence.unknown), _MOST_ASIDE)
+    stretch = 1 + aside * rng.uniform(-1, 1) if aside else 1.0
+    scores = (cloud.scores[rows] * stretch).clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
     gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
     gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
