@@ -21,10 +21,11 @@ from mrm_dist.batch_systems.job_queue import Queue
 from mrm_dist.store.reader import read
 
 _CALLS, _GATE = 24, 14
+# With unknown effects no call can decide another, so none is held and all four workers get one.
 _STUDY = """
-study = {{ seed = 1, strategy = "uniform" }}
-inputs.x = {{ distribution = "normal", mean = 0, std = 1, effect = "increases" }}
-inputs.y = {{ distribution = "normal", mean = 0, std = 1, effect = "increases" }}
+study = {{ seed = 1 }}
+inputs.x = {{ distribution = "normal", mean = 0, std = 1, effect = "unknown" }}
+inputs.y = {{ distribution = "normal", mean = 0, std = 1, effect = "unknown" }}
 simulator = {{ python = "held.py:g", retries = 0, scratch = "{scratch}" }}
 cluster = {{ kind = "{kind}", workers = 4, workers_per_job = 2, host = "127.0.0.1" }}
 """
