@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from mrm_dist.analysis.bootstrap.correction import Bootstrap, bootstrap
-from mrm_dist.analysis.curves import any_what_if
-from mrm_dist.analysis.design import DesignPoint, design
-from mrm_dist.analysis.ranking import Sensitivity, sensitivities
+from mrm_dist.analysis.design import DesignPoint
+from mrm_dist.analysis.ranking import Sensitivity
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.whatif import WhatIf, quantile
+from mrm_dist.analysis.scenario import scenario_of
+from mrm_dist.analysis.whatif import WhatIf
 from mrm_dist.coordinator.loop.launch import coordinate
 from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
@@ -217,24 +217,24 @@ class Study:
         such as `{"Q.scale": (500, 600)}`, the bounds hold for every value in each range. A
         parameter takes a value, as in `{"level": 3.2}`, or a distribution to total the curve over.
         """
-        return any_what_if(StudyResults.of(self._opened), changes or {}, threshold, ranges)
+        return scenario_of(StudyResults.of(self._opened), changes, threshold, ranges).what_if()
 
     def quantile(
         self, level: float, changes: Mapping[str, Any] | None = None
     ) -> tuple[float, float]:
         """Guaranteed bounds on a quantile of the output. An end that no result sets is infinite."""
-        return quantile(StudyResults.of(self._opened), level, changes or {})
+        return scenario_of(StudyResults.of(self._opened), changes).quantile(level)
 
     def ranking(self) -> list[Sensitivity]:
         """How much a shift in each input moves p, the most influential first."""
-        return sensitivities(StudyResults.of(self._opened))
+        return scenario_of(StudyResults.of(self._opened)).ranking()
 
     def design_points(self) -> list[DesignPoint]:
         """One for each mode that matters, the likeliest first, with no new call.
 
         The list is empty if the calls are too few, and the log then says what is lacking.
         """
-        found = design(StudyResults.of(self._opened))
+        found = scenario_of(StudyResults.of(self._opened)).design_points()
         if found.reason:
             logging.getLogger("mrm_dist").warning("No design point: %s.", found.reason)
         return list(found.points)

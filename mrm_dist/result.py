@@ -73,13 +73,14 @@ class Result:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the bounds and the estimate against calls, or a curve, on these or on new axes."""
-        from mrm_dist.report.plots import of_a_result  # Matplotlib is slow to import.
+        from mrm_dist.report import plots  # Matplotlib is slow to import.
 
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(layout="constrained").subplots()
-        of_a_result(ax, answer_of(self._summary), self._history)
+        answer = answer_of(self._summary)
+        plots.BY_NAME[answer.plot](ax, answer, self._history)
         return ax
 
     def __str__(self) -> str:

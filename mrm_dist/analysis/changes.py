@@ -31,10 +31,6 @@ def changed_problem(
     `correlation.A.B` is that pair's coefficient, of the kind that the study gives it; `rho.A.B`,
     `pearson.A.B` and `spearman.A.B` say which. A coefficient holds under a changed distribution.
     """
-    if not isinstance(changes, Mapping):
-        raise InputError(f'the changes must be like {{"Q.scale": 600}}, got {changes!r}')
-    for item in problem.parameters:
-        raise InputError(f"this needs a value of {item.name}, as in {item.name}={item.range[0]:g}")
     inputs = {item.name: item for item in problem.inputs}
     written = {kind: dict(pairs) for kind, pairs in problem._coefficients().items()}
     edits: dict[str, dict[str, Any]] = {}

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr
 
-from mrm_dist.analysis.ranges import Ranges
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.sections import SectionResults, at_values, hazard_of
+from mrm_dist.analysis.sections import SectionResults
 from mrm_dist.analysis.whatif import WhatIf, what_if
 from mrm_dist.answer.curve import CurvePoint, lognormal, points_of
 from mrm_dist.errors import InputError
@@ -23,6 +23,7 @@ from mrm_dist.problem.description import build_input
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.model import Problem
+from mrm_dist.problem.ranges import Parameter
 from mrm_dist.studyfile.tables import FileTables
 from mrm_dist.studyfile.validation import validate
 
@@ -32,30 +33,17 @@ _NO_TREND = "p is not known to move one way with {}, so the band says nothing be
 _BEYOND = "too much of the total may come from outside the range of {}"
 
 
-def any_what_if(
-    study: StudyResults,
-    changes: Mapping[str, Any],
-    threshold: float | None,
-    ranges: Mapping[str, Any] | None = None,
-) -> WhatIf:
-    """Of a study, or of a section of one, or of a whole curve."""
-    study, changes = at_values(study, changes)
-    if ranges:
-        found = Ranges(study, changes, threshold, ranges).what_if()
-    elif study.summary.curve and isinstance(changes, Mapping):
-        return _of_the_curve(study, changes, threshold)
-    else:
-        found = what_if(study, changes, threshold)
-    if isinstance(study, SectionResults):
-        same = not (changes or ranges) and threshold is None
-        fit = lognormal(points_of(study.whole.summary)) if same else None
-        return replace(found, parameters=study.values, lognormal=fit)
-    return found
+def hazard_of(parameter: Parameter, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those changes that give the parameter a distribution."""
+    return {
+        key: value
+        for key, value in changes.items()
+        if str(key).removeprefix("parameters.").startswith(f"{parameter.name}.")
+        or (key == parameter.name and not isinstance(value, str | bool | Real | list | None))
+    }
 
 
-def _of_the_curve(
-    study: StudyResults, changes: Mapping[str, Any], threshold: float | None
-) -> WhatIf:
+def whole_curve(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
     problem, summary = study.cube.problem, study.summary
     [parameter] = problem.parameters
     given = hazard_of(parameter, changes)

@@ -8,7 +8,6 @@ from scipy.special import ndtr
 
 from mrm_dist.analysis.fits import fit_surfaces
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.sections import at_values
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
@@ -44,11 +43,6 @@ class DesignPoints:
 
 
 def design(study: StudyResults) -> DesignPoints:
-    study = at_values(study, {})[0]
-    if parameters := study.cube.problem.parameters:
-        return DesignPoints(
-            reason=f"it moves with {parameters[0].name}, so a what-if must give that a value"
-        )
     if not study.summary.aimed:
         return DesignPoints(
             reason="the calls are too few: they have found nothing to gather at yet"

@@ -6,7 +6,6 @@ from numbers import Real
 import numpy as np
 
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.sections import SectionResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
 from mrm_dist.method.level.estimate import TOO_FAR, Sighting, have_met, within
@@ -55,8 +54,6 @@ def bounds_at_share(
     study: StudyResults, cube: Cube, share: float, cells: Cell | None = None
 ) -> Bounds:
     """On the threshold that fails with this probability. `cells` replace the cube's own."""
-    if isinstance(study, SectionResults) and study.whole.cube.problem.names != cube.problem.names:
-        raise InputError("a quantile is not supported with parameters that the simulator receives")
     limit = cube.event(study.settings.tolerance).limits[0]
     values = np.array([(record.values or {}).get(limit.output) for record in study.results], float)
     usable = study.placeable(cube) & ~np.isnan(values)

@@ -23,7 +23,6 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.model import Problem
 from mrm_dist.problem.terms import as_number
-from mrm_dist.store.records import Level
 from mrm_dist.text import shown
 
 Point = tuple[float, ...]  # a value in each range
@@ -32,7 +31,7 @@ Piece = tuple[tuple[int, int], ...]  # of the box: its first and last node along
 _SWEEPS, _SPLITS = 2, 64
 _CLOSE = 0.02  # A bound this near one that holds at a single point is not worth refining.
 _MOST_JOINING = 8  # ranges that move the copula, each of which doubles the work
-_VARIES = "it varies over the ranges"
+VARIES = "it varies over the ranges"
 _REORDERED = "the inputs that depend on others do not follow them one way throughout the ranges"
 
 
@@ -77,16 +76,13 @@ class Ranges:
             for name, own in zip(names, extremes, strict=True)
         ]
         system, *outputs = map(self._answer, extremes, seen, self._bounds(seen))
-        if level := middle.level:
-            ends = OPEN_ENDED if system.no_bounds else self._at_share(level.probability)
-            level = Level(*ends, None, None, level.probability, level.threshold, _VARIES)
-        return replace(system, outputs=dict(zip(middle.outputs, outputs, strict=True)), level=level)
+        return replace(system, outputs=dict(zip(middle.outputs, outputs, strict=True)))
 
     def quantile(self, level: float) -> Bounds:
         share = share_of(self._cube, level)
         if self._reordered:
             raise InputError(f"the output's quantiles have no bounds: {_REORDERED}")
-        return self._at_share(share)
+        return self.at_share(share)
 
     def _problem(self, at: Point) -> Problem:
         return changed_problem(self._study.cube.problem, self._changed(at), self._threshold)
@@ -121,7 +117,7 @@ class Ranges:
         )
         lower, upper = (0.0, 1.0) if lacking else bounds
         guaranteed = not lacking and all(own.guaranteed for own in seen)
-        found = WhatIf(lower, upper, guaranteed, reason=_VARIES, no_bounds=lacking)
+        found = WhatIf(lower, upper, guaranteed, reason=VARIES, no_bounds=lacking)
         return replace(found, least=least, greatest=greatest)
 
     def _bounds(self, seen: Sequence[Sequence[WhatIf]]) -> list[Bounds]:
@@ -145,7 +141,7 @@ class Ranges:
         bounds = [evidence.bounds, *map(evidence.bounds_of, names)]
         return np.array([(-low, high) for low, high in (widened(own, reach) for own in bounds)])
 
-    def _at_share(self, share: float) -> Bounds:
+    def at_share(self, share: float) -> Bounds:
         """On the threshold that fails with this probability."""
         cube, reach = self._copula(self._whole)
         bounds = partial(bounds_at_share, self._study, cube, cells=self._cells(self._whole))

@@ -11,7 +11,6 @@ from scipy import stats
 
 from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.sections import at_values
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.guided.estimate.lines import Lines
@@ -38,9 +37,8 @@ class Sensitivity:
 
 def sensitivities(study: StudyResults) -> list[Sensitivity]:
     """The most influential input first; empty if the results cannot rank them."""
-    study = at_values(study, {})[0]
     cube = study.cube
-    if cube.problem.parameters or len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
+    if len(study.results) < _RESULTS_PER_INPUT * len(cube.signs):
         return []
     try:
         with arithmetic():

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.design import DesignPoints, design
 from mrm_dist.analysis.fits import fit_outlook, physical
-from mrm_dist.analysis.quantiles import bounds_at_share, level_under, share_of
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import reweighted
-from mrm_dist.analysis.sections import SectionResults, at_values
 from mrm_dist.answer.curve import CurvePoint, Lognormal
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
@@ -23,7 +20,7 @@ from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import Level, Summary
+from mrm_dist.store.records import Level
 from mrm_dist.study.inference import or_the_bounds
 from mrm_dist.study.plausibility import pile_ups, why_none
 
@@ -61,9 +58,7 @@ class WhatIf:
     least: Extreme | None = None
     greatest: Extreme | None = None
     parameters: Mapping[str, float] = field(default_factory=dict, hash=False)  # that it is at
-    curve: tuple[CurvePoint, ...] | None = (
-        None  # of a study of one, unless a value or a hazard is set
-    )
+    curve: tuple[CurvePoint, ...] | None = None  # unless a value or a hazard is set
     lognormal: Lognormal | None = None  # that fits the curve
 
 
@@ -89,55 +84,7 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
         _answer(estimate, own, certain, reason)
         for estimate, own, reason in zip(estimates, bounds, lacking, strict=True)
     )
-    level = old.sought if threshold is None else None
-    if level and changes:
-        p = Estimate(system.estimate, None, system.interval, system.reason)
-        level = level_under(study, cube, level, p)
-    return replace(system, outputs=dict(zip(names, outputs, strict=True)), level=level)
-
-
-def as_summary(found: WhatIf, study: Summary) -> Summary:
-    """To be worded as the study's own is, but with no verdict: no rule asked for one here."""
-
-    def figures(own: WhatIf) -> dict[str, Any]:
-        keys = "lower", "upper", "estimate", "no_bounds"
-        return {key: getattr(own, key) for key in keys} | {"no_estimate": own.reason}
-
-    low, high = found.interval or (None, None)
-    return replace(
-        study,
-        **figures(found),
-        interval_low=low,
-        interval_high=high,
-        outputs={
-            name: study.outputs.get(name, {}) | figures(own) | {"interval": own.interval}
-            for name, own in found.outputs.items()
-        },
-        level=vars(found.level) if found.level else None,
-        assumed=0 if found.guaranteed else study.assumed,
-        curve={**(study.curve or {}), "points": [*map(vars, found.curve)]} if found.curve else None,
-        design=None,
-        rules={},
-        proved=None,
-    )
-
-
-def quantile(study: StudyResults, level: float, changes: Mapping[str, Any]) -> tuple[float, float]:
-    """Guaranteed bounds on a quantile of the output. An end is infinite if no result sets it."""
-    study, changes = at_values(study, changes)
-    cube = Cube(changed_problem(study.cube.problem, changes))
-    return bounds_at_share(study, cube, share_of(cube, level))
-
-
-def design_under(
-    study: StudyResults, changes: Mapping[str, Any], threshold: float | None
-) -> DesignPoints:
-    study, changes = at_values(study, changes)
-    if changes or threshold is not None:
-        if isinstance(study, SectionResults) or study.cube.problem.parameters:
-            return DesignPoints(reason="with parameters, it needs their values and no other change")
-        study = study.read_as(Cube(changed_problem(study.cube.problem, changes, threshold)))
-    return design(study)
+    return replace(system, outputs=dict(zip(names, outputs, strict=True)))
 
 
 def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:

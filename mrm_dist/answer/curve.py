@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Any
 
 from mrm_dist.answer import grounds, wording
 from mrm_dist.answer.probability import reliability_index
@@ -15,6 +16,10 @@ from mrm_dist.text import flat, with_unit
 _METHOD = (
     "One surrogate spans the inputs and the parameter, and its integral at each value is the "
     "estimate there. A result bounds p at every value where the declared effects imply its outcome."
+)
+_COLUMNS = (
+    *("value", "lower", "upper", "estimate", "interval_low", "interval_high", "guaranteed"),
+    *("index_lower", "index_upper", "reliability_index", "index_low", "index_high"),
 )
 _NORMAL = NormalDist()
 _FITTED = 4.0  # Beyond this size of the index, a value has no say in the lognormal fit.
@@ -72,8 +77,11 @@ def answer(summary: Summary) -> Answer:
         statements=[*ends, *(each for row in rows for each in row)],
         remarks=lognormal_facts(fit, unit),
         method=_METHOD,
+        one_distribution=False,
         chart="curve",
+        plot="curve",
         trace=lambda history: [],
+        rows=lambda: [_row(point, bounded=not summary.no_bounds) for point in points],
         fields={"curve": points, "lognormal": fit},
     )
 
@@ -90,6 +98,13 @@ def points_of(summary: Summary) -> tuple[CurvePoint, ...]:
         )
         for each in (summary.curve or {}).get("points", ())
     )
+
+
+def _row(point: CurvePoint, *, bounded: bool) -> dict[str, Any]:
+    lower, upper = (point.lower, point.upper) if bounded else (None, None)
+    own = [lower, upper, point.estimate, *(point.interval or (None, None))]
+    indices = [reliability_index(own[place]) for place in (1, 0, 2, 4, 3)]
+    return dict(zip(_COLUMNS, [point.value, *own, point.guaranteed, *indices], strict=True))
 
 
 def lognormal(points: Sequence[CurvePoint]) -> Lognormal | None:

@@ -62,6 +62,8 @@ def answer(summary: Summary) -> Answer:
         question=f"What is the cheapest design whose {P.name} is at most {target}?",
         sentence="There is no design yet: the calls are too few.",
         statements=statements,
+        premises=_cost,
+        one_distribution=False,
         method=_METHOD,
     )
     if "values" not in stored:
@@ -104,6 +106,12 @@ def answer(summary: Summary) -> Answer:
         ],
         fields={"design": found},
     )
+
+
+def _cost(problem: Mapping[str, Any]) -> str:
+    formulas = problem["design"]["minimise"], *problem["design"]["subject_to"]
+    cost, *constraints = (f if isinstance(f, str) else "a function in Python" for f in formulas)
+    return f"The cost is {cost}{', subject to ' * bool(constraints)}{' and '.join(constraints)}."
 
 
 def _figures(summary: Summary) -> tuple[float, float, float | None, tuple[float, float] | None]:

@@ -22,12 +22,8 @@ _OF_THE_SYSTEM_ALONE: dict[str, Any] = {
 
 def by_output(summary: Summary) -> dict[str, Summary]:
     """The figures of each named output, as if it were the study's only one."""
-    found = {}
-    for name, figures in summary.outputs.items():
-        own = {key: value for key, value in figures.items() if key != "interval"}
-        own["interval_low"], own["interval_high"] = figures["interval"] or (None, None)
-        found[name] = replace(summary, **own, **_OF_THE_SYSTEM_ALONE)
-    return found
+    outputs = summary.outputs.items()
+    return {name: summary.having(**own, **_OF_THE_SYSTEM_ALONE) for name, own in outputs}
 
 
 def bounded(summary: Summary, quantity: Quantity, ends: Range) -> Statement:

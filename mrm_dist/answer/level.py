@@ -18,7 +18,6 @@ _METHOD = (
 
 def answer(summary: Summary) -> Answer:
     level = summary.sought
-    assert level is not None
     bounds = grounds.bounded(summary, _LEVEL, (level.lower, level.upper))
     if bounds.range and not any(map(math.isfinite, bounds.range)):
         bounds = replace(bounds, range=None, reason="no result has set one", assumes=())
@@ -33,6 +32,7 @@ def answer(summary: Summary) -> Answer:
         statements=grounds.strongest_first([bounds, estimate]),
         preface=[Fact("Sought", sought)],
         outcomes=[Fact("Outcomes", outcomes)],
+        threshold="the level",
         method=_METHOD,
         trace=_trace,
         fields={"level": level},
@@ -42,7 +42,6 @@ def answer(summary: Summary) -> Answer:
 def of_the_level(step: Step) -> Step:
     """With the level's figures in place of those of p."""
     level = step.sought
-    assert level is not None
     low, high = level.interval or (None, None)
     return Step(step.calls, level.lower, level.upper, level.estimate, None, low, high)
 

@@ -1,11 +1,13 @@
 """The shape of every answer."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from mrm_dist.errors import InputError
 from mrm_dist.store.records import Step
+from mrm_dist.text import with_unit
 
 # A conditional statement would be guaranteed, but for outcomes that `on_error` assumed.
 Strength = Literal["guaranteed", "conditional", "proved", "estimated"]
@@ -23,6 +25,10 @@ class Quantity:
     symbol: str
     unit: str | None = None
     is_probability: bool = False
+
+    @property
+    def label(self) -> str:
+        return with_unit(self.name, self.unit)
 
     @property
     def span(self) -> Range:
@@ -63,6 +69,10 @@ class Statement:
         return self.range is not None or self.value is not None
 
 
+def _no_curve() -> list[dict[str, Any]]:
+    raise InputError("--curve is for a study with one parameter and no design")
+
+
 @dataclass(frozen=True)
 class Answer:
     question: str
@@ -71,10 +81,15 @@ class Answer:
     preface: Sequence[Fact] = ()  # what a list of the statements needs before it...
     remarks: Sequence[Fact] = ()  # ...and what follows from them
     outcomes: Sequence[Fact] = ()  # what counts as failure, unless the problem says
+    threshold: str = ""  # what to call it, if the problem gives none
+    premises: Callable[[Mapping[str, Any]], str] = lambda problem: ""  # beyond the stored inputs
+    one_distribution: bool = True  # Without that, no call is likelier than another.
     method: str = ""  # what the report's paragraph on the method must add
-    chart: str = "ranges"  # the name of the report's first chart
-    caption: str = ""  # what a reader of that chart needs to be told
+    chart: str = "ranges"  # the name of the report's first chart...
+    plot: str = "convergence"  # ...and of the one that `Result.plot` draws
+    caption: str = ""  # what a reader of the first needs to be told
     trace: Callable[[Sequence[Step]], list[Step]] = list  # the first's quantity, call by call
+    rows: Callable[[], list[dict[str, Any]]] = _no_curve  # of `mrm export --curve`
     fields: dict[str, Any] = field(default_factory=dict)  # its own in the JSON and in `Result`
 
     @property

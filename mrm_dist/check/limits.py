@@ -29,7 +29,7 @@ def doubts_of(file: StudyFile, trial: Trial) -> Iterator[Doubt]:
         if pile := _pile_up(trial, limit):
             yield Doubt(f"{_place(file, limit)}: {pile_advice(problem, pile)}", pile.certain)
     medians = trial.repeats[0]
-    if problem.fails(medians.execution.values) and not problem.parameters:  # A range may well fail.
+    if problem.fails(medians.execution.values) and not trial.question.medians_may_fail:
         passed = [limit for limit in trial.declared if fails(limit, medians)]
         outputs = [limit.output for limit in passed] if problem.outputs else []
         values = [call.execution.values[passed[0].output] for call in _giving(trial, passed[0])]

@@ -25,6 +25,7 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.problem.model import Problem
+from mrm_dist.study.questions import question_of
 
 _SWEEP = float(ndtri(0.95))  # far enough to rise above solver noise, and not so far that it crashes
 _STEP = 1.3  # to each side of a point near the limit. Most failures lie within it.
@@ -43,12 +44,14 @@ class Trial:
     def __init__(self, cube: Cube, workers: Workers, tolerance: float, *, quick: bool) -> None:
         """Makes the calls. If `quick`, or if one of them fails, only those at the medians."""
         self.problem = problem = cube.problem
+        self.question = question_of(problem)
         self.discrete = cube.discrete
         self.calls = Calls(cube, workers, most_calls(problem, quick=quick))
         self.limits = self.declared = limits_of(problem, tolerance)
         self.target = "the limit"  # what the approaches are toward
         self.approaches: list[Approach] = []
         self.anchors: list[Call] = []  # for each approach, the call that the inputs move from
+        self._correlation = correlation_matrix(problem.names, problem.correlation)
         self._axes = range(len(problem.names))
         self._origin = origin = (0.0,) * len(self._axes)
         sides = [moved(origin, axis, score) for axis in self._axes for score in (-_SWEEP, _SWEEP)]
@@ -57,7 +60,7 @@ class Trial:
         )
         self.repeats, *self.sweeps = zip(first[::2], first[1::2], strict=True)
         if not quick and not any(call.execution.error for call in first):
-            self._approach()
+            self.question.aim_trial(self._approach_the_limits, self._approach_the_level)
             mirrors = self._sweep_near_limits()
             self._spend(self._questions(mirrors))
 
@@ -81,41 +84,23 @@ class Trial:
 
     def warnings(self) -> list[str]:
         values = {call.value(LONE_OUTPUT) for call in self.calls.all} - {None}
-        if self.problem.probability is None or not self.approaches or len(values) > 2:
-            return []
-        return [
-            f"These calls gave {'only one value' if len(values) == 1 else 'only two values'}. "
-            "A pass/fail output has no level, so failure.probability needs the quantity that "
-            "the simulator compares."
-        ]
+        return self.question.trial_warnings(values) if self.approaches else []
 
     def _limits_on(self, output: str) -> list[Limit]:
         return [limit for limit in self.limits if limit.output == output]
 
-    def _approach(self) -> None:
-        correlation = correlation_matrix(self.problem.names, self.problem.correlation)
-        if self.problem.probability is not None:
-            self._approach_the_level(self.problem.probability, correlation)
-            return
-        approaches = [
-            Approach.toward(
-                limit,
-                limit.margin(self.repeats[0].execution.values[limit.output]),
-                self._slopes(limit),
-                _declared(limit),
-                correlation,
-            )
-            for limit in self.limits
-        ]
+    def _approach_the_limits(self) -> None:
+        medians = self.repeats[0].execution.values
+        approaches = [self._toward(x, x.margin(medians[x.output])) for x in self.limits]
         self.approaches = sorted(approaches, key=lambda approach: approach.guess)[:_LIMITS]
         self._close_in(STEPS)
 
-    def _approach_the_level(self, probability: float, correlation: Floats) -> None:
+    def _approach_the_level(self, probability: float) -> None:
         """The limit is taken to pass through the point where a plane would have its level."""
         [limit], middle = self.limits, self.repeats[0].execution.values[LONE_OUTPUT]
         slopes, score = self._slopes(limit), float(ndtri(probability))
         radius, margin = max(abs(score), _NEAREST_LEVEL), math.copysign(1.0, -score)
-        approach = Approach.toward(limit, margin, slopes, _declared(limit), correlation)
+        approach = self._toward(limit, margin)
         [call] = self.calls.at([(approach.at(radius), "far out")])
         level = call.value(LONE_OUTPUT)
         if level is None or math.isinf(level):
@@ -125,6 +110,10 @@ class Trial:
         self.approaches = [replace(approach, limit=limit, margin=limit.margin(middle))]
         self.approaches[0].tell(radius, call)
         self._close_in(STEPS - 1)
+
+    def _toward(self, limit: Limit, margin: float) -> Approach:
+        slopes = self._slopes(limit)
+        return Approach.toward(limit, margin, slopes, _declared(limit), self._correlation)
 
     def _close_in(self, rounds: int) -> None:
         for _ in range(rounds):

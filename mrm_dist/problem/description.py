@@ -68,7 +68,7 @@ def build_problem(description: Mapping[str, Any]) -> Problem:
         spearman=pairs["spearman"],
         outputs=outputs,
         parameters=parameters,
-        design=Design(**description["design"]) if "design" in description else None,
+        design=None if (design := description.get("design")) is None else Design(**design),
     )
 
 

@@ -9,21 +9,15 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from mrm_dist.answer import answer_of
-from mrm_dist.answer.curve import points_of
-from mrm_dist.answer.probability import reliability_index
-from mrm_dist.answer.statement import Fact
-from mrm_dist.errors import InputError
+from mrm_dist.answer.statement import Answer, Fact
 from mrm_dist.names import LONE_OUTPUT, argument_names
 from mrm_dist.report.figures import stated, warnings
 from mrm_dist.store.reader import read
+from mrm_dist.store.records import Summary
 from mrm_dist.text import printable
 
 _DETAILS = ("kind", "call", "seconds", "host", "error")
 _HISTORY = ("calls", "lower", "upper", "estimate", "std_error", "interval_low", "interval_high")
-_CURVE = (
-    *("value", "lower", "upper", "estimate", "interval_low", "interval_high", "guaranteed"),
-    *("index_lower", "index_upper", "reliability_index", "index_low", "index_high"),
-)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -66,26 +60,20 @@ def history(database: Path) -> Export:
     answer = answer_of(summary)
     blank = dict.fromkeys(("lower", "upper") if summary.no_bounds else ())
     rows = [[*map((vars(step) | blank).get, _HISTORY)] for step in answer.trace(steps)]
-    bounds, *noise = stated(answer, answer.bounds)
-    qualifiers = noise if summary.guaranteed else [bounds, *noise]
-    return Export(list(_HISTORY), rows, [*answer.preface, *qualifiers, *warnings(summary)])
+    return Export([*_HISTORY], rows, [*answer.preface, *_qualifiers(summary, answer)])
 
 
 def curve(database: Path) -> Export:
     """A row per value of the parameter. With no bounds, their cells are empty."""
     with read(database) as reader:
         summary = reader.header().summary
-    if not summary.curve:
-        raise InputError("--curve is for a study with one parameter and no design")
-    answer, rows = answer_of(summary), []
-    for point in points_of(summary):
-        ends = (None, None) if summary.no_bounds else (point.lower, point.upper)
-        own = [*ends, point.estimate, *(point.interval or (None, None))]
-        indices = [reliability_index(own[place]) for place in (1, 0, 2, 4, 3)]
-        rows.append([point.value, *own, point.guaranteed, *indices])
+    rows = (answer := answer_of(summary)).rows()
+    return Export([*rows[0]], [[*row.values()] for row in rows], _qualifiers(summary, answer))
+
+
+def _qualifiers(summary: Summary, answer: Answer) -> list[Fact]:
     bounds, *noise = stated(answer, answer.bounds)
-    qualifiers = noise if summary.guaranteed else [bounds, *noise]
-    return Export([*_CURVE], rows, [*qualifiers, *warnings(summary)])
+    return [*(noise if summary.guaranteed else [bounds, *noise]), *warnings(summary)]
 
 
 def write_csv(table: Export, stream: TextIO) -> None:

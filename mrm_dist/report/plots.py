@@ -10,11 +10,11 @@ from scipy.special import ndtri
 
 from mrm_dist.answer import wording
 from mrm_dist.answer.probability import reliability_index
-from mrm_dist.answer.statement import Answer, Quantity, Statement
+from mrm_dist.answer.statement import Answer, Statement
 from mrm_dist.report.scale import Scale, shows_something
 from mrm_dist.rounding import compact
 from mrm_dist.store.records import Step
-from mrm_dist.text import flat, with_unit
+from mrm_dist.text import flat
 
 BLUE, ORANGE, GREY, GREEN, RED = "#2166ac", "#d95f02", "#666666", "#1b7837", "#b2182b"
 COLOURS = {"guaranteed": BLUE, "conditional": GREY, "proved": GREEN, "estimated": ORANGE}
@@ -24,18 +24,11 @@ _DEEPEST = 6.5  # an index
 _MARKS = [1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999]
 
 
-def of_a_result(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
-    if answer.chart == "curve":
-        curve(axes, answer)
-    else:
-        convergence(axes, answer, history)
-
-
 def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
     first, steps = answer.first, answer.trace(history)
     quantity = first.quantity
     kind = "log" if quantity.is_probability else "linear"
-    axes.set(xlabel="calls", ylabel=_axis_label(quantity), yscale=kind)
+    axes.set(xlabel="calls", ylabel=quantity.label, yscale=kind)
     if not has_history(answer, history):
         axes.text(0.5, 0.5, "There is no result to draw.", ha="center", transform=axes.transAxes)
         return
@@ -95,14 +88,14 @@ def rows_of(answer: Answer) -> dict[str, list[Statement]]:
     return dict(list(rows.items())[:_MOST_ROWS])
 
 
-def ranges(axes: Axes, answer: Answer) -> None:
+def ranges(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
     """Each statement as a bar, against the requirement."""
     rows, quantity, required = rows_of(answer), answer.first.quantity, answer.first.requirement
     ends = [end for own in rows.values() for each in own for end in each.range or ()]
     if quantity.is_probability:  # A narrow interval should look narrow.
         ends += [min(ends) / 1.5, min(max(ends) * 1.5, 1)]
     scale = Scale.around([*ends, required], quantity)
-    axes.set(xscale="log" if scale.logarithmic else "linear", xlabel=_axis_label(quantity))
+    axes.set(xscale="log" if scale.logarithmic else "linear", xlabel=quantity.label)
     for row, own in enumerate(rows.values()):
         for each in sorted(own, key=lambda each: each.strength == "estimated"):
             _bar(axes, row, each, scale)
@@ -125,7 +118,7 @@ def ranges(axes: Axes, answer: Answer) -> None:
         _index_axis(axes.twiny(), scale)
 
 
-def curve(axes: Axes, answer: Answer) -> None:
+def curve(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
     """On probability paper, where the index is evenly spaced. The band is known at its marks."""
     [(heading, rows)] = answer.tables.items()
     for own in zip(*rows.values(), strict=True):
@@ -144,7 +137,7 @@ def curve(axes: Axes, answer: Answer) -> None:
     bottom, top = np.clip(np.nan_to_num(axes.get_ylim()), -_DEEPEST, _DEEPEST - 2)
     bottom, top = (bottom, top) if top - bottom > 0.5 else (min(bottom, 0) - 1, max(top, 0) + 1)
     axes.set_yticks(ndtri(_MARKS), [*map(compact, _MARKS)])
-    axes.set(xlabel=heading, ylabel=_axis_label(answer.first.quantity), ylim=(bottom, top))
+    axes.set(xlabel=heading, ylabel=answer.first.quantity.label, ylim=(bottom, top))
     axes.secondary_yaxis("right", functions=(np.negative, np.negative), ylabel="reliability index")
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
@@ -175,5 +168,4 @@ def _index_axis(axes: Axes, scale: Scale) -> None:
     axes.set_xlim(scale.low, scale.high)
 
 
-def _axis_label(quantity: Quantity) -> str:
-    return with_unit(quantity.name, quantity.unit)
+BY_NAME = {"convergence": convergence, "ranges": ranges, "curve": curve}

@@ -116,9 +116,8 @@ class Step:
         return self.interval_low, self.interval_high
 
     @property
-    def sought(self) -> Level | None:
-        if self.level is None:
-            return None
+    def sought(self) -> Level:
+        assert self.level is not None
         level = Level(**self.level)
         return replace(level, interval=level.interval and (level.interval[0], level.interval[1]))
 
@@ -156,6 +155,11 @@ class Summary(Step):
     search: dict[str, Any] | None = None  # for a level: what a resume needs to go on with it
     curve: dict[str, Any] | None = None  # its `parameter`, that one's `unit`, and its `points`
     design: dict[str, Any] | None = None  # its `targets`, and the `values` once there are any
+
+    def having(self, interval: Sequence[float] | None, **fields: Any) -> "Summary":
+        """A copy with other figures, given as `outputs` holds them."""
+        low, high = interval or (None, None)
+        return replace(self, interval_low=low, interval_high=high, **fields)
 
     @property
     def guaranteed(self) -> bool:

@@ -12,7 +12,8 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import changes
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.records import REORDERED, Header, Record, Settings, Summary
-from mrm_dist.study.inference import Inference, cell_fields, outcome_of
+from mrm_dist.study.inference import cell_fields, outcome_of
+from mrm_dist.study.questions.base import Question
 from mrm_dist.study.table import PointTable
 
 Changes = Mapping[str, tuple[Any, Any]]  # old and new, by the study file's key
@@ -46,36 +47,38 @@ def allowed_changes(
 
 
 def bring_up_to_date(
-    cube: Cube, settings: Settings, table: PointTable, header: Header, changed: Changes
+    question: Question, settings: Settings, table: PointTable, header: Header, changed: Changes
 ) -> Summary | None:
     """Fit a stored table to the study as it is now; return its summary if that is still good."""
     if changed or settings.tolerance > header.settings.tolerance:
-        carry_over(cube, settings, table)
+        carry_over(question, settings, table)
         return None
-    if cube.problem.correlation:
-        _relocate(cube, table)
+    if question.problem.correlation:
+        _relocate(question.cube, table)
     return header.summary if settings.tolerance == header.settings.tolerance else None
 
 
-def is_misordered(cube: Cube, settings: Settings, table: PointTable, stored: Summary) -> bool:
+def is_misordered(
+    question: Question, settings: Settings, table: PointTable, stored: Summary
+) -> bool:
     """Whether an earlier release drew more from the results than their order now allows."""
     if not stored.unchecked or stored.contradiction or not table.history:
         return False
     old = table.history[max(table.history)]
-    new = Inference(cube, settings, PointTable(table.records.values())).step()
+    new = question.infer(settings, PointTable(table.records.values())).step()
     return not np.allclose([new.lower, new.upper], [old.lower, old.upper], rtol=1e-6, atol=0)
 
 
-def carry_over(cube: Cube, settings: Settings, table: PointTable) -> None:
+def carry_over(question: Question, settings: Settings, table: PointTable) -> None:
     """Keep every result, and forget all that was inferred from them.
 
     The old draws were made in the wrong region, so from here on they tighten the bounds but
     stay out of the estimate. The history is written again from the results.
     """
     fresh = PointTable()
-    inference = Inference(cube, settings, fresh)
+    inference = question.infer(settings, fresh)
     for old in sorted(table.records.values(), key=lambda record: record.call or 0):
-        record = fresh.put(_carried(cube, old, fresh.next_arrival()))
+        record = fresh.put(_carried(question.cube, old, fresh.next_arrival()))
         if record.has_result:
             inference.learn(record)
         if record.state == "error":

@@ -1,35 +1,24 @@
 """What the results imply: the region, inferred outcomes, the estimate, and any contradiction."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided import Guided
 from mrm_dist.method.order import Cell
 from mrm_dist.method.pile_up import PileUp
 from mrm_dist.method.proof.stream import Stream
 from mrm_dist.method.proposal import Estimate, Proposal, Terms
 from mrm_dist.method.strategy import Strategy
 from mrm_dist.method.system import Bounds
-from mrm_dist.method.uniform import Uniform
-from mrm_dist.parametric.curve import CurveStrategy
-from mrm_dist.parametric.design import DesignStrategy
-from mrm_dist.parametric.section import Whole
-from mrm_dist.parametric.strategy import InSections
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Outcome, Record, Settings, Step, Summary
 from mrm_dist.study.checks import CHECKS, Checks
 from mrm_dist.study.plausibility import pile_ups, why_none
 from mrm_dist.study.table import PointTable
-
-STRATEGIES: dict[str, Callable[[Evidence, int, bool], Strategy]] = {
-    "guided": Guided,
-    "uniform": Uniform,
-}
 
 # Cutting a large region again is slow, and a resume repeats it. So after the first times, it
 # waits for this many decided draws in a row.
@@ -61,15 +50,41 @@ def or_the_bounds(estimate: Estimate, bounds: Bounds) -> Estimate:
     return Estimate((lower + upper) / 2, (upper - lower) / 12**0.5, bounds)
 
 
+def figures(bounds: Bounds, estimate: Estimate) -> dict[str, Any]:
+    """As a summary holds those of an output, or of a point on a curve."""
+    return {
+        "lower": bounds[0],
+        "upper": bounds[1],
+        "estimate": estimate.value and float(estimate.value),
+        "interval": estimate.interval and [*map(float, estimate.interval)],
+        "no_estimate": estimate.reason,
+    }
+
+
+class Method(NamedTuple):
+    """What a question is worked on with."""
+
+    evidence: Evidence
+    strategy: Strategy
+    stated: Callable[[], Evidence]  # that the study's figures are of
+
+
 class Inference:
     """All of it follows from the table, and is rebuilt from the table on a resume.
+
+    `method` is given the results, which grow as they arrive.
 
     `checked` is a summary of that same table under the same effects and tolerance. It saves the
     guard from comparing imported rows again.
     """
 
     def __init__(
-        self, cube: Cube, settings: Settings, table: PointTable, checked: Summary | None = None
+        self,
+        cube: Cube,
+        settings: Settings,
+        table: PointTable,
+        method: Callable[[Settings, Sequence[Record]], Method],
+        checked: Summary | None,
     ) -> None:
         self.cube = cube
         self.table = table
@@ -77,15 +92,8 @@ class Inference:
         self._step: Step | None = None
         self._free_draws: Counter[int] = Counter()  # by the number of results at the time
         self.no_estimate: str | None = None  # why the latest step has none
-        bounded = not cube.problem.parameters or len(cube.signs) == 1  # Sections have their own.
-        self.evidence = Evidence(cube.event(settings.tolerance), cube.measure, bounded=bounded)
-        eager = settings.dispatch == "eager"
         self._results: list[Record] = []  # in order of arrival
-        self.strategy = STRATEGIES[settings.strategy](self.evidence, settings.seed, eager)
-        if cube.problem.parameters:
-            kind = DesignStrategy if cube.problem.design else CurveStrategy
-            whole = Whole(cube, settings.tolerance, self._results)
-            self.strategy = kind(self.evidence, settings.seed, eager, whole)
+        self.evidence, self.strategy, self._stated = method(settings, self._results)
         self.checks = Checks(cube, settings, table, self.evidence)
         trusted = checked is not None and checked.contradiction is None
         self._replay(check_imports=not trusted)
@@ -111,11 +119,6 @@ class Inference:
     @property
     def no_bounds(self) -> str | None:
         return why_none(self.piles) or self._unordered
-
-    @property
-    def _stated(self) -> Evidence:
-        """What the figures are of. With parameters, the cube's own probabilities mean nothing."""
-        return self.strategy.evidence if isinstance(self.strategy, InSections) else self.evidence
 
     @cached_property
     def _unordered(self) -> str | None:
@@ -159,15 +162,10 @@ class Inference:
             piled = why_none(self.piles, output.name)
             bounds, estimate = (0.0, 1.0), Estimate(reason=piled)
             if not (self.void or piled):
-                bounds = self._stated.bounds_of(output.name)
+                bounds = self._stated().bounds_of(output.name)
                 estimate = or_the_bounds(self.strategy.estimate_of(output.name), bounds)
-            found[output.name] = {
-                "lower": bounds[0],
-                "upper": bounds[1],
-                "estimate": estimate.value,
-                "interval": estimate.interval and list(estimate.interval),
+            found[output.name] = figures(bounds, estimate) | {
                 "no_bounds": piled or self.cube.why_no_bounds(output.name),
-                "no_estimate": estimate.reason,
                 "tolerance": guard.tolerance,
                 "largest_violation": guard.largest_violation,
             }
@@ -273,11 +271,11 @@ class Inference:
         if self.void or self.piles:
             self.no_estimate = None if self.void else why_none(self.piles)
             return Step(calls)
-        estimate = or_the_bounds(self.strategy.estimate(), self._stated.bounds)
+        estimate = or_the_bounds(self.strategy.estimate(), self._stated().bounds)
         self.no_estimate = estimate.reason
         near = estimate.interval and estimate.interval[1] < _ROUGHLY * estimate.interval[0]
         self.checks.rough_p = estimate.value if near else None
-        bounds = (0.0, 1.0) if self.no_bounds else self._stated.bounds
-        figures = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
-        value, error, low, high = (None if x is None else float(x) for x in figures)
+        bounds = (0.0, 1.0) if self.no_bounds else self._stated().bounds
+        numbers = estimate.value, estimate.std_error, *(estimate.interval or (None, None))
+        value, error, low, high = (None if x is None else float(x) for x in numbers)
         return Step(calls, *bounds, value, error, low, high)

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from mrm_dist.errors import InputError
-from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.description import describe, relabelled
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.reader import NotBegunError
@@ -48,17 +46,13 @@ class OpenStudy:
         if header := self._stored_header():
             self._reconcile(header)
         if not (header and header.summary.unchecked):  # That one must open, to be corrected.
-            self._check_strategy()
+            question_of(self.problem).check_strategy(self.settings.strategy)
 
     @property
     def state(self) -> StudyState:
         if self._state is None:
             self._state = self._load()
         return self._state
-
-    @property
-    def loaded(self) -> bool:
-        return self._state is not None
 
     @property
     def amended(self) -> bool:
@@ -158,10 +152,10 @@ class OpenStudy:
             header, records, history = reader.header(), reader.points(), reader.history()
         table = PointTable(records, history)
         changed = self._reconcile(header)
-        cube = (question := question_of(self.problem, header.summary)).cube
-        if not changed and is_misordered(cube, self.settings, table, header.summary):
+        question = question_of(self.problem, header.summary)
+        if not changed and is_misordered(question, self.settings, table, header.summary):
             changed = REORDERING
-        checked = bring_up_to_date(cube, self.settings, table, header, changed)
+        checked = bring_up_to_date(question, self.settings, table, header, changed)
         state = StudyState(question, self.settings, table, checked)
         state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
         state.confidence_shown = header.summary.confidence_shown
@@ -174,15 +168,6 @@ class OpenStudy:
 
     def _new_state(self) -> StudyState:
         return StudyState(question_of(self.problem), self.settings)
-
-    def _check_strategy(self) -> None:
-        if self.settings.strategy == "uniform" and self.problem.parameters:
-            raise InputError('study.strategy = "uniform" does not support parameters. Use "guided"')
-        if self.settings.strategy == "uniform" and (reason := Cube(self.problem).why_no_bounds()):
-            raise InputError(
-                'study.strategy = "uniform" draws between the bounds, and there are none: '
-                f'{reason}. Use "guided"'
-            )
 
     def _reconcile(self, header: Header) -> Changes:
         """Take the stored settings and order of the inputs, and return what has been changed."""

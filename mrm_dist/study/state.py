@@ -15,7 +15,7 @@ from mrm_dist.study.checks import CHECKS, Check
 from mrm_dist.study.corrections import carry_over
 from mrm_dist.study.dispatch import Dispatcher
 from mrm_dist.study.guard import Guard
-from mrm_dist.study.inference import Inference, cell_fields, cell_of, outcome_of
+from mrm_dist.study.inference import cell_fields, cell_of, outcome_of
 from mrm_dist.study.questions.base import Question, Relocation
 from mrm_dist.study.rejudging import rejudge
 from mrm_dist.study.rules import StopRules
@@ -46,7 +46,7 @@ class StudyState:
         self.corrections = [w for w in CORRECTIONS if checked and w in checked.warnings]
         self._barren = 0
         self._rationed = False  # A worker has been kept waiting for the first result.
-        self._rebuild(question.cube, checked)
+        self._rebuild(checked)
         if checked is None:
             question.forget()
 
@@ -216,8 +216,8 @@ class StudyState:
             self._learn(self.table.put(record), check=False)
         self.question.learn(now=True)
 
-    def _rebuild(self, cube: Cube, checked: Summary | None = None) -> None:
-        self.inference = Inference(cube, self.settings, self.table, checked)
+    def _rebuild(self, checked: Summary | None = None) -> None:
+        self.inference = self.question.infer(self.settings, self.table, checked)
         self.question.attach(self.inference)
         self._dispatcher = Dispatcher(self.table, self.inference.evidence, self.settings)
         self.needless.clear()
@@ -229,7 +229,8 @@ class StudyState:
         checked = replace(self.summary(), fit=None)
         rejudge(self.table, move.cube.problem, move.rise)
         self._barren = 0
-        self._rebuild(move.cube, checked)
+        self.question.cube = move.cube
+        self._rebuild(checked)
         self.question.learn()
 
     def _warnings(self) -> list[str]:
@@ -375,8 +376,8 @@ class StudyState:
         limits, values = self.inference.evidence.event.limits, record.values or {}
         clear = all(x.proves(x.margin(values[x.output])) for x in limits if x.output in values)
         if old.assumed and not (clear and old.outcome == record.outcome):
-            carry_over(self.cube, self.settings, self.table)
-        self._rebuild(self.cube)
+            carry_over(self.question, self.settings, self.table)
+        self._rebuild()
 
     def _end_call(self, record: Record, **fields: Any) -> Record:
         self.needless.discard(record.id)

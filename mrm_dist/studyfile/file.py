@@ -1,14 +1,16 @@
 """A study file, read and checked."""
 
+import re
+import runpy
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from mrm_dist.errors import InputError
+from mrm_dist.errors import InputError, suggest
 from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program
-from mrm_dist.studyfile.cost import with_cost
 from mrm_dist.studyfile.data import with_values
 from mrm_dist.studyfile.simulator import build_program
 from mrm_dist.studyfile.syntax import read_toml
@@ -53,8 +55,8 @@ def _check_lone_keys(tables: FileTables) -> None:
 
 
 def _description(tables: FileTables, path: Path) -> Description:
-    design = {"design": with_cost(tables.design.given(), path)} if tables.design else {}
-    return design | {
+    return {
+        "design": tables.design and _with_cost(tables.design.given(), path),
         "parameters": {name: table.given() for name, table in tables.parameters.items()},
         "inputs": {
             name: with_values(name, table.given(), path) for name, table in tables.inputs.items()
@@ -67,3 +69,22 @@ def _description(tables: FileTables, path: Path) -> Description:
         "failure": tables.failure.given(),
         "correlation": [table.given() for table in tables.correlation],
     }
+
+
+def _with_cost(table: dict[str, Any], study: Path) -> dict[str, Any]:
+    """The design's table, with the function in place of a name such as "cost.py:cost"."""
+    for key in table.keys() & {"minimise", "minimize"}:
+        if found := re.fullmatch(r"(.+\.py):(\w+)", table[key].strip()):
+            table = table | {key: _loaded(f"design.{key}", study.parent / found[1], found[2])}
+    return table
+
+
+def _loaded(key: str, path: Path, name: str) -> Any:
+    try:
+        defined = runpy.run_path(str(path))
+    except (Exception, SystemExit) as error:  # It is the user's own code, and may raise anything.
+        raise InputError(f"{key}: cannot load {path}: {error!r}") from None
+    if name not in defined:
+        functions = [each for each in defined if callable(defined[each])]
+        raise InputError(f"{key}: {path.name} defines no {name!r}; {suggest(name, functions)}")
+    return defined[name]

@@ -2,15 +2,13 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from rich.cells import cell_len, set_cell_size
 
-from mrm_dist.answer import answer_of, wording
-from mrm_dist.answer.curve import lognormal_facts
+from mrm_dist.answer import wording
 from mrm_dist.answer.grounds import by_output, estimated
 from mrm_dist.answer.statement import Fact, P
 from mrm_dist.cli import options
@@ -26,8 +24,6 @@ if TYPE_CHECKING:
     from mrm_dist.analysis.ranking import Sensitivity
     from mrm_dist.analysis.whatif import WhatIf
     from mrm_dist.problem.model import Problem
-
-_MOVING = "they move over the ranges"
 
 
 @click.command("whatif")
@@ -65,49 +61,40 @@ def command(
     It gives the design points too. With no option, it ranks the inputs by how much a shift in each
     moves p. The study is not changed.
     """
-    from mrm_dist.analysis.curves import any_what_if
-    from mrm_dist.analysis.design import DesignPoints
-    from mrm_dist.analysis.ranges import Ranges
-    from mrm_dist.analysis.ranking import sensitivities
     from mrm_dist.analysis.results import StudyResults
-    from mrm_dist.analysis.sections import at_values
-    from mrm_dist.analysis.whatif import as_summary, design_under, quantile
+    from mrm_dist.analysis.scenario import scenario_of
     from mrm_dist.studyfile.opening import open_stored
 
-    given, ranges = _read_settings(settings), _read_ranges(spans)
-    plain_study = not ranges and threshold is None and level is None
-    results, changes = at_values(StudyResults.of(open_stored(study)), given)
-    if ranges:
-        ends = (
-            None if level is None else Ranges(results, changes, threshold, ranges).quantile(level)
-        )
-    else:
-        ends = None if level is None else quantile(results, level, changes)
-    found, design = any_what_if(results, changes, threshold, ranges), DesignPoints((), _MOVING)
-    if not ranges:
-        design = design_under(results, changes, threshold)
-    ranking, summary = (
-        sensitivities(results) if plain_study and not changes else None,
-        results.summary,
-    )
+    changes, ranges = _read_settings(settings), _read_ranges(spans)
+    scenario = scenario_of(StudyResults.of(open_stored(study)), changes, threshold, ranges)
+    summary, problem = scenario.study.summary, scenario.study.cube.problem
+    ends = None if level is None else scenario.quantile(level)
+    found, design = scenario.what_if(), scenario.design_points()
+    ranking = None if scenario.changed or ends else scenario.ranking()
     if as_json:
-        ranked = None if ranking is None else [asdict(item) for item in ranking]
-        data = _as_data(found, summary) | {"quantile": None, "ranking": ranked}
-        data["design_points"] = [asdict(point) for point in design.points]
-        data["no_design_points"] = design.reason
-        if ends is not None:
-            lower, upper = (end if math.isfinite(end) else None for end in ends)
-            data["quantile"] = {"level": level, "lower": lower, "upper": upper}
-        click.echo(json.dumps(data | {"warnings": summary.warnings}, indent=2))
+        data = _as_data(found, summary) | {
+            "quantile": ends and {"level": level, "lower": ends[0], "upper": ends[1]},
+            "ranking": ranking,
+            "design_points": design.points,
+            "no_design_points": design.reason,
+            "warnings": summary.warnings,
+        }
+        click.echo(json.dumps(plain(data), indent=2))
         return
-    lines = _describe(found, as_summary(found, summary))
+    answer = scenario.answer(found)
+    facts = findings(answer)
+    if ranges:
+        facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(
+            found, scenario.summary(found)
+        )
+    lines = [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
     if ends is not None:
         lines += _describe_quantile(level, ends)
     lines += map(": ".join, warnings(summary))
     if not ranges:
-        lines += ["", *design_text.lines(design, results.cube.problem)]
+        lines += ["", *design_text.lines(design, problem)]
     if ranking is not None:
-        lines += ["", *_describe_ranking(ranking, results.cube.problem)]
+        lines += ["", *_describe_ranking(ranking, problem)]
     click.echo(printable("\n".join(lines)))
 
 
@@ -141,17 +128,6 @@ def _as_data(found: WhatIf, study: Summary) -> dict[str, Any]:
     outputs = {name: _as_data(found.outputs[name], own) for name, own in by_output(study).items()}
     noisy = {"tolerance": study.tolerance, "largest_violation": study.largest_violation}
     return {**plain(found), **noisy, "outputs": outputs}
-
-
-def _describe(found: WhatIf, summary: Summary) -> list[str]:
-    answer = answer_of(summary)
-    facts = findings(replace(answer, remarks=answer.outcomes))
-    if values := ", ".join(f"{name} = {compact(v, 15)}" for name, v in found.parameters.items()):
-        facts.insert(0, Fact("At", values))
-    facts += lognormal_facts(found.lognormal, None)
-    if found.least:
-        facts = [fact for fact in facts if fact.label != "Estimate"] + _extremes(found, summary)
-    return [*map(": ".join, facts), *tables.lines(answer), *tables.notes(answer)]
 
 
 def _extremes(found: WhatIf, study: Summary, of: str = "") -> list[Fact]:

@@ -19,10 +19,10 @@ _KINDS = {"rho": "rho", "pearson": "Pearson's coefficient", "spearman": "Spearma
 _MOST_LISTED = 30
 
 
-def failure(problem: Problem) -> list[str]:
-    """The ways to fail, of which any one is enough."""
+def failure(problem: Problem, threshold: str) -> list[str]:
+    """The ways to fail, of which any one is enough. A `threshold` is named, and not given."""
     if not problem.outputs:
-        limit = "the level" if problem.threshold is None else compact(problem.threshold, 9)
+        limit = threshold or compact(problem.threshold or 0.0, 9)
         return [f"the simulator's output is {_COMPARISONS[problem.when]} {limit}"]
     events = {output.name: _event(output) for output in problem.outputs}
     ways = [" and ".join(map(events.__getitem__, members)) for members in problem.cut_sets]

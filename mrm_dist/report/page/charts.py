@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mrm_dist.answer.statement import Answer
 from mrm_dist.method.arrays import Floats
 from mrm_dist.report import plots
 from mrm_dist.report.design import MOST_SHOWN
@@ -37,34 +36,18 @@ _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 def draw(dossier: Dossier) -> dict[str, str]:
     """Those that the study has data for, by name."""
     answer = dossier.status.answer
-    wanted = {
-        "convergence": (_convergence, plots.has_history(answer, dossier.history)),
-        "pairs": (_pairs, dossier.simulated),
-        "alphas": (_alphas, dossier.design.points),
-        "timeline": (_timeline, any(record.ended for record in dossier.simulated)),
-    }
+    rows = len(plots.rows_of(answer))
+    heights = {"ranges": rows and 1.15 + 0.24 * rows, "curve": 3.4}
+    height, has_history = heights[answer.chart], plots.has_history(answer, dossier.history)
     with _style():
-        drawn = {name: chart(dossier) for name, (chart, data) in wanted.items() if data}
-        if first := _OF_ANSWERS[answer.chart](answer):
-            drawn["answer"] = first
-        return {name: _url(figure) for name, figure in drawn.items()}
-
-
-def _ranges(answer: Answer) -> Figure | None:
-    if not (rows := plots.rows_of(answer)):
-        return None
-    figure = Figure((_WIDTH, 1.15 + 0.24 * len(rows)), layout="constrained")
-    plots.ranges(figure.subplots(), answer)
-    return figure
-
-
-def _curve(answer: Answer) -> Figure:
-    figure = Figure((_WIDTH, 3.4), layout="constrained")
-    plots.curve(figure.subplots(), answer)
-    return figure
-
-
-_OF_ANSWERS = {"ranges": _ranges, "curve": _curve}  # by `Answer.chart`
+        drawn = {
+            "answer": _plot(answer.chart, height, dossier) if height else None,
+            "convergence": _plot("convergence", 3, dossier) if has_history else None,
+            "pairs": _pairs(dossier) if dossier.simulated else None,
+            "alphas": _alphas(dossier) if dossier.design.points else None,
+            "timeline": _timeline(dossier) if any(r.ended for r in dossier.simulated) else None,
+        }
+        return {name: _url(figure) for name, figure in drawn.items() if figure}
 
 
 @contextlib.contextmanager
@@ -82,9 +65,9 @@ def _url(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
-def _convergence(dossier: Dossier) -> Figure:
-    figure = Figure((_WIDTH, 3), layout="constrained")
-    plots.convergence(figure.subplots(), dossier.status.answer, dossier.history)
+def _plot(name: str, height: float, dossier: Dossier) -> Figure:
+    figure = Figure((_WIDTH, height), layout="constrained")
+    plots.BY_NAME[name](figure.subplots(), dossier.status.answer, dossier.history)
     return figure
 
 

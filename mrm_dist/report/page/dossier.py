@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from mrm_dist.analysis.design import DesignPoints, design
-from mrm_dist.analysis.ranking import Sensitivity, sensitivities
+from mrm_dist.analysis.design import DesignPoints
+from mrm_dist.analysis.ranking import Sensitivity
 from mrm_dist.analysis.results import StudyResults
-from mrm_dist.analysis.sections import at_values
+from mrm_dist.analysis.scenario import Scenario, scenario_of
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
 from mrm_dist.names import argument_names
@@ -20,7 +20,6 @@ from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.problem.families import SEED
-from mrm_dist.problem.model import Problem
 from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
 from mrm_dist.store.records import Record, Step
 from mrm_dist.study.questions import question_of
@@ -66,20 +65,15 @@ class Dossier:
     @cached_property
     def outline(self) -> Cube:
         """One that has the study's effects, limits and axes, if not its distributions."""
-        return self.cube or question_of(self.declared, self.status.summary).cube
-
-    @cached_property
-    def declared(self) -> Problem:
-        """The effects and what counts as failure, with any distributions."""
-        normal = {"distribution": "normal", "mean": 0, "std": 1}
-        inputs = {
-            n: t if t["distribution"] == SEED else normal | {"effect": t.get("effect")}
-            for n, t in self.problem["inputs"].items()
-        }
-        passed = {n: t for n, t in self.problem.get("parameters", {}).items() if n in self.names}
-        inputs |= {n: normal | {"effect": t.get("effect")} for n, t in passed.items()}
-        plain = {key: value for key, value in self.problem.items() if key != "design"}
-        return build_problem(plain | {"inputs": inputs, "correlation": [], "parameters": {}})
+        if self.cube is not None:
+            return self.cube
+        normal, inputs = {"distribution": "normal", "mean": 0, "std": 1}, {}
+        for name in self.names:
+            table = self.labels[name]
+            is_seed = table.get("distribution") == SEED
+            inputs[name] = table if is_seed else normal | {"effect": table.get("effect")}
+        plain = {"inputs": inputs, "correlation": (), "parameters": {}, "design": None}
+        return question_of(build_problem(self.problem | plain), self.status.summary).cube
 
     @cached_property
     def decisive(self) -> dict[bool, list[list[float]]]:
@@ -97,33 +91,32 @@ class Dossier:
         return found
 
     @cached_property
-    def results(self) -> StudyResults | None:
-        """None if no surrogate can be fitted to them."""
+    def scenario(self) -> Scenario | None:
+        """None if no surrogate can be fitted to the results."""
         header = self.status.header
         if header.summary.contradiction or self.cube is None:
             return None
-        whole = StudyResults(self.cube, header.settings, header.summary, self.records)
-        return at_values(whole, {})[0]
+        return scenario_of(StudyResults(self.cube, header.settings, header.summary, self.records))
 
     @cached_property
     def ranking(self) -> list[Sensitivity]:
-        return sensitivities(self.results) if self.results else []
+        return self.scenario.ranking() if self.scenario else []
 
     @cached_property
     def design(self) -> DesignPoints:
         if self.status.summary.contradiction:
             return DesignPoints(reason="the results contradict the declared effects")
-        if self.results is None:
+        if self.scenario is None:
             return DesignPoints(
                 reason="a distribution was defined in Python; use study.design_points()"
             )
-        return design(self.results)
+        return self.scenario.design_points()
 
     @cached_property
     def likeliest_failure(self) -> tuple[Record, Floats] | None:
         """The failure nearest the origin of standard normal space, and its scores."""
         failures = [r for r in self.simulated if r.outcome == "failure" and r.values]
-        if not failures or "parameters" in self.problem:  # No one distribution says which is.
+        if not failures:
             return None
         low, high = np.array([(r.low, r.high or r.low) for r in failures]).transpose(1, 0, 2)
         if self.cube is not None:

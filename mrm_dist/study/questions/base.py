@@ -1,19 +1,25 @@
 """All that the state machine knows of what a study seeks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
 from mrm_dist.errors import InputError
+from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided import Guided
 from mrm_dist.method.strategy import Goal
+from mrm_dist.method.uniform import Uniform
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Problem
-from mrm_dist.store.records import Step, Summary
+from mrm_dist.store.records import Record, Settings, Step, Summary
+from mrm_dist.study import doubts
 from mrm_dist.study.checks import Check
-from mrm_dist.study.inference import Inference
+from mrm_dist.study.inference import Inference, Method
+from mrm_dist.study.plausibility import pile_advice
 from mrm_dist.study.rules import StopRules
+from mrm_dist.study.table import PointTable
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Question(ABC):
     """
 
     inference: Inference
+    medians_may_fail = False  # with no sign that the study is set up backwards
 
     def __init__(self, problem: Problem, stored: Summary) -> None:
         self.problem = problem
@@ -52,7 +59,9 @@ class Question(ABC):
     @property
     def refusal(self) -> str | None:
         """Why the results show that there is no answer, if they do."""
-        return None
+        if not self.inference.piled_up:
+            return None
+        return f"{pile_advice(self.problem, self.inference.piles[0])} {doubts.KEPT}"
 
     @abstractmethod
     def met(self, rules: StopRules, exhausted: str | None) -> str | None:
@@ -71,9 +80,29 @@ class Question(ABC):
                     f"Use calls or relative_error{otherwise}"
                 )
 
+    def check_strategy(self, strategy: str) -> None:
+        if strategy == "uniform" and (reason := self.cube.why_no_bounds()):
+            raise InputError(
+                'study.strategy = "uniform" draws between the bounds, and there are none: '
+                f'{reason}. Use "guided"'
+            )
+
+    def aim_trial(self, at_limits: Callable[[], None], at_level: Callable[[float], None]) -> None:
+        """Send `mrm check` to the declared limits, or to the level of a probability."""
+        at_limits()
+
+    def trial_warnings(self, values: Collection[float | None]) -> list[str]:
+        """About the distinct values that `mrm check` got of a lone output."""
+        return []
+
+    def infer(
+        self, settings: Settings, table: PointTable, checked: Summary | None = None
+    ) -> Inference:
+        return Inference(self.cube, settings, table, self._method, checked)
+
     def attach(self, inference: Inference) -> None:
         """The inference is new. This is the time to give its strategy rules of one's own."""
-        self.inference, self.cube = inference, inference.cube
+        self.inference = inference
 
     def forget(self) -> None:  # noqa: B027
         """The effects or the tolerance have changed, so the stored figures may not hold."""
@@ -98,3 +127,9 @@ class Question(ABC):
 
     def warnings(self, rules: StopRules) -> list[str]:
         return []
+
+    def _method(self, settings: Settings, results: Sequence[Record]) -> Method:
+        evidence = Evidence(self.cube.event(settings.tolerance), self.cube.measure)
+        kind = Uniform if settings.strategy == "uniform" else Guided
+        strategy = kind(evidence, settings.seed, settings.dispatch == "eager")
+        return Method(evidence, strategy, lambda: evidence)

@@ -4,7 +4,7 @@ It is an ordinary study of a threshold, which it chooses itself and moves until 
 level. So its calls, dispatch, guard and estimate of p are those of any other.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -50,8 +50,8 @@ class LevelQuestion(Question):
         self._probability = problem.probability
         self._search = Search.of(stored)
         self._charted: tuple[int, Curve | None] | None = None  # a fit that has yet to be used
-        if (level := stored.sought) and level.threshold is not None:
-            self.cube = self.cube.at(level.threshold)
+        if stored.level and (threshold := stored.sought.threshold) is not None:
+            self.cube = self.cube.at(threshold)
 
     @property
     def aimed(self) -> bool:
@@ -89,6 +89,18 @@ class LevelQuestion(Question):
                     "make that the failure.threshold"
                 )
         super().check_rules(rules)
+
+    def aim_trial(self, at_limits: Callable[[], None], at_level: Callable[[float], None]) -> None:
+        at_level(self._probability)
+
+    def trial_warnings(self, values: Collection[float | None]) -> list[str]:
+        if len(values) > 2:
+            return []
+        return [
+            f"These calls gave {'only one value' if len(values) == 1 else 'only two values'}. "
+            "A pass/fail output has no level, so failure.probability needs the quantity that "
+            "the simulator compares."
+        ]
 
     def attach(self, inference: Inference) -> None:
         super().attach(inference)

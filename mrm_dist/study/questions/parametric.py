@@ -1,14 +1,17 @@
 """How does p vary with a parameter? Which values of several are the cheapest that are safe?"""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mrm_dist.errors import InputError
+from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.parametric.curve import CurveStrategy
 from mrm_dist.parametric.design import DesignStrategy
-from mrm_dist.store.records import Step
-from mrm_dist.study import doubts
-from mrm_dist.study.inference import or_the_bounds
+from mrm_dist.parametric.section import Whole
+from mrm_dist.parametric.strategy import InSections
+from mrm_dist.store.records import Record, Settings, Step
+from mrm_dist.study.inference import Method, figures, or_the_bounds
 from mrm_dist.study.plausibility import pile_advice, why_none
 from mrm_dist.study.questions.base import Question
 from mrm_dist.study.rules import StopRules
@@ -17,11 +20,12 @@ _NEGLIGIBLE = 1e-8  # A value whose p is surely below this holds up no stop rule
 
 
 class _WithParameters(Question):
-    @property
-    def refusal(self) -> str | None:
-        if not self.inference.piled_up:
-            return None
-        return f"{pile_advice(self.problem, self.inference.piles[0])} {doubts.KEPT}"
+    medians_may_fail = True  # They are at the middle of each range, and part of a range may well.
+    _strategy: type[InSections]
+
+    def check_strategy(self, strategy: str) -> None:
+        if strategy == "uniform":
+            raise InputError('study.strategy = "uniform" does not support parameters. Use "guided"')
 
     def check_rules(self, rules: StopRules, otherwise: str = "") -> None:
         for key in (key for key in ("decide", "confidence") if getattr(rules, key) is not None):
@@ -36,6 +40,15 @@ class _WithParameters(Question):
         warnings = [pile_advice(self.problem, pile) for pile in piles[:1]]
         return {"warnings": warnings, "limits_in_doubt": bool(piles)}
 
+    def _method(self, settings: Settings, results: Sequence[Record]) -> Method:
+        """The cube's own probabilities mean nothing: the bounds and the figures are a section's."""
+        cube, eager = self.cube, settings.dispatch == "eager"
+        bisected = len(cube.signs) == 1
+        evidence = Evidence(cube.event(settings.tolerance), cube.measure, bounded=bisected)
+        whole = Whole(cube, settings.tolerance, results)
+        strategy = self._strategy(evidence, settings.seed, eager, whole)
+        return Method(evidence, strategy, lambda: strategy.evidence)
+
     @property
     def _withheld(self) -> bool:
         return self.inference.void or bool(self.inference.piles)
@@ -46,6 +59,8 @@ class _WithParameters(Question):
 
 
 class CurveQuestion(_WithParameters):
+    _strategy = CurveStrategy
+
     def met(self, rules: StopRules, exhausted: str | None) -> str | None:
         """A rule must be met at every value."""
         if (reason := exhausted or rules.met(self.step())) or not (
@@ -74,21 +89,14 @@ class CurveQuestion(_WithParameters):
         if not self._withheld:
             band = strategy.band()
             estimates = [*map(or_the_bounds, strategy.estimates(band), band)]
-        return [
-            {
-                "value": value,
-                "lower": lower,
-                "upper": upper,
-                "estimate": found.value and float(found.value),
-                "interval": found.interval and [*map(float, found.interval)],
-                "no_estimate": found.reason,
-            }
-            for value, (lower, upper), found in zip(strategy.values, band, estimates, strict=True)
-        ]
+        rows = zip(strategy.values, band, estimates, strict=True)
+        return [{"value": value} | figures(bounds, found) for value, bounds, found in rows]
 
 
 class DesignQuestion(_WithParameters):
     """The study's own figures are those at the design that it has chosen so far."""
+
+    _strategy = DesignStrategy
 
     def met(self, rules: StopRules, exhausted: str | None) -> str | None:
         return exhausted or rules.met(self.step())

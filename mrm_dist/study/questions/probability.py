@@ -10,7 +10,6 @@ from mrm_dist.method.proof.sequence import COUNTS, samples_to_prove_below
 from mrm_dist.method.proof.stream import LONGEST
 from mrm_dist.method.strategy import Goal
 from mrm_dist.store.records import Step, side_of
-from mrm_dist.study import doubts
 from mrm_dist.study.plausibility import backwards, pile_advice
 from mrm_dist.study.questions.base import Question
 from mrm_dist.study.rules import StopRules, calls_to_reach
@@ -20,12 +19,6 @@ _PATIENCE = 2000  # calls, where there is no budget
 
 
 class ProbabilityQuestion(Question):
-    @property
-    def refusal(self) -> str | None:
-        if not self.inference.piled_up:
-            return None
-        return f"{pile_advice(self.problem, self.inference.piles[0])} {doubts.KEPT}"
-
     def met(self, rules: StopRules, exhausted: str | None) -> str | None:
         return exhausted or rules.met(self.step(), self.inference.proved(rules.confidence))
 
