@@ -42,28 +42,15 @@ __all__ = [
 ]
 
 # Imported on first use, so that `mrm --help` and simulators' processes start without SciPy.
-_HOMES = {
-    "Bootstrap": "analysis.bootstrap.correction",
-    "Design": "problem.design",
-    "DesignPoint": "analysis.design",
-    "Input": "problem.inputs",
-    "Level": "store.records",
-    "Output": "problem.outputs",
-    "Parameter": "problem.ranges",
-    "Point": "api",
-    "Problem": "problem.model",
-    "Result": "result",
-    "Sensitivity": "analysis.ranking",
-    "Study": "api",
-    "WhatIf": "analysis.whatif",
-}
+_HOMES = "store.records", "problem.model", "api"  # The first that has a name gives it.
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _require_posix()
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    homes = (importlib.import_module(f"{__name__}.{home}") for home in _HOMES)
+    return next(getattr(home, name) for home in homes if hasattr(home, name))
 
 
 def __dir__() -> list[str]:

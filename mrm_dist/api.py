@@ -26,14 +26,13 @@ from mrm_dist.coordinator.plan import Remote
 from mrm_dist.coordinator.planning import make_plan
 from mrm_dist.errors import ContradictionError, InputError, StoreError, listed, nearest
 from mrm_dist.importing.runs import import_csv
-from mrm_dist.problem.description import labels_of
+from mrm_dist.problem.description import describe
 from mrm_dist.problem.model import Problem
 from mrm_dist.result import Result
 from mrm_dist.simulator import read_values
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import OnError, StopRules
-from mrm_dist.studyfile.file import StudyFile
-from mrm_dist.studyfile.opening import open_study
+from mrm_dist.studyfile.file import StudyFile, open_study
 from mrm_dist.studyfile.tables import StopTable, StudyTable
 from mrm_dist.studyfile.validation import validate
 
@@ -119,20 +118,7 @@ class Study:
         `client` gives yours. Arguments override the study file's keys of the same names.
         `calls` counts over the study's whole life.
         """
-        options = {
-            "calls": calls,
-            "relative_error": relative_error,
-            "relative_width": relative_width,
-            "decide": decide,
-            "confidence": confidence,
-            "time": time,
-            "workers": workers,
-            "timeout": timeout,
-            "retries": retries,
-            "retry_delay": retry_delay,
-            "on_error": on_error,
-            "cores": cores,
-        }
+        options = locals()  # The plan takes those that are keys of a study file.
         plan = make_plan(self._opened, self._file, options, simulator, client)
         end = coordinate(self._opened, plan)
         if end.signal is not None:  # It was put off while the running calls finished.
@@ -186,7 +172,7 @@ class Study:
             with suppress(StoreError), self._opened.changing() as state:  # A run may have begun.
                 state.conclude()
             self._told = False
-        return Result._of(*self._opened.figures(), labels_of(self.problem))
+        return Result._of(*self._opened.figures(), describe(self.problem))
 
     def import_csv(
         self,

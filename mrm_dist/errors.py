@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -45,13 +45,16 @@ class ContradictionError(MrmError):
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before each complaint about it."""
+def prefixed(place: str) -> Iterator[None]:
+    """Put this text before each line of an `InputError`, to say where the fault is."""
     try:
         yield
     except InputError as error:
-        lines = str(error).splitlines()
-        raise InputError("\n".join(f"{path}: {line}" for line in lines)) from None
+        raise InputError("\n".join(place + line for line in str(error).splitlines())) from None
+
+
+def naming(path: Path) -> AbstractContextManager[None]:
+    return prefixed(f"{path}: ")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

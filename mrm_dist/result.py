@@ -53,17 +53,17 @@ class Result:
     # These are no fields, so that `asdict` gives the figures alone.
     _summary: ClassVar[Summary] = Summary()
     _history: ClassVar[Sequence[Step]] = ()
-    _labels: ClassVar[Mapping[str, Any]] = {}
+    _problem: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
-    def _of(cls, summary: Summary, history: Sequence[Step], labels: Mapping[str, Any]) -> Self:
+    def _of(cls, summary: Summary, history: Sequence[Step], problem: Mapping[str, Any]) -> Self:
         found: dict[str, Any] = {own.name: getattr(summary, own.name, None) for own in fields(cls)}
         found["warnings"] = tuple(summary.warnings)
         found |= answer_of(summary).fields
         found["proved"] = summary.proved and tuple(summary.proved)
         found["outputs"] = {name: cls._of(own, (), {}) for name, own in by_output(summary).items()}
         result = cls(**found)
-        vars(result).update(_summary=summary, _history=history, _labels=labels)
+        vars(result).update(_summary=summary, _history=history, _problem=problem)
         return result
 
     @property
@@ -93,7 +93,7 @@ class Result:
     def _repr_html_(self) -> str:
         summary, answer = self._summary, answer_of(self._summary)
         facts = [*figures.findings(answer), *figures.warnings(summary), figures.calls(summary)]
-        facts += tables.labels(self._labels)
+        facts += tables.labels(self._problem)
         html = _table(_cells([label], "th") + _cells([text], "td") for label, text in facts)
         for headings, *rows in tables.tables(answer):
             html += _table([_cells(headings, "th"), *(_cells(row, "td") for row in rows)])

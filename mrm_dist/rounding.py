@@ -24,10 +24,6 @@ def ends(low: float, high: float, clear_of: float | None = None) -> tuple[str, s
     return shown
 
 
-def outward(low: float, high: float) -> str:
-    return "[{}, {}]".format(*ends(low, high))
-
-
 def within(value: float, low: float, high: float) -> str:
     """A probability, to the digits of the range that it lies in."""
     return _show(value, _place(low, high), ROUND_HALF_EVEN, low or high)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
-from mrm_dist.errors import InputError, listed, suggest
+from mrm_dist.errors import InputError, listed, prefixed, suggest
 from mrm_dist.problem.description import build_input, input_table, is_stored
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.model import Problem
@@ -73,6 +73,12 @@ def addressed(problem: Problem, key: str) -> tuple[str, Any]:
 
 def changed_input(problem: Problem, name: str, edit: Mapping[str, Any]) -> Input:
     return _edited(problem.inputs, problem.inputs[problem.names.index(name)], edit)
+
+
+def input_from(name: str, table: Mapping[str, Any]) -> Input:
+    """Checked as a study file's table is. A tuple may stand for a list."""
+    written = {key: [*value] if isinstance(value, tuple) else value for key, value in table.items()}
+    return build_input(name, validate(FileTables, {"inputs": {name: written}}).inputs[name].given())
 
 
 def _pair(key: str, names: Sequence[str]) -> Pair | None:
@@ -145,12 +151,9 @@ def _edited(inputs: Sequence[Input], item: Input, edit: Mapping[str, Any]) -> In
             f"inputs.{item.name} was defined in Python and has no parameters to set; give it a "
             f'whole distribution, as in {{"{item.name}": stats.norm(5, 1)}}'
         )
-    try:
+    with prefixed(f"inputs.{item.name}."):
         table = _edited_table(table, edit)
-    except InputError as error:
-        raise InputError(f"inputs.{item.name}.{error}") from None
-    checked = validate(FileTables, {"inputs": {item.name: table}}).inputs[item.name]
-    return build_input(item.name, checked.given())
+    return input_from(item.name, table)
 
 
 def _edited_table(table: Mapping[str, Any], edit: Mapping[str, Any]) -> dict[str, Any]:
@@ -175,10 +178,8 @@ def _with_inner(table: dict[str, Any], edits: Mapping[str, Mapping[str, Any]]) -
         if place not in inner:
             has = f"there are {listed(list(inner))}" if inner else "this is no mixture"
             raise InputError(f"{place} does not exist; {has}")
-        try:
+        with prefixed(f"{place}."):
             inner[place] = _edited_table(inner[place], edit)
-        except InputError as error:
-            raise InputError(f"{place}.{error}") from None
     if not parts:
         return table | inner
     fixed = [inner[place] for place, edit in edits.items() if "weight" in edit]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr
 
+from mrm_dist.analysis.changes import input_from
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.sections import SectionResults
 from mrm_dist.analysis.whatif import WhatIf, what_if
@@ -19,13 +20,10 @@ from mrm_dist.method.order import DOWN, UNKNOWN, UP
 from mrm_dist.method.region import ROUNDING
 from mrm_dist.parametric.strategy import index_of
 from mrm_dist.parametric.trend import trend_of
-from mrm_dist.problem.description import build_input
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.model import Problem
 from mrm_dist.problem.ranges import Parameter
-from mrm_dist.studyfile.tables import FileTables
-from mrm_dist.studyfile.validation import validate
 
 _STEPS = 4000  # of the integral over the range
 _FURTHEST = 1e-30  # of a hazard's tail
@@ -54,10 +52,8 @@ def whole_curve(study: StudyResults, changes: Mapping[str, Any], threshold: floa
         sections = (SectionResults.at(study, {parameter.name: point.value}) for point in points)
         found = [what_if(section, others, threshold) for section in sections]
         points = tuple(
-            CurvePoint(
-                point.value, own.lower, own.upper, own.guaranteed, own.estimate, own.interval
-            )
-            for point, own in zip(points, found, strict=True)
+            CurvePoint(point.value, x.lower, x.upper, x.guaranteed, x.estimate, x.interval)
+            for point, x in zip(points, found, strict=True)
         )
         no_bounds = next(filter(None, (own.no_bounds for own in found)), None)
         trend *= not (others and any(parameter.name in item.given for item in problem.inputs))
@@ -89,15 +85,9 @@ def _marginal(name: str, given: Mapping[str, Any]) -> Marginal:
         return Input(name, given[name])._marginal({})
     if given.keys() & {f"{name}.range", f"{name}.effect"}:
         raise InputError(f"the range and the effect of {name} cannot be set; start a new study")
-    table = {
-        key.removeprefix("parameters.")[len(name) + 1 :]: [*value]
-        if isinstance(value, tuple)
-        else value
-        for key, value in given.items()
-    }
+    table = {key.removeprefix("parameters.")[len(name) + 1 :]: given[key] for key in given}
     try:
-        checked = validate(FileTables, {"inputs": {name: table}}).inputs[name]
-        return build_input(name, checked.given())._marginal({})
+        return input_from(name, table)._marginal({})
     except InputError as error:
         raise InputError(str(error).replace(f"inputs.{name}", name)) from None
 
@@ -123,10 +113,8 @@ def _total(
     if not all(point.interval for point in points):
         return replace(whole, reason="the curve lacks an estimate at some values")
     edges = np.linspace(values[0], values[-1], _STEPS + 1)
-    masses, places = (
-        _masses(hazard, edges),
-        np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]],
-    )
+    masses = _masses(hazard, edges)
+    places = np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
     indices = np.array([[*map(index_of, (p.estimate or 0, *(p.interval or ())))] for p in points])
     middle, most, least = PchipInterpolator(values, indices)(places).T
     bend = np.abs(CubicSpline(values, indices[:, 0])(places) - middle)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr
 
-from mrm_dist.analysis.fits import fit_surfaces
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
@@ -43,20 +42,9 @@ class DesignPoints:
 
 
 def design(study: StudyResults) -> DesignPoints:
-    if not study.summary.aimed:
-        return DesignPoints(
-            reason="the calls are too few: they have found nothing to gather at yet"
-        )
+    if lack := _what_is_lacking(study):
+        return DesignPoints(reason=f"the calls are too few: {lack}")
     evidence = study.evidence
-    needed = _RESULTS_PER_INPUT * max(len(limit.own.axes) for limit in evidence.limits)
-    if len(evidence) < needed:
-        have = len(evidence)
-        return DesignPoints(
-            reason=f"the calls are too few: it takes {needed} results, and has {have}"
-        )
-    if evidence.fails.all() or not evidence.fails.any():
-        outcome = "been safe" if evidence.fails.all() else "failed"
-        return DesignPoints(reason=f"the calls are too few: none has {outcome} yet")
     try:
         with arithmetic():
             modes = _bisected(evidence) if bisection_is_all(evidence) else _searched(study)
@@ -65,6 +53,18 @@ def design(study: StudyResults) -> DesignPoints:
     if not modes:
         return DesignPoints(reason="the calls are too few for the surrogates to place one")
     return DesignPoints([_physical(study, mode) for mode in modes])
+
+
+def _what_is_lacking(study: StudyResults) -> str | None:
+    if not study.summary.aimed:
+        return "they have found nothing to gather at yet"
+    fails = study.evidence.fails
+    needed = _RESULTS_PER_INPUT * max(len(limit.own.axes) for limit in study.evidence.limits)
+    if len(fails) < needed:
+        return f"it takes {needed} results, and has {len(fails)}"
+    if fails.all() or not fails.any():
+        return f"none has {'been safe' if fails.all() else 'failed'} yet"
+    return None
 
 
 def _bisected(evidence: Evidence) -> list[Mode]:
@@ -77,7 +77,7 @@ def _bisected(evidence: Evidence) -> list[Mode]:
 
 def _searched(study: StudyResults) -> list[Mode]:
     evidence, cube = study.evidence, study.cube
-    if (surfaces := fit_surfaces(study)) is None:
+    if (surfaces := study.shapes()) is None:
         return []
     found = modes_of(
         evidence.event, evidence.measure, surfaces, lambda ranks: cube.locate(cube.values(ranks))

@@ -1,6 +1,5 @@
 """Quantiles of the output, and the level that a study seeks, from its stored calls."""
 
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -35,19 +34,16 @@ def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> 
 
     The study's own curve leads from there to the level, so that must not have moved far.
     """
-    bounds = (
-        OPEN_ENDED if cube.why_no_bounds() else bounds_at_share(study, cube, sought.probability)
-    )
+    share = sought.probability
+    bounds = OPEN_ENDED if cube.why_no_bounds() else bounds_at_share(study, cube, share)
     values = np.array([record.value for record in study.results if record.value is not None])
     found, curve = Estimate(reason=p.reason), Search.of(study.summary).curve
     if curve and sought.threshold is not None:
-        sighting = Sighting(sought.probability, sought.threshold, curve, values, cube.discrete)
-        found = sighting.estimate(p)
+        found = Sighting(share, sought.threshold, curve, values, cube.discrete).estimate(p)
     if found.reason == TOO_FAR:
         found = Estimate(reason="the level has moved too far from the calls")
     found = within(found, bounds, have_met(bounds, values))
-    level = Level(*bounds, found.value, found.interval, sought.probability, sought.threshold)
-    return replace(level, no_estimate=found.reason)
+    return Level(*bounds, found.value, found.interval, share, sought.threshold, found.reason)
 
 
 def bounds_at_share(

@@ -58,9 +58,8 @@ class Ranges:
         for axis, name in enumerate(cube.problem.names):
             if keys := [k for k, place in enumerate(self._places) if place[0] == name]:
                 own = {self._places[k][1]: [*self._ends.values()][k] for k in keys}
-                found = Envelope(
-                    cube.problem, name, own, study.inputs[:, axis], cube.signs[axis] < 0
-                )
+                values, flipped = study.inputs[:, axis], cube.signs[axis] < 0
+                found = Envelope(cube.problem, name, own, values, flipped)
                 self._envelopes[axis] = keys, found
                 for key, places in zip(keys, found.nodes, strict=True):
                     self._nodes[key] = places
@@ -80,8 +79,8 @@ class Ranges:
 
     def quantile(self, level: float) -> Bounds:
         share = share_of(self._cube, level)
-        if self._reordered:
-            raise InputError(f"the output's quantiles have no bounds: {_REORDERED}")
+        if self._reordering:
+            raise InputError(f"the output's quantiles have no bounds: {self._reordering}")
         return self.at_share(share)
 
     def _problem(self, at: Point) -> Problem:
@@ -108,9 +107,7 @@ class Ranges:
         return best
 
     def _answer(self, points: Sequence[Point], seen: Sequence[WhatIf], bounds: Bounds) -> WhatIf:
-        lacking = (
-            seen[0].no_bounds or seen[1].no_bounds or (_REORDERED if self._reordered else None)
-        )
+        lacking = seen[0].no_bounds or seen[1].no_bounds or self._reordering
         least, greatest = (
             Extreme(dict(zip(self._ends, at, strict=True)), own.estimate, own.interval, own.reason)
             for at, own in zip(points, seen, strict=True)
@@ -167,15 +164,16 @@ class Ranges:
         return {name for item in self._cube.problem.inputs for name in item.given}
 
     @cached_property
-    def _reordered(self) -> bool:
-        """Whether a parent's ranges take it to values at which its children move another way."""
+    def _reordering(self) -> str | None:
+        """Why there are no bounds, if a parent's ranges make its children move another way."""
 
         def orders(cube: Cube) -> list[list[int]]:
             return [limit.order.directions.tolist() for limit in cube.event(0.0).limits]
 
         keys = [key for key, place in enumerate(self._places) if place[0] in self._parents]
         corners = self._corners(self._whole, keys) if keys else []
-        return any(orders(Cube(self._problem_at(at))) != orders(self._cube) for at in corners)
+        moved = any(orders(Cube(self._problem_at(at))) != orders(self._cube) for at in corners)
+        return _REORDERED if moved else None
 
     def _copula(self, piece: Piece) -> tuple[Cube, float]:
         """A cube with the correlations at the piece's middle, and how far the others are from it.

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
@@ -49,7 +48,7 @@ def sensitivities(study: StudyResults) -> list[Sensitivity]:
         if sample is None:
             return []
         points, pulls = sample
-        values = physical(cube, points)
+        values = cube.physical(points)
         centres, scales = _centres_and_scales(cube)
 
         def rate(axis: int, stretch: bool) -> float:
@@ -75,7 +74,7 @@ def _surface_sample(study: StudyResults) -> tuple[Floats, Floats] | None:
     if bisection_is_all(evidence) and summary.lower > 0:  # The surface is between the bounds.
         middle = np.full((1, 1), (summary.lower + summary.upper) / 2)
         return to_scores(middle), -stats.norm.pdf(to_scores(middle)) / middle
-    if (outlook := fit_outlook(study)) is None:
+    if (outlook := study.outlook()) is None:
         return None
     cloud, measure, steps = outlook.clouds[0], evidence.measure, _STEP * np.eye(evidence.dimension)
     lines = Lines.of(cloud.sheaves, _LINES, np.random.default_rng(study.settings.seed))
@@ -108,7 +107,7 @@ def _velocity(cube: Cube, points: Floats, values: Floats, axis: int, speed: Floa
 def _centres_and_scales(cube: Cube) -> tuple[Floats, Floats]:
     """Means and standard deviations; from the quartiles where tails are too heavy for those."""
     units = stats.qmc.Sobol(len(cube.signs), scramble=False).random(1024) + 0.5 / 1024
-    sample = physical(cube, cube.measure.scores(to_scores(units)))
+    sample = cube.physical(cube.measure.scores(to_scores(units)))
     low, median, high = np.quantile(sample, [0.25, 0.5, 0.75], axis=0)
     robust, scales = (high - low) / 1.349, sample.std(axis=0)
     heavy = scales > 10 * robust

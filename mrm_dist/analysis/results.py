@@ -10,8 +10,11 @@ import numpy as np
 from mrm_dist.errors import ContradictionError
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.evidence import Evidence, Reach
+from mrm_dist.method.guided.estimate.target import Target
 from mrm_dist.method.guided.numerics import FitError, arithmetic
-from mrm_dist.method.guided.surrogates.recipe import Recipes
+from mrm_dist.method.guided.outlook import Outlook
+from mrm_dist.method.guided.surrogates.committee import Facets, Member
+from mrm_dist.method.guided.surrogates.recipe import Recipe, Recipes
 from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.order import Cell
@@ -21,6 +24,10 @@ from mrm_dist.store.reader import read
 from mrm_dist.store.records import Record, Settings, Summary
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.questions import question_of
+
+_LINES = 1024
+_EXACT = 1e-3  # in scores
+_PLENTY = 3  # results for each coefficient, which planes cannot fit by chance
 
 
 @dataclass(frozen=True)
@@ -74,12 +81,26 @@ class StudyResults:
         except FitError:
             return None
 
+    def outlook(self) -> Outlook | None:
+        """Of the guided strategy's surrogates, fitted afresh. No bound rests on them."""
+        if self.recipes is None:
+            return None
+        system = Target(self.evidence.event, self.evidence.measure, self.surfaces(self.recipes))
+        return Outlook.of(system, _LINES, np.random.default_rng(self.settings.seed))
+
+    def shapes(self) -> list[Surface] | None:
+        """The surrogates that tell the limits' shapes best."""
+        if (recipes := self.recipes) is None:
+            return None
+        limits = [*map(_exact_planes_alone, recipes.limits, self.first(recipes.fitted))]
+        return self.surfaces(replace(recipes, limits=limits))
+
     def first(self, count: int) -> list[Results]:
         return [Results.first(count, limit) for limit in self.evidence.limits]
 
-    def held(self, surfaces: list[Surface]) -> list[Surface]:
-        """From those of the recipes to those of this cube."""
-        return surfaces
+    def surfaces(self, recipes: Recipes) -> list[Surface]:
+        """In the scores of this cube."""
+        return recipes.surfaces(self.first(recipes.fitted))
 
     def reach(self, row: int) -> Reach:
         return lambda limit, failed: True
@@ -124,3 +145,16 @@ class StudyResults:
         if not parents or not self.results:
             return np.ones(len(self.results), bool)
         return np.asarray(cube.holds(self.inputs)[:, parents].all(axis=1))
+
+
+def _exact_planes_alone(recipe: Recipe, results: Results) -> Recipe:
+    """Results that crowd into a corner let a process foresee them as well, with any shape."""
+    sample = results.sample()
+
+    def is_exact(member: Member) -> bool:
+        fit, tested = Facets(member, sample.features), len(sample) >= _PLENTY * member.planes.size
+        wrong = fit.mean(sample.points) * np.where(sample.fails, 1, -1)
+        return bool(fit.several and tested and max(fit.blurs.max(), wrong.max()) < _EXACT)
+
+    exact = [*filter(is_exact, recipe.members)]
+    return replace(recipe, members=exact, lead=np.inf) if exact else recipe

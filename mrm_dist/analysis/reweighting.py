@@ -4,18 +4,16 @@ The surrogates say by what factor the new density changes the odds of failure, a
 estimate says what those were.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import expit, logit
 
-from mrm_dist.analysis.fits import physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
 from mrm_dist.method.guided.estimate.forecast import Forecast
-from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.measure import to_scores
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.problem.cube import Cube
@@ -28,29 +26,16 @@ _Z95 = 1.96
 
 
 def reweighted(
-    study: StudyResults, cube: Cube, outlook: Outlook, olds: Sequence[Estimate]
-) -> list[Estimate]:
-    """From the old estimate of the system, and of each output if there are several."""
-    rng = np.random.default_rng(study.settings.seed)
-    triples = zip(outlook.clouds, outlook.forecasts, olds, strict=False)
-    return [_reweighted(study, cube, *triple, rng) for triple in triples]
-
-
-def _reweighted(
-    study: StudyResults,
-    cube: Cube,
-    cloud: Cloud,
-    before: Forecast,
-    old: Estimate,
-    rng: np.random.Generator,
+    study: StudyResults, cube: Cube, cloud: Cloud, before: Forecast, old: Estimate, rng: Generator
 ) -> Estimate:
+    """From the `old` estimate of the system, or of one output."""
     if not old.value or old.interval is None:
         return Estimate(reason="the study has no estimate of its own yet")
     if any(item.given for item in study.cube.problem.inputs):
         cloud = _thinned(cloud, rng)
         before = Forecast.of(cloud, rng)
     ratios, rows = np.ones(len(cloud.scores)), cloud.reading.chances > _NEGLIGIBLE
-    points = physical(study.cube, cloud.scores[rows])
+    points = study.cube.physical(cloud.scores[rows])
     ratios[rows] = np.nan_to_num(np.exp(cube.log_density(points) - study.cube.log_density(points)))
     masses = cloud.masses * rows
     overlap = (masses @ ratios) ** 2 / (masses.sum() * (masses @ ratios**2))  # Kish's share
@@ -71,7 +56,7 @@ def _reweighted(
     return Estimate(value, interval=ends)
 
 
-def _thinned(cloud: Cloud, rng: np.random.Generator) -> Cloud:
+def _thinned(cloud: Cloud, rng: Generator) -> Cloud:
     """For conditional inputs, whose distributions take SciPy a millisecond for each point."""
     odds = sum(
         (own / (own.sum() + 1e-300) for own in (cloud.masses, cloud.fluxes)), np.full(1, 1e-30)
@@ -93,7 +78,7 @@ def _unseen(study: StudyResults, cube: Cube, cloud: Cloud) -> float:
         furthest = np.diag(side * np.maximum((side * scores).max(axis=0), 0.0))
         uncounted = cloud.target.read(furthest + side * np.eye(dimension) / 2).chances < 0.5
         open_ = uncounted & (evidence.unordered | (side * cloud.target.side < 0))
-        points = physical(study.cube, furthest)
+        points = study.cube.physical(furthest)
         old, new = (_tails(one, points, side * study.cube.signs) for one in (study.cube, cube))
         moved += float(np.maximum(new - old, 0.0)[open_].sum())
     return moved

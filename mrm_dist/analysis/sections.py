@@ -44,8 +44,8 @@ class SectionResults(StudyResults):
     def first(self, count: int) -> list[Results]:
         return self.whole.first(count)
 
-    def held(self, surfaces: list[Surface]) -> list[Surface]:
-        return [*self.section.target(surfaces).surfaces]
+    def surfaces(self, recipes: Recipes) -> list[Surface]:
+        return [*self.section.target(self.whole.surfaces(recipes)).surfaces]
 
     def reach(self, row: int) -> Reach:
         point = self.whole.results[row].inputs
@@ -65,7 +65,7 @@ class SectionResults(StudyResults):
             return [Estimate(reason=self.summary.no_estimate)] * len(names)
         with suppress(FitError), arithmetic():
             if (recipes := self.recipes) and recipes.fitted > self.whole.evidence.dimension:
-                target = self.section.target(recipes.surfaces(self.first(recipes.fitted)))
+                target = self.section.target(self.whole.surfaces(recipes))
                 outlooks = (outlook_of(target, name, FINE, [self.settings.seed]) for name in names)
                 return [estimate_from(typical(outlook.forecasts[0])) for outlook in outlooks]
         return [Estimate()] * len(names)

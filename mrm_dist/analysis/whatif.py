@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.analysis.changes import changed_problem
-from mrm_dist.analysis.fits import fit_outlook, physical
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.analysis.reweighting import reweighted
 from mrm_dist.answer.curve import CurvePoint, Lognormal
+from mrm_dist.answer.grounds import by_output
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS
@@ -20,7 +20,7 @@ from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
 from mrm_dist.problem.cube import Cube
-from mrm_dist.store.records import Level
+from mrm_dist.store.records import Level, Summary
 from mrm_dist.study.inference import or_the_bounds
 from mrm_dist.study.plausibility import pile_ups, why_none
 
@@ -65,11 +65,11 @@ class WhatIf:
 def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | None) -> WhatIf:
     old, cube = study.summary, Cube(changed_problem(study.cube.problem, changes, threshold))
     names, same_event = [output.name for output in cube.problem.outputs], study.same_event(cube)
-    stored = [{**vars(old), "interval": old.interval}, *(old.outputs.get(n, {}) for n in names)]
-    estimates = [_stored_estimate(figures) for figures in stored]
+    stored = [old, *(by_output(old).get(name, Summary()) for name in names)]
+    estimates = [Estimate(own.estimate, None, own.interval, own.no_estimate) for own in stored]
     if same_event and not changes:
-        bounds = [(figures.get("lower", 0.0), figures.get("upper", 1.0)) for figures in stored]
-        lacking = [figures.get("no_bounds") for figures in stored]
+        bounds = [(own.lower, own.upper) for own in stored]
+        lacking = [own.no_bounds for own in stored]
     else:
         evidence = study.evidence_under(cube)
         bounds = [evidence.bounds, *map(evidence.bounds_of, names)]
@@ -85,12 +85,6 @@ def what_if(study: StudyResults, changes: Mapping[str, Any], threshold: float | 
         for estimate, own, reason in zip(estimates, bounds, lacking, strict=True)
     )
     return replace(system, outputs=dict(zip(names, outputs, strict=True)))
-
-
-def _stored_estimate(figures: Mapping[str, Any]) -> Estimate:
-    interval = figures.get("interval")
-    reason = figures.get("no_estimate")
-    return Estimate(figures.get("estimate"), None, interval and tuple(interval), reason)
 
 
 def _answer(found: Estimate, bounds: Bounds, certain: bool, no_bounds: str | None) -> WhatIf:
@@ -112,8 +106,10 @@ def _estimates(
     if reason := _why_no_estimate(study, cube, evidence):
         return [Estimate(reason=reason)] * len(olds)
     with suppress(FitError), arithmetic():
-        if (outlook := fit_outlook(study)) is not None:
-            found = reweighted(study, cube, outlook, olds)
+        if (outlook := study.outlook()) is not None:
+            rng = np.random.default_rng(study.settings.seed)
+            triples = zip(outlook.clouds, outlook.forecasts, olds, strict=False)
+            found = [reweighted(study, cube, *triple, rng) for triple in triples]
             return found * (len(olds) // len(found))  # A lone output's is the system's.
     return [Estimate(reason="no surrogate could be fitted to the results")] * len(olds)
 
@@ -143,8 +139,8 @@ def _wider_inputs(old: Cube, new: Cube) -> list[str]:
     dimension = len(new.signs)
     directions = np.vstack([np.eye(dimension), np.ones(dimension)])
     scores = np.multiply.outer(np.linspace(-12.0, 8.2, 128), directions)
-    points = [physical(new, scores.reshape(-1, dimension))]
-    middle = physical(new, np.zeros((1, dimension)))
+    points = [new.physical(scores.reshape(-1, dimension))]
+    middle = new.physical(np.zeros((1, dimension)))
     for axis, item in enumerate(new.problem.inputs):
         if not item.given and hasattr(item.distribution.dist, "xk"):  # A rare value hides between.
             atoms = item.distribution.dist.xk

@@ -47,13 +47,12 @@ def label(statement: Statement) -> str:
     return "Bounds"
 
 
-def fact(statement: Statement, *, named: bool = False) -> Fact:
-    """If `named`, an estimate says what it is of."""
+def fact(statement: Statement) -> Fact:
     symbol, unit = statement.quantity.symbol, _unit(statement)
     if not statement.has_figures:
         return Fact(label(statement), f"none{_where(statement)}: {flat(statement.reason)}")
     if statement.value is not None:
-        text = f"{symbol} = " * named + value(statement) + unit
+        text = value(statement) + unit
         if statement.range:
             text += f", {confidence(statement)} interval {bracketed(statement)}"
     else:

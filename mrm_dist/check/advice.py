@@ -8,11 +8,11 @@ from pathlib import Path
 
 from mrm_dist.check.moves import Move, Observation
 from mrm_dist.check.trial import Trial
+from mrm_dist.study.advice import HEADROOM, tolerance_key
 from mrm_dist.studyfile.file import StudyFile
 from mrm_dist.text import decode
 
 _NOISE = 0.02  # A move above this share of the output's range is not solver noise.
-_HEADROOM = 3  # The worst disorder seen is far from the worst that noise can bring.
 
 
 class Advice:
@@ -76,14 +76,13 @@ class Advice:
 
     def _unless_noise(self, size: float) -> str:
         output = self._seen.output
-        values = [call.execution.values.get(output, math.nan) for call in self._trial.calls.all]
-        finite = [value for value in values if math.isfinite(value)] or [0.0]
+        finite = [*filter(math.isfinite, self._trial.calls.values(output).values())] or [0.0]
         if size > _NOISE * (max(finite) - min(finite)):
             return ""
-        table = f"outputs.{toml_key(output)}" if self._file.problem.outputs else "study"
+        key = tolerance_key(self._file.problem, toml_key(output))
         return (
-            f" If {size:.3g} is only solver noise, set {table}.tolerance to "
-            f"{_HEADROOM * size:.2g} or more instead."
+            f" If {size:.3g} is only solver noise, set {key} to "
+            f"{HEADROOM * size:.2g} or more instead."
         )
 
     def _place(self) -> str:

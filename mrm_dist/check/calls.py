@@ -47,13 +47,16 @@ class Calls:
         """One for each point."""
         return list(self._known.values())
 
+    def values(self, output: str) -> dict[Scores, float]:
+        """Of the points that gave this output."""
+        return {c.scores: value for c in self.all if (value := c.value(output)) is not None}
+
     def at(self, wanted: Iterable[tuple[Scores, Place]], *, repeat: bool = False) -> list[Call]:
         """Call in parallel. Unless `repeat`, a point that has been called is not called again."""
         asked = [(scores, self._point(scores), place) for scores, place in wanted]
         fresh = {point: (scores, point, place) for scores, point, place in reversed(asked)}
-        new = (
-            asked if repeat else [ask for ask in fresh.values() if ask[1] not in self._known][::-1]
-        )
+        unknown = [ask for ask in fresh.values() if ask[1] not in self._known]
+        new = asked if repeat else unknown[::-1]
         done = self._run([point for _, point, _ in new])
         calls = [Call(*ask, execution) for ask, execution in zip(new, done, strict=True)]
         self.made += calls

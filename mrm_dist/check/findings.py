@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 
-from mrm_dist.check.advice import Advice, toml_key
+from mrm_dist.check.advice import Advice, place, toml_key
 from mrm_dist.check.calls import Call
-from mrm_dist.check.limits import doubts_of
-from mrm_dist.check.moves import Observation
+from mrm_dist.check.moves import Observation, fails
 from mrm_dist.check.trial import Trial
 from mrm_dist.errors import ContradictionError, InputError, SimulatorError
+from mrm_dist.method.event import Limit
+from mrm_dist.method.pile_up import PileUp
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.quantities import show_duration
-from mrm_dist.report.columns import aligned
+from mrm_dist.report.tables import aligned
+from mrm_dist.study import doubts
+from mrm_dist.study.advice import tolerance_key
+from mrm_dist.study.plausibility import limit_key, pile_advice
 from mrm_dist.studyfile.file import StudyFile
 
 
 class Findings:
     def __init__(self, file: StudyFile, trial: Trial) -> None:
-        self._problem = file.problem
+        self._path, self._problem = file.path, file.problem
         self._trial = trial
         self._advice = [(seen, Advice(file, trial, seen)) for seen in trial.observations()]
-        self._doubts = list(doubts_of(file, trial))
+        self._piles = [*filter(None, map(trial.pile_up, trial.declared))]
         failed = [call for call in trial.calls.made if call.execution.error]
         self._errors = [call for call in failed if call.place == "at the medians"]
         self._later_errors = [call for call in failed if call.place != "at the medians"]
@@ -40,8 +44,8 @@ class Findings:
         for call in self._trial.calls.made:
             said = call.execution.warnings() | said
         found = [*said.values(), *filter(None, (advice.warning() for _, advice in self._advice))]
-        found += [doubt.text for doubt in self._doubts if not doubt.certain]
-        found += self._trial.warnings()
+        found += [self._piled(pile) for pile in self._piles if not pile.certain]
+        found += [*self._failing_medians(), *self._trial.warnings()]
         if errors := self._later_errors:
             found.append(
                 f"{len(errors)} of the calls away from the medians ended in an error, so the "
@@ -52,7 +56,7 @@ class Findings:
 
     def conclude(self) -> None:
         """Raise if results pile up, an effect is wrong, or a call at the medians failed."""
-        if piles := [doubt.text for doubt in self._doubts if doubt.certain]:
+        if piles := [self._piled(pile) for pile in self._piles if pile.certain]:
             raise InputError("\n".join(piles))
         if wrong := [advice.correction() for seen, advice in self._advice if seen.is_wrong]:
             raise ContradictionError("\n".join(wrong))
@@ -65,16 +69,29 @@ class Findings:
                 first.folder,
             )
 
+    def _piled(self, pile: PileUp) -> str:
+        return f"{self._place(pile.limit)}: {pile_advice(self._problem, pile)}"
+
+    def _failing_medians(self) -> Iterator[str]:
+        problem, trial, medians = self._problem, self._trial, self._trial.repeats[0]
+        if problem.fails(medians.execution.values) and not trial.question.medians_may_fail:
+            passed = [limit for limit in trial.declared if fails(limit, medians)]
+            outputs = [limit.output for limit in passed] if problem.outputs else []
+            values = trial.calls.values(passed[0].output).values()
+            yield f"{self._place(passed[0])}: {doubts.medians_fail(outputs, problem.when, values)}"
+
+    def _place(self, limit: Limit) -> str:
+        *table, key = limit_key(self._problem, limit)
+        return place(self._path, table, f"when|{key}")
+
     def _at_the_medians(self) -> Iterator[str]:
         first, second = (call.execution for call in self._trial.repeats)
         problem, values = self._problem, second.values | first.values
         if values:
             named = ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
-            gave = (
-                f"It gives {named}"
-                if problem.outputs
-                else f"Its value is {values[LONE_OUTPUT]:.10g}"
-            )
+            gave = f"It gives {named}"
+            if not problem.outputs:
+                gave = f"Its value is {values[LONE_OUTPUT]:.10g}"
             gave += {True: " (a failure)", False: " (safe)", None: ""}[problem.fails(values)]
             seconds = max(first.seconds, second.seconds)
             yield f"{gave}; it took {show_duration(seconds)}."
@@ -85,8 +102,7 @@ class Findings:
             )
 
     def _noise(self, output: str) -> str:
-        noise, named = self._trial.noise(output), bool(self._problem.outputs)
-        key = f"outputs.{toml_key(output)}.tolerance" if named else "study.tolerance"
+        noise, key = self._trial.noise(output), tolerance_key(self._problem, toml_key(output))
         if noise <= self._trial.tolerance(output):
             return f"The simulator repeats itself to {noise:.3g}, within {key}."
         return (

@@ -3,7 +3,7 @@
 import math
 
 from mrm_dist.problem.cube import Cube
-from mrm_dist.report.columns import aligned
+from mrm_dist.report.tables import aligned
 from mrm_dist.text import flat
 
 _QUANTILES = 0.001, 0.5, 0.999
@@ -31,6 +31,5 @@ def input_table(cube: Cube) -> list[str]:
 
 
 def _show(number: float, digits: int) -> str:
-    return (
-        f"{float(f'{number:.{digits}g}'):.{max(digits, 6)}g}" if math.isfinite(number) else "none"
-    )
+    rounded = float(f"{number:.{digits}g}")
+    return f"{rounded:.{max(digits, 6)}g}" if math.isfinite(number) else "none"

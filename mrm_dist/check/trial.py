@@ -19,7 +19,8 @@ from mrm_dist.check.moves import Observation, fails, lines_along, moves_on
 from mrm_dist.coordinator.pool.workers import Workers
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
-from mrm_dist.method.order import DOWN
+from mrm_dist.method.order import DOWN, UNKNOWN
+from mrm_dist.method.pile_up import PileUp, pile_up
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.dependence import correlation_matrix
@@ -45,7 +46,7 @@ class Trial:
         """Makes the calls. If `quick`, or if one of them fails, only those at the medians."""
         self.problem = problem = cube.problem
         self.question = question_of(problem)
-        self.discrete = cube.discrete
+        self._discrete = cube.discrete
         self.calls = Calls(cube, workers, most_calls(problem, quick=quick))
         self.limits = self.declared = limits_of(problem, tolerance)
         self.target = "the limit"  # what the approaches are toward
@@ -82,8 +83,19 @@ class Trial:
                 found.append(Observation(output, axis, self.problem.effect(output, name), moves))
         return found
 
+    def pile_up(self, limit: Limit) -> PileUp | None:
+        if not (values := self.calls.values(limit.output)):
+            return None
+        margins, directions = (
+            np.array([*map(limit.margin, values.values())]),
+            limit.order.directions,
+        )
+        signs = np.where(directions == UNKNOWN, np.nan, directions)
+        scores = (np.array([*values]) * signs)[:, directions != 0]
+        return pile_up(limit, margins, scores.__getitem__, discrete=self._discrete)
+
     def warnings(self) -> list[str]:
-        values = {call.value(LONE_OUTPUT) for call in self.calls.all} - {None}
+        values = {*self.calls.values(LONE_OUTPUT).values()}
         return self.question.trial_warnings(values) if self.approaches else []
 
     def _limits_on(self, output: str) -> list[Limit]:

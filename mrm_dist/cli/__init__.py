@@ -13,36 +13,30 @@ from mrm_dist.errors import MrmError
 from mrm_dist.posix import require_posix
 from mrm_dist.text import printable
 
+_MODULES = {each.name.rstrip("_"): each.name for each in pkgutil.iter_modules(commands.__path__)}
+
 
 class _Commands(click.Group):
     """Each module of `commands` is one command. An error becomes a message and an exit status."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [module.name.rstrip("_") for module in pkgutil.iter_modules(commands.__path__)]
+        return [*_MODULES]
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        for module in pkgutil.iter_modules(commands.__path__):
-            if module.name.rstrip("_") == cmd_name:
-                found: click.Command = importlib.import_module(
-                    f"{commands.__name__}.{module.name}"
-                ).command
-                return found
-        return None
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
+        module = _MODULES.get(cmd_name)
+        return module and importlib.import_module(f"{commands.__name__}.{module}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             require_posix()
             return super().invoke(ctx)
-        except MrmError as error:
-            click.echo(f"Error: {printable(str(error))}", err=True)
-            ctx.exit(error.exit_status)
         except KeyboardInterrupt:
             ctx.exit(128 + signal.SIGINT)
         except BrokenPipeError:
             raise  # Click ends quietly.
-        except OSError as error:
+        except (MrmError, OSError) as error:
             click.echo(f"Error: {printable(str(error))}", err=True)
-            ctx.exit(MrmError.exit_status)
+            ctx.exit(getattr(error, "exit_status", MrmError.exit_status))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,13 +1,16 @@
 """The arguments and options that several commands share."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
+
+if TYPE_CHECKING:
+    from mrm_dist.coordinator.plan import Remote
+
+Scheduler: TypeAlias = "Remote | None"
 
 study = click.argument("study", type=click.Path(path_type=Path, readable=False))
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

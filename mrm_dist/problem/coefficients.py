@@ -1,44 +1,34 @@
 """From coefficients of any kind to the correlations of normal scores, if any can have them."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from mrm_dist.errors import InputError
+from mrm_dist.errors import InputError, prefixed
+from mrm_dist.method.arrays import Floats
 from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.laws import is_discrete
-from mrm_dist.problem.nataf import Expansion, Floats, Link
+from mrm_dist.problem.nataf import Expansion, Link
 from mrm_dist.problem.pairs import Correlation, Pair, in_words
 
 _SINGULAR = 1e-9  # the least eigenvalue that leaves the copula some digits
 
 
-class _Scale(Protocol):
-    """A kind of coefficient, for one pair of inputs."""
+class _Scale(NamedTuple):
+    """A kind of coefficient, for one pair of inputs: from the scores' correlation, and back."""
 
-    def coefficient(self, rho: float) -> float: ...
-
-    def rho(self, coefficient: float) -> float | None: ...
-
-
-class _Scores:
-    def coefficient(self, rho: float) -> float:
-        return rho
-
-    def rho(self, coefficient: float) -> float:
-        return coefficient
+    coefficient: Callable[[float], float]
+    rho: Callable[[float], float | None]
 
 
-class _RanksWithoutTies:
-    def coefficient(self, rho: float) -> float:
-        return 6 / math.pi * math.asin(rho / 2)
-
-    def rho(self, coefficient: float) -> float:
-        return 2 * math.sin(math.pi / 6 * coefficient)
+_OF_SCORES = _Scale(float, float)
+_OF_UNTIED_RANKS = _Scale(
+    lambda rho: 6 / math.pi * math.asin(rho / 2), lambda r: 2 * math.sin(math.pi / 6 * r)
+)
 
 
 def score_correlations(written: Mapping[str, Correlation], inputs: Sequence[Input]) -> Correlation:
@@ -61,17 +51,16 @@ def score_correlations(written: Mapping[str, Correlation], inputs: Sequence[Inpu
 def _scale(kind: str, pair: Pair, by_name: Mapping[str, Input]) -> _Scale:
     first, second = (by_name[name] for name in pair)
     if kind == "rho" or first.given or second.given:  # The latter is refused in its own words.
-        return _Scores()
+        return _OF_SCORES
     if kind == "spearman" and not any(is_discrete(item.distribution) for item in (first, second)):
-        return _RanksWithoutTies()
-    return Link(_expansion(first, kind, pair), _expansion(second, kind, pair))
+        return _OF_UNTIED_RANKS
+    link = Link(_expansion(first, kind, pair), _expansion(second, kind, pair))
+    return _Scale(link.coefficient, link.rho)
 
 
 def _expansion(item: Input, kind: str, pair: Pair) -> Expansion:
-    try:
+    with prefixed(f"correlation between {in_words(pair)}: {item.name} "):
         return item._of_ranks if kind == "spearman" else item._of_values
-    except InputError as error:
-        raise InputError(f"correlation between {in_words(pair)}: {item.name} {error}") from None
 
 
 def _range(scale: _Scale, low: float, high: float) -> str:

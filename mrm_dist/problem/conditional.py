@@ -1,4 +1,4 @@
-"""Inputs whose distribution is a function of other inputs, as in the paper's last lemma."""
+"""An input's ranks. Its distribution may be a function of others, as in the paper's last lemma."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -11,9 +11,10 @@ from scipy.special import ndtr
 from mrm_dist.errors import InputError
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.order import DOWN, NONE, UNKNOWN, UP
-from mrm_dist.problem.axis import Axis, Columns
 from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.marginal import Marginal
+
+Columns = Any  # an array that holds, for each input, its value or a row of its values
 
 # The ranks at which trends are found. They reach shares of 1e-15.
 _SWEEP = ndtr(np.linspace(-8, 8, 65))
@@ -24,55 +25,62 @@ _TAILS = ndtr([-8, -5, -3, -1.5, -0.5]).tolist()
 _MOST_ATOMS = 500
 
 
-class Conditional:
-    """An axis whose ranks are those of the input's distribution given its parents."""
+class Axis:
+    """An input's map between its values and its ranks, given the inputs that it depends on."""
 
-    def __init__(self, item: Input, usual: Axis, parents: Sequence[int]) -> None:
-        self.index = usual.index
+    def __init__(self, item: Input, names: Sequence[str], usual: Marginal, flipped: bool) -> None:
+        """`usual` is its distribution with its parents, if it has any, at their medians."""
+        self.index, self.usual = names.index(item.name), usual
+        self.flipped = flipped  # The axis runs from the input's high values to its low ones.
+        self.parents = [*map(names.index, item.given)]
         self._item = item
-        self._usual = usual
-        self._parents = parents
 
     def value(self, rank: float, values: Sequence[float]) -> float:
-        return self._axis_at(values).value(rank, values)
+        """`values` holds those of its parents."""
+        return self._law(values).quantile(rank, self.flipped)
 
-    def cell(self, columns: Columns) -> tuple[Any, Any]:
+    def cell(self, columns: Columns) -> Any:
+        """The ranks of the low and the high side of the cell."""
         # If the parents are impossible, sides from which neither outcome decides anything.
-        sides = self._each(columns, Axis.cell, (1.0, 0.0)).reshape(*np.shape(columns)[1:], 2)
-        return sides[..., 0], sides[..., 1]
+        return self._each(columns, lambda law, x: law.cell(x, self.flipped), (1.0, 0.0))
 
     def holds(self, columns: Columns) -> Any:
-        return self._each(columns, Axis.holds, False)
+        """Whether the value is in the input's support."""
+        return self._each(columns, Marginal.holds, False)
 
     def log_density(self, columns: Columns) -> Any:
-        return self._each(columns, Axis.log_density, -np.inf)
+        return self._each(columns, Marginal.log_density, -np.inf)
 
     def trend(self, values_at: Callable[[Floats], list[float]], line: Floats) -> int:
         """Which way every quantile moves along this input's axis, over these rows of ranks."""
-        laws = (self._axis_at(values_at(ranks)).marginal for ranks in line)
+        laws = (self._law(values_at(ranks)) for ranks in line)
         moves = [_moves(old, new) for old, new in pairwise(laws) if old is not new]
         rises, falls = (any(move[way] for move in moves) for way in (0, 1))
-        if self._usual.flipped:
+        if self.flipped:
             rises, falls = falls, rises
         return UNKNOWN if rises and falls else UP if rises else DOWN if falls else NONE
 
-    def _axis_at(self, values: Sequence[float]) -> Axis:
-        marginal = self._item._given_values(*(values[parent] for parent in self._parents))
-        if marginal.discrete != self._usual.marginal.discrete:
+    def _law(self, values: Sequence[float]) -> Marginal:
+        if not self.parents:
+            return self.usual
+        marginal = self._item._given_values(*(values[parent] for parent in self.parents))
+        if marginal.discrete != self.usual.discrete:
             raise InputError(f"inputs.{self._item.name} must be always discrete, or never")
-        return Axis(self.index, marginal, self._usual.flipped)
+        return marginal
 
-    def _each(self, columns: Columns, answer: Callable[[Axis, Any], Any], otherwise: Any) -> Any:
+    def _each(self, columns: Columns, answer: Callable[[Marginal, Any], Any], lost: Any) -> Any:
         """An answer for each point. One from elsewhere may have parents with no distribution."""
+        if not self.parents:
+            return answer(self.usual, columns[self.index])
 
         def ask(row: list[float]) -> Any:
             try:
-                return answer(self._axis_at(row), row)
+                return answer(self._law(row), row[self.index])
             except InputError:
-                return otherwise
+                return lost
 
-        rows = np.transpose(columns).tolist()
-        return np.array([ask(row) for row in rows] if np.ndim(columns) > 1 else ask(rows))
+        rows = np.reshape(columns, (len(columns), -1)).T.tolist()
+        return np.reshape([*map(ask, rows)], np.shape(columns)[1:] + np.shape(lost)).T
 
 
 def lines_along(axis: int, others: Sequence[int], marginal: Marginal, size: int) -> list[Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri
 
-from mrm_dist.problem.axis import Axis, Columns
+from mrm_dist.problem.conditional import Axis, Columns
 
 _FARTHEST = 38.0  # No float holds the probability beyond this normal score.
 
@@ -18,7 +18,7 @@ def log_copula(axes: Sequence[Axis], correlation: NDArray[np.float64], columns: 
     It is NaN if discrete inputs are still correlated once the continuous ones are given, as their
     joint mass has no closed form.
     """
-    order = sorted(range(len(axes)), key=lambda index: axes[index].marginal.discrete)
+    order = sorted(range(len(axes)), key=lambda index: axes[index].usual.discrete)
     factor = np.linalg.cholesky(correlation[np.ix_(order, order)])
     normals: list[Any] = []  # of the continuous inputs, by forward substitution
     total = np.zeros(np.shape(columns)[1:])
@@ -28,7 +28,7 @@ def log_copula(axes: Sequence[Axis], correlation: NDArray[np.float64], columns: 
         mean = sum(weight * normal for weight, normal in zip(row, normals, strict=False))
         own = _scores(axes[index], columns)
         low, high = (own - mean) / row[position]
-        if axes[index].marginal.discrete:
+        if axes[index].usual.discrete:
             total += _log_mass(low, high) - _log_mass(*own)
         else:
             total += (own[0] ** 2 - low**2) / 2 - np.log(row[position])
@@ -38,8 +38,8 @@ def log_copula(axes: Sequence[Axis], correlation: NDArray[np.float64], columns: 
 
 def _scores(axis: Axis, columns: Columns) -> Any:
     """The normal scores of the two sides of an input's cell, each from the smaller tail."""
-    before = axis.cell(columns)
-    after = axis.marginal.cell(columns[axis.index], not axis.flipped)[::-1]
+    before = axis.usual.cell(columns[axis.index], axis.flipped)
+    after = axis.usual.cell(columns[axis.index], not axis.flipped)[::-1]
     return np.where(np.less(before, 0.5), _score(before), -_score(after))
 
 

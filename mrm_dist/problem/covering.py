@@ -54,7 +54,8 @@ class Covering(Derived):
         low, high = self._ends
         found = float(np.interp(score, _SCORES, self._values))
         step = 10.0**-self._digits
-        return low if found < low + step else high if found > high - step else self._round(found)
+        rounded = round(found, self._digits) + 0.0
+        return low if found < low + step else high if found > high - step else rounded
 
     def table(self) -> dict[str, Any]:
         return by_quantiles(lambda shares: self.at(ndtri(shares)))
@@ -76,9 +77,6 @@ class Covering(Derived):
             return ndtr(-scores if above else scores)
 
         return Law.of(tail, lambda share, above: self.value(ndtri(share) * (-1 if above else 1)))
-
-    def _round(self, value: float) -> float:
-        return round(value, self._digits) + 0.0
 
 
 def quantiles(law: Marginal, scores: Floats) -> Floats:

@@ -9,16 +9,16 @@ import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats
 from mrm_dist.method.event import Event
-from mrm_dist.method.measure import GRID, Measure
+from mrm_dist.method.measure import GRID, Measure, to_ranks
 from mrm_dist.method.order import DOWN, NONE, UNKNOWN, Cell, Order, agreed
 from mrm_dist.names import LONE_OUTPUT
-from mrm_dist.problem.axis import Axis
-from mrm_dist.problem.conditional import Conditional, lines_along
+from mrm_dist.problem.conditional import Axis, lines_along
 from mrm_dist.problem.copula import log_copula
 from mrm_dist.problem.covering import Covering, quantiles
 from mrm_dist.problem.dependence import ancestors, correlation_matrix, marginals_at, parents_first
 from mrm_dist.problem.effects import limits_of, order_of
 from mrm_dist.problem.model import Problem
+from mrm_dist.problem.pairs import in_words
 
 
 class Cube:
@@ -37,11 +37,8 @@ class Cube:
         # A conditional input's is the one that it has with its parents at their medians.
         by_name = marginals_at(problem._axes, 0.5)
         self.marginals = [by_name[name] for name in names]
-        self._usual = [Axis(i, self.marginals[i], bool(s < 0)) for i, s in enumerate(self.signs)]
-        self._axes = [
-            Conditional(item, axis, [*map(names.index, item.given)]) if item.given else axis
-            for item, axis in zip(problem._axes, self._usual, strict=True)
-        ]
+        turned = zip(problem._axes, self.marginals, (self.signs < 0).tolist(), strict=True)
+        self._axes = [Axis(item, names, usual, flipped) for item, usual, flipped in turned]
         self._parents_first = [names.index(item.name) for item in parents_first(problem._axes)]
         self._cut_sets = problem.cut_sets or [[LONE_OUTPUT]]
         self._discrete = np.array([marginal.discrete for marginal in self.marginals])
@@ -113,6 +110,10 @@ class Cube:
         """The physical point at these ranks. Whole discrete values are integers."""
         return self._values(ranks, self._parents_first)
 
+    def physical(self, scores: Floats) -> Floats:
+        """The physical points for rows of scores."""
+        return np.array([self.values(ranks) for ranks in to_ranks(scores)], float)
+
     def reseeded(self, values: list[float], key: list[int]) -> list[float]:
         """The point with fresh seeds, which `key` alone determines."""
         return [
@@ -143,7 +144,7 @@ class Cube:
         terms = [axis.log_density(columns) for axis in self._axes]
         impossible = np.equal(terms, -np.inf).any(axis=0)  # whatever pole another has there
         if self.problem.correlation:
-            terms.append(log_copula(self._usual, self.measure.correlation, columns))
+            terms.append(log_copula(self._axes, self.measure.correlation, columns))
         return np.asarray(np.where(impossible, -np.inf, terms).sum(axis=0))
 
     def _along_axes(self, order: Order) -> Order:
@@ -167,12 +168,12 @@ class Cube:
         """How each conditional input moves, along its own axis, as each ancestor's is followed."""
         names, found = self.problem.names, {}
         for child in self._axes:
-            if isinstance(child, Conditional):
+            if child.parents:
                 axes = [*map(names.index, ancestors(self.problem._axes, names[child.index]))]
                 found[child.index] = {axis: self._trend(child, axis, axes) for axis in axes}
         return found
 
-    def _trend(self, child: Conditional, axis: int, ancestors: list[int]) -> int:
+    def _trend(self, child: Axis, axis: int, ancestors: list[int]) -> int:
         def values_at(ranks: Floats) -> list[float]:
             return self._values(ranks, [i for i in self._parents_first if i in ancestors])
 
@@ -195,5 +196,4 @@ def _rows(columns: list[Any]) -> Floats:
 
 
 def _listed(names: Any) -> str:
-    *most, last = [*names[:4], f"{len(names) - 4} more inputs"] if len(names) > 5 else names
-    return f"{', '.join(most)} and {last}" if most else str(last)
+    return in_words([*names[:4], f"{len(names) - 4} more inputs"] if len(names) > 5 else [*names])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from mrm_dist.errors import InputError
+from mrm_dist.errors import InputError, prefixed
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.dependence import marginals_at
 from mrm_dist.problem.design import Design
@@ -91,24 +91,10 @@ def changes(stored: Description, problem: Problem) -> dict[str, tuple[Any, Any]]
     return {key: (before, after) for key, before, after in _differences(old, new, "")}
 
 
-def labels_of(problem: Problem) -> Description:
-    """That part of its description."""
-    parts: dict[str, Sequence[Input | Output | Parameter]] = {
-        "inputs": problem.inputs,
-        "parameters": problem.parameters,
-        "outputs": problem.outputs,
-    }
-    return {part: {item.name: _fields(item, LABELS) for item in parts[part]} for part in parts}
-
-
 def relabelled(stored: Description, problem: Problem) -> bool:
     """Whether a unit or a description differs from the stored one, which should then follow."""
-    return any(
-        stored.get(part, {}).get(name, {}).get(key) != labels.get(key)
-        for part, items in labels_of(problem).items()
-        for name, labels in items.items()
-        for key in LABELS
-    )
+    keys = (key for key, _, _ in _differences(stored, describe(problem), ""))
+    return any(key.rpartition(".")[2] in LABELS for key in keys)
 
 
 def _comparable(description: Description) -> Description:
@@ -182,7 +168,7 @@ def build_input(
             "open the study with Study(problem, store=...)"
         )
     given = {k: v for k, v in table.items() if k not in NOT_PARAMETERS}
-    try:
+    with prefixed(f"inputs.{name}."):
         family = family_of(table["distribution"])
         moved = Moved(family, given, within) if within and within.get("parameters") else None
         if moved and moved.names:
@@ -190,8 +176,6 @@ def build_input(
         else:
             written = checked_parameters(family, moved.keys({}) if moved else given)
             distribution = build_distribution(family, written)
-    except InputError as error:
-        raise InputError(f"inputs.{name}.{error}") from None
     others = {key: table.get(key) for key in NOT_PARAMETERS if key != "distribution"}
     return Input(name, distribution, **others, _written={"distribution": family, **written})
 

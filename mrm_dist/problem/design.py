@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from mrm_dist.errors import InputError, suggest
+from mrm_dist.errors import InputError, prefixed, suggest
 from mrm_dist.problem.arithmetic import Arithmetic
 from mrm_dist.problem.outputs import finite
 from mrm_dist.problem.ranges import Parameter, spread
@@ -110,11 +110,9 @@ class _Function:
             return
         names = [parameter.name for parameter in parameters]
         if isinstance(given, str):
-            try:
+            with prefixed(f"{key} "):
                 known = [*names, *numerical(constants)]
                 self._function = Arithmetic(given, known, comparison=comparison)
-            except InputError as error:
-                raise InputError(f"{key} {error}") from None
         self._names = _arguments(key, self._function, [*names, *constants])
         values = [*map(self, spread(parameters))]
         self.scale = max(values) - min(values) or 1.0

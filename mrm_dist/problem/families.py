@@ -13,10 +13,6 @@ from mrm_dist.problem.mixtures import KernelDensity, Mixture
 from mrm_dist.problem.transforms import OrderStatistic, Transformed
 
 
-def _normal(mean: float, std: float) -> Frozen:
-    return stats.norm(mean, std)
-
-
 def _lognormal_by_moments(mean: float, std: float, loc: float = 0.0) -> Frozen:
     size = _beyond(loc, "mean", mean)
     variance = math.log1p((std / size) ** 2)
@@ -33,14 +29,6 @@ def _lognormal_by_median(median: float, sigma_log: float, loc: float = 0.0) -> F
     return stats.lognorm(sigma_log, loc, _beyond(loc, "median", median))
 
 
-def _uniform(low: float, high: float) -> Frozen:
-    return stats.uniform(low, _span(low, high))
-
-
-def _uniform_by_moments(mean: float, std: float) -> Frozen:
-    return stats.uniform(mean - math.sqrt(3) * std, math.sqrt(12) * std)
-
-
 def _triangular(low: float, mode: float, high: float) -> Frozen:
     span = _span(low, high)
     if not low <= mode <= high:
@@ -48,17 +36,9 @@ def _triangular(low: float, mode: float, high: float) -> Frozen:
     return stats.triang((mode - low) / span, low, span)
 
 
-def _gumbel(loc: float, scale: float) -> Frozen:
-    return stats.gumbel_r(loc, scale)
-
-
 def _gumbel_by_moments(mean: float, std: float) -> Frozen:
     scale = std * math.sqrt(6) / math.pi
-    return _gumbel(mean - np.euler_gamma * scale, scale)
-
-
-def _weibull(shape: float, scale: float, loc: float = 0.0) -> Frozen:
-    return stats.weibull_min(shape, loc, scale)
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
 def _weibull_by_moments(mean: float, std: float, loc: float = 0.0) -> Frozen:
@@ -71,24 +51,12 @@ def _weibull_by_moments(mean: float, std: float, loc: float = 0.0) -> Frozen:
         return float(spread) - math.log1p((std / size) ** 2)
 
     shape = optimize.brentq(excess, 0.05, 1e5, xtol=1e-14)
-    return _weibull(shape, size / math.gamma(1 + 1 / shape), loc)
-
-
-def _gamma(shape: float, scale: float, loc: float = 0.0) -> Frozen:
-    return stats.gamma(shape, loc, scale)
-
-
-def _gamma_by_rate(shape: float, rate: float, loc: float = 0.0) -> Frozen:
-    return _gamma(shape, 1 / rate, loc)
+    return stats.weibull_min(shape, loc, size / math.gamma(1 + 1 / shape))
 
 
 def _gamma_by_moments(mean: float, std: float, loc: float = 0.0) -> Frozen:
     size = _beyond(loc, "mean", mean)
-    return _gamma((size / std) ** 2, std**2 / size, loc)
-
-
-def _beta(a: float, b: float, low: float = 0.0, high: float = 1.0) -> Frozen:
-    return stats.beta(a, b, low, _span(low, high))
+    return stats.gamma((size / std) ** 2, loc, std**2 / size)
 
 
 def _beta_by_moments(mean: float, std: float, low: float = 0.0, high: float = 1.0) -> Frozen:
@@ -99,19 +67,7 @@ def _beta_by_moments(mean: float, std: float, low: float = 0.0, high: float = 1.
     if std >= widest:
         raise InputError(f"std must be below {widest:g} for a beta with this mean, got {std:g}")
     total = (widest / std) ** 2 - 1
-    return _beta(share * total, (1 - share) * total, low, high)
-
-
-def _exponential(scale: float, loc: float = 0.0) -> Frozen:
-    return stats.expon(loc, scale)
-
-
-def _exponential_by_rate(rate: float, loc: float = 0.0) -> Frozen:
-    return _exponential(1 / rate, loc)
-
-
-def _exponential_by_mean(mean: float, loc: float = 0.0) -> Frozen:
-    return _exponential(_beyond(loc, "mean", mean), loc)
+    return stats.beta(share * total, (1 - share) * total, low, high - low)
 
 
 def _empirical(values: list[float]) -> Frozen:
@@ -196,15 +152,32 @@ def seeds() -> Frozen:
 SEED = "seed"
 # Each family's ways of being given. A function's arguments are the study file's keys.
 FAMILIES: dict[str, list[Callable[..., Frozen]]] = {
-    "normal": [_normal],
+    "normal": [lambda mean, std: stats.norm(mean, std)],
     "lognormal": [_lognormal_by_moments, _lognormal, _lognormal_by_median],
-    "uniform": [_uniform, _uniform_by_moments],
+    "uniform": [
+        lambda low, high: stats.uniform(low, _span(low, high)),
+        lambda mean, std: stats.uniform(mean - math.sqrt(3) * std, math.sqrt(12) * std),
+    ],
     "triangular": [_triangular],
-    "gumbel": [_gumbel, _gumbel_by_moments],
-    "weibull": [_weibull, _weibull_by_moments],
-    "gamma": [_gamma, _gamma_by_rate, _gamma_by_moments],
-    "beta": [_beta, _beta_by_moments],
-    "exponential": [_exponential, _exponential_by_rate, _exponential_by_mean],
+    "gumbel": [lambda loc, scale: stats.gumbel_r(loc, scale), _gumbel_by_moments],
+    "weibull": [
+        lambda shape, scale, loc=0.0: stats.weibull_min(shape, loc, scale),
+        _weibull_by_moments,
+    ],
+    "gamma": [
+        lambda shape, scale, loc=0.0: stats.gamma(shape, loc, scale),
+        lambda shape, rate, loc=0.0: stats.gamma(shape, loc, 1 / rate),
+        _gamma_by_moments,
+    ],
+    "beta": [
+        lambda a, b, low=0.0, high=1.0: stats.beta(a, b, low, _span(low, high)),
+        _beta_by_moments,
+    ],
+    "exponential": [
+        lambda scale, loc=0.0: stats.expon(loc, scale),
+        lambda rate, loc=0.0: stats.expon(loc, 1 / rate),
+        lambda mean, loc=0.0: stats.expon(loc, _beyond(loc, "mean", mean)),
+    ],
     "discrete": [_discrete],
     "empirical": [_empirical],
     "mixture": [_mixture],

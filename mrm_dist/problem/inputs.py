@@ -8,17 +8,19 @@ from typing import Any
 
 from scipy import stats
 
-from mrm_dist.errors import InputError
+from mrm_dist.errors import InputError, prefixed
 from mrm_dist.names import LONE_OUTPUT
 from mrm_dist.problem.families import SEED, seeds
-from mrm_dist.problem.laws import Derived, Frozen, is_valid
+from mrm_dist.problem.laws import FAMILY, Derived, Frozen, is_valid
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.nataf import Expansion, expand
 from mrm_dist.problem.newer import converted, is_newer
-from mrm_dist.problem.terms import Effect, check_labels, check_name, checked_effect, checked_range
-
-_FAMILY = stats.rv_continuous | stats.rv_discrete
-_KDE = stats.gaussian_kde
+from mrm_dist.problem.terms import (
+    Effect,
+    checked_effect,
+    checked_key,
+    checked_range,
+)
 
 NO_EFFECT = "a seed has none: a larger one is no safer than a smaller. Take the effect away"
 
@@ -46,9 +48,7 @@ class Input:
     _written: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        where = f"inputs.{self.name}"
-        check_name(self.name, "input", reserved=(LONE_OUTPUT,))
-        check_labels(self, where)
+        where = checked_key(self, "input", reserved=(LONE_OUTPUT,))
         if self.effect is not None and self._is_seed:
             raise InputError(f"{where}.effect is given, but {NO_EFFECT}")
         if self.effect is not None:
@@ -71,7 +71,9 @@ class Input:
     @cached_property
     def given(self) -> tuple[str, ...]:
         """The names of the inputs that its distribution is a function of."""
-        if not callable(self.distribution) or isinstance(self.distribution, _FAMILY | _KDE):
+        if not callable(self.distribution) or isinstance(
+            self.distribution, FAMILY | stats.gaussian_kde
+        ):
             return ()
         arguments = inspect.signature(self.distribution).parameters.values()
         named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
@@ -118,13 +120,11 @@ def _frozen(distribution: Any, where: str) -> Frozen:
     if isinstance(distribution, Derived):
         return distribution
     if is_newer(distribution):
-        try:
+        with prefixed(f"{where}: "):
             return converted(distribution)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-    if isinstance(distribution, _FAMILY) and not distribution.shapes:
+    if isinstance(distribution, FAMILY) and not distribution.shapes:
         distribution = distribution()
-    if not isinstance(getattr(distribution, "dist", None), _FAMILY):
+    if not isinstance(getattr(distribution, "dist", None), FAMILY):
         raise InputError(
             f"{where}: this needs a frozen SciPy distribution such as stats.norm(5, 1), "
             f"got {distribution!r}"

@@ -1,13 +1,11 @@
 """A distribution's two tails and their inverses, each accurate where it is small."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special, stats
@@ -15,6 +13,7 @@ from scipy import special, stats
 Frozen = Any  # SciPy has no public name for the type of a frozen distribution.
 Function = Callable[..., Any]  # of a number, or of an array of them
 
+FAMILY = stats.rv_continuous | stats.rv_discrete
 CUSTOM = "custom"  # a user's own class or function, stored only as some of its quantiles
 SHARES = [1e-6, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6]  # of those quantiles
 
@@ -30,7 +29,7 @@ class Law:
     mass: float = 1.0  # of the whole distribution, if this is the law of only a part of it
 
     @classmethod
-    def of(cls, tail: Function, quantile: Function, mass: float = 1.0) -> Law:
+    def of(cls, tail: Function, quantile: Function, mass: float = 1.0) -> Self:
         """From two functions whose second argument says whether they count from above."""
         return cls(
             lambda x: tail(x, False),
@@ -78,12 +77,8 @@ def table_of(frozen: Frozen) -> dict[str, Any]:
     if isinstance(frozen, Derived):
         return frozen.table()
     if is_table(frozen):
-        values, masses = frozen.dist.xk + parameters(frozen)["loc"], frozen.dist.pk
-        return {
-            "distribution": "discrete",
-            "values": values.tolist(),
-            "probabilities": masses.tolist(),
-        }
+        values, masses = atoms_of(frozen).tolist(), frozen.dist.pk.tolist()
+        return {"distribution": "discrete", "values": values, "probabilities": masses}
     if name := scipy_name(frozen):
         return {"distribution": f"scipy:{name}", **parameters(frozen)}
     return by_quantiles(frozen.ppf)
@@ -112,6 +107,10 @@ def is_discrete(frozen: Frozen) -> bool:
 def is_table(frozen: Frozen) -> bool:
     """Whether it lists its atoms. Those of any other discrete distribution are a lattice."""
     return hasattr(frozen.dist, "xk")
+
+
+def atoms_of(frozen: Frozen) -> Any:
+    return frozen.dist.xk + parameters(frozen)["loc"]
 
 
 def scipy_name(frozen: Frozen) -> str | None:
@@ -165,7 +164,7 @@ def law_of(frozen: Frozen, low: float = -math.inf, high: float = math.inf) -> La
     if isinstance(frozen, Derived):
         return frozen.law(low, high)
     if is_table(frozen):
-        atoms = frozen.dist.xk + parameters(frozen)["loc"]
+        atoms = atoms_of(frozen)
         return _table_law(atoms, frozen.dist.pk * ((low <= atoms) & (atoms <= high)))
     if is_discrete(frozen):
         return _lattice_law(frozen)

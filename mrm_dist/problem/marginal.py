@@ -10,15 +10,7 @@ from scipy.special import ndtr
 
 from mrm_dist.errors import InputError
 from mrm_dist.problem import laws
-from mrm_dist.problem.laws import (
-    Derived,
-    Frozen,
-    is_discrete,
-    is_table,
-    law_of,
-    on_atoms,
-    parameters,
-)
+from mrm_dist.problem.laws import Derived, Frozen
 
 _CLOSE = 1e-4  # Nearer a truncation than this share of its tail, subtracting tails loses digits.
 _NEAR_ONE, _BELOW_ONE = 0.999, 1 - 2.0**-53
@@ -28,16 +20,16 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 class Marginal:
     def __init__(self, frozen: Frozen, truncate: tuple[float, float] | None = None) -> None:
-        self.discrete = is_discrete(frozen)
+        self.discrete = laws.is_discrete(frozen)
         self.frozen, self.truncate = frozen, truncate
         first, last = (float(end) for end in frozen.support())
         low, high = truncate or (first, last)
         if self.discrete and truncate:
-            low, high = on_atoms(frozen, truncate).tolist()
+            low, high = laws.on_atoms(frozen, truncate).tolist()
         self.low, self.high = max(low, first), min(high, last)
         if self.low > self.high:
             raise InputError(f"leaves nothing of a distribution on [{first:g}, {last:g}]")
-        self._law = law_of(frozen, self.low, self.high)
+        self._law = laws.law_of(frozen, self.low, self.high)
         self._range = start, end = float(self._before(self.low)), self.high
         self._ends = {False: _End(self, start, end), True: _End(self, end, start)}
         self.mass = self._law.mass * self._ends[False].mass  # that the truncation leaves
@@ -80,9 +72,9 @@ class Marginal:
     @property
     def atoms(self) -> Any:
         """The values that it can take, if it is a table of them; otherwise None."""
-        if not is_table(self.frozen):
+        if not laws.is_table(self.frozen):
             return None
-        values = self.frozen.dist.xk + parameters(self.frozen)["loc"]
+        values = laws.atoms_of(self.frozen)
         return values[self.holds(values)]
 
     def holds(self, values: Any) -> Any:
@@ -102,11 +94,9 @@ class Marginal:
 
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation. Heavy tails may leave it neither."""
-        frozen = self.frozen
+        law = self.frozen
         with warnings.catch_warnings(action="ignore"):
-            whole = (
-                frozen.moments() if isinstance(frozen, Derived) else (frozen.mean(), frozen.std())
-            )
+            whole = law.moments() if isinstance(law, Derived) else (law.mean(), law.std())
         if whole and self.truncate is None:
             return float(whole[0]), float(whole[1])
         values = np.array([self.quantile(float(ndtr(-abs(z))), z > 0) for z in _SCORES], float)

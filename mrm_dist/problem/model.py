@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import stats
 
 from mrm_dist.errors import InputError, suggest
 from mrm_dist.names import LONE_OUTPUT
@@ -17,7 +18,7 @@ from mrm_dist.problem.inputs import NO_EFFECT
 from mrm_dist.problem.inputs import Input as Input
 from mrm_dist.problem.outputs import Output, checked_cut_sets, finite
 from mrm_dist.problem.pairs import Coefficients, Correlation, checked_pairs
-from mrm_dist.problem.ranges import Parameter, as_uniform, covered, fixed, spread
+from mrm_dist.problem.ranges import Parameter, covered, fixed, spread
 from mrm_dist.problem.terms import Effect, check_counts
 
 Comparison = Literal["<", "<=", ">", ">="]
@@ -132,7 +133,10 @@ class Problem:
     @property
     def _with_parents(self) -> list[Input]:
         """The inputs, and all that their distributions may be functions of."""
-        return [*self.inputs, *as_uniform(self.parameters)]
+        stand_ins = (
+            p._as_input(stats.uniform(p.range[0], np.ptp(p.range))) for p in self.parameters
+        )
+        return [*self.inputs, *stand_ins]
 
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from mrm_dist.errors import InputError
+from mrm_dist.errors import InputError, prefixed
 from mrm_dist.problem.arithmetic import Arithmetic, signature_of
 from mrm_dist.problem.design import numerical
 from mrm_dist.problem.laws import Frozen
@@ -46,10 +46,8 @@ class Moved:
             return item
         with suppress(ValueError):
             return as_number(item)
-        try:
+        with prefixed(f"{key} "):
             found = Arithmetic(item, [*self._parameters, *numerical(self._constants)])
-        except InputError as error:
-            raise InputError(f"{key} {error}") from None
         self.names += [name for name in found.names if name in self._parameters]
         return found
 

@@ -9,15 +9,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from mrm_dist.errors import InputError
+from mrm_dist.method.arrays import Floats
 from mrm_dist.problem.laws import Derived
 from mrm_dist.problem.marginal import Marginal
-
-Floats = NDArray[np.float64]
 
 _MOST_TERMS = 2000  # A step's series is slow; the rest of it counts only beyond |rho| = 0.995.
 _STEP = 1 / 32  # between normal scores: four of them to the shortest wave of the last term

@@ -7,7 +7,12 @@ from numbers import Real
 from typing import Any
 
 from mrm_dist.errors import InputError, suggest
-from mrm_dist.problem.terms import Effect, check_counts, check_labels, check_name, checked_effect
+from mrm_dist.problem.terms import (
+    Effect,
+    check_counts,
+    checked_effect,
+    checked_key,
+)
 
 CutSets = tuple[tuple[str, ...], ...]
 
@@ -31,9 +36,7 @@ class Output:
     description: str | None = None
 
     def __post_init__(self) -> None:
-        where = f"outputs.{self.name}"
-        check_name(self.name, "output")
-        check_labels(self, where)
+        where = checked_key(self, "output")
         for key in ("fails_above", "fails_below", "tolerance"):
             if (given := getattr(self, key)) is not None:
                 object.__setattr__(self, key, finite(given, f"{where}.{key}"))

@@ -2,16 +2,15 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import Any
 
 from scipy import stats
 
-from mrm_dist.errors import InputError, nearest, suggest
+from mrm_dist.errors import InputError, nearest, prefixed, suggest
 from mrm_dist.problem.families import FAMILIES
-from mrm_dist.problem.laws import Frozen, is_discrete, is_valid, shape_names
+from mrm_dist.problem.laws import FAMILY, Frozen, is_discrete, is_valid, shape_names
 from mrm_dist.problem.marginal import Marginal
 from mrm_dist.problem.terms import LABELS, as_number, checked_range
 from mrm_dist.text import keyword, shown
@@ -60,11 +59,9 @@ def family_of(name: str) -> str:
 def checked_parameters(family: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """As numbers, under their usual names. The order of observed values means nothing."""
     names = _usual_names(family, given)
-    keys = (
-        _scipy_keys(family) if family.startswith(_SCIPY) else _keys(_form(family, names.values()))
-    )
+    keys = _keys(form := _form(family, names.values()))
     for key, name in names.items():
-        if name not in keys and not (name == "cov" and "std" in keys):
+        if not _takes(form, name):
             raise InputError(f"{key} = {shown(given[key])} {_stranger(family, key, name)}")
     for key, required in keys.items():
         if required and key not in names.values() and not (key == "std" and "cov" in given):
@@ -93,14 +90,13 @@ def build_distribution(name: str, given: Mapping[str, Any]) -> Frozen:
         arguments["parts"] = [
             (_built_part(f"parts[{i}]", part), part["weight"]) for i, part in parts
         ]
-    scipys = _scipy_families()[family.removeprefix(_SCIPY)] if family.startswith(_SCIPY) else None
     try:
-        frozen = (scipys or _form(family, found))(**arguments)
+        frozen = _form(family, found)(**arguments)
     except ArithmeticError:
         frozen = None
     if frozen is None or not is_valid(frozen):
         listing = ", ".join(f"{key} = {shown(value)}" for key, value in found.items())
-        manual = "; see SciPy's manual" * (scipys is not None)
+        manual = "; see SciPy's manual" * family.startswith(_SCIPY)
         raise InputError(f"distribution {family} does not allow {listing}{manual}")
     return frozen
 
@@ -141,9 +137,17 @@ def _usual_names(family: str, given: Collection[str]) -> dict[str, str]:
     return names
 
 
+def _forms(family: str) -> list[Callable[..., Frozen]]:
+    """The ways of giving it. One of SciPy's has just the one."""
+    return FAMILIES.get(family) or [_scipy_families()[family.removeprefix(_SCIPY)]]
+
+
 @cache
 def _keys(form: Callable[..., Frozen]) -> dict[str, bool]:
     """Each with whether it is required."""
+    if isinstance(form, FAMILY):
+        optional = ["loc"] if isinstance(form, stats.rv_discrete) else ["loc", "scale"]
+        return dict.fromkeys(shape_names(form), True) | dict.fromkeys(optional, False)
     arguments = inspect.signature(form).parameters
     return {key: argument.default is argument.empty for key, argument in arguments.items()}
 
@@ -157,33 +161,18 @@ def _form(
 ) -> Callable[..., Frozen]:
     """The way of giving this family that takes most of `musts`, and then most of `names`."""
     return max(
-        FAMILIES[family],
+        _forms(family),
         key=lambda form: [sum(_takes(form, name) for name in some) for some in (musts, names)],
     )
 
 
 @cache
 def _scipy_families() -> dict[str, Any]:
-    kinds = stats.rv_continuous | stats.rv_discrete
-    return {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
-
-
-def _scipy_keys(family: str) -> dict[str, bool]:
-    law = _scipy_families()[family.removeprefix(_SCIPY)]
-    optional = ["loc"] if isinstance(law, stats.rv_discrete) else ["loc", "scale"]
-    return dict.fromkeys(shape_names(law), True) | dict.fromkeys(optional, False)
-
-
-def _all_keys(family: str) -> list[dict[str, bool]]:
-    return (
-        [_scipy_keys(family)]
-        if family.startswith(_SCIPY)
-        else [_keys(form) for form in FAMILIES[family]]
-    )
+    return {name: value for name, value in vars(stats).items() if isinstance(value, FAMILY)}
 
 
 def _is_known(family: str, name: str) -> bool:
-    return any(("std" if name == "cov" else name) in keys for keys in _all_keys(family))
+    return any(_takes(form, name) for form in _forms(family))
 
 
 def _usage(family: str) -> str:
@@ -193,7 +182,7 @@ def _usage(family: str) -> str:
         return "kde takes values, or file and column, and an optional bandwidth"
     ways = (
         ", ".join(key if required else f"optional {key}" for key, required in keys.items())
-        for keys in _all_keys(family)
+        for keys in map(_keys, _forms(family))
     )
     return f"{family} takes {'; or '.join(ways)}".replace("std", "std or cov")
 
@@ -203,7 +192,7 @@ def _stranger(family: str, key: str, name: str) -> str:
     if _is_known(family, name):
         return f"does not go with the other parameters; {_usage(family)}"
     text = f"is not a parameter here ({_usage(family)})"
-    known = [key for keys in _all_keys(family) for key in keys]
+    known = [key for form in _forms(family) for key in _keys(form)]
     if meant := nearest(key, [*known, *NOT_PARAMETERS]):
         return f"{text}; did you mean {meant!r}?"
     if name in ("low", "high"):
@@ -233,7 +222,7 @@ def _part(key: str, table: Any, own: Collection[str] = ()) -> dict[str, Any]:
     """A distribution inside another. `own` are the numbers that it needs beside its parameters."""
     if not isinstance(table, Mapping):
         raise InputError(f"{key} must be a table such as {_A_PART}, got {shown(table)}")
-    with _inside(key):
+    with prefixed(f"{key}."):
         for name in ("distribution", *own):
             if name not in table:
                 raise InputError(f"{name} is missing; a part is like {_A_PART}")
@@ -252,24 +241,14 @@ def _part(key: str, table: Any, own: Collection[str] = ()) -> dict[str, Any]:
 
 def _built_part(key: str, table: Mapping[str, Any]) -> Marginal:
     given = {k: v for k, v in table.items() if k not in (*NOT_PARAMETERS, "weight")}
-    with _inside(key):
+    with prefixed(f"{key}."):
         if is_discrete(frozen := build_distribution(table["distribution"], given)):
             raise InputError(
                 f"distribution {table['distribution']} is discrete, and a part must be continuous; "
                 "for an atom beside a density, let a second, discrete input choose between them"
             )
-        try:
+        with prefixed(f"truncate = {table.get('truncate')} "):
             return Marginal(frozen, table.get("truncate"))
-        except InputError as error:
-            raise InputError(f"truncate = {table['truncate']} {error}") from None
-
-
-@contextmanager
-def _inside(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}.{error}") from None
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {"parts": _parts, "of": _part}

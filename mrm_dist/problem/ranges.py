@@ -8,7 +8,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from mrm_dist.errors import InputError
 from mrm_dist.names import LONE_OUTPUT
@@ -17,9 +16,8 @@ from mrm_dist.problem.inputs import Input
 from mrm_dist.problem.terms import (
     Effect,
     as_number,
-    check_labels,
-    check_name,
     checked_effect,
+    checked_key,
     checked_range,
 )
 from mrm_dist.text import shown
@@ -43,9 +41,7 @@ class Parameter:
     description: str | None = None
 
     def __post_init__(self) -> None:
-        where = f"parameters.{self.name}"
-        check_name(self.name, "parameter", reserved=(LONE_OUTPUT,))
-        check_labels(self, where)
+        where = checked_key(self, "parameter", reserved=(LONE_OUTPUT,))
         if self.effect is not None:
             object.__setattr__(self, "effect", checked_effect(self.effect, f"{where}.effect"))
         low, high = checked_range(self.range, f"{where}.range")
@@ -92,11 +88,6 @@ def spread(parameters: Sequence[Parameter]) -> Iterator[dict[str, float]]:
         picks = [[0] * count, [1] * count, *np.random.default_rng(0).integers(2, size=(62, count))]
         rows = ([axis[i] for axis, i in zip(axes, pick, strict=True)] for pick in picks)
     return (dict(zip(names, row, strict=True)) for row in rows)
-
-
-def as_uniform(parameters: Sequence[Parameter]) -> list[Input]:
-    """Stand-ins, for what reads any input's parents."""
-    return [p._as_input(stats.uniform(p.range[0], p.range[1] - p.range[0])) for p in parameters]
 
 
 def covered(inputs: Sequence[Input], parameters: Sequence[Parameter]) -> list[Input]:

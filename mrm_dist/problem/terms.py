@@ -33,14 +33,20 @@ def check_counts(**parts: Any) -> None:
             raise InputError(f"there are {len(part):,} {key}, and the limit is {MOST[key]:,}")
 
 
-def check_name(name: Any, kind: str, reserved: Collection[str] = ()) -> None:
+def checked_key(item: Any, kind: str, reserved: Collection[str] = ()) -> str:
+    """Its table in a study file, once its name and its labels are found sound."""
+    name = item.name
     if not isinstance(name, str) or not name.strip():
         raise InputError(f'each {kind}\'s name must be some text, such as "x", got {name!r}')
+    where = f"{kind}s.{name}"
     if name in _COLUMNS or name in reserved:
         raise InputError(
-            f"{kind}s.{name}: {name!r} names a column of exports; rename the {kind}, as in "
-            f"'{name}_'"
+            f"{where}: {name!r} names a column of exports; rename the {kind}, as in '{name}_'"
         )
+    for key in LABELS:
+        if not isinstance(label := getattr(item, key), str | None):
+            raise InputError(f"{where}.{key} must be text, got {label!r}")
+    return where
 
 
 def as_number(given: Any) -> float:
@@ -62,9 +68,3 @@ def checked_range(given: Any, where: str) -> tuple[float, float]:
     if not low < high:
         raise InputError(f"{where} must be [low, high] with low < high, got {given}")
     return low, high
-
-
-def check_labels(item: Any, where: str) -> None:
-    for key in LABELS:
-        if not isinstance(label := getattr(item, key), str | None):
-            raise InputError(f"{where}.{key} must be text, got {label!r}")

@@ -72,7 +72,7 @@ def curve(database: Path) -> Export:
 
 
 def _qualifiers(summary: Summary, answer: Answer) -> list[Fact]:
-    bounds, *noise = stated(answer, answer.bounds)
+    bounds, *noise = stated(answer.bounds)
     return [*(noise if summary.guaranteed else [bounds, *noise]), *warnings(summary)]
 
 

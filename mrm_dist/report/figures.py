@@ -63,16 +63,15 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
-def stated(answer: Answer, statement: Statement) -> list[Fact]:
+def stated(statement: Statement) -> list[Fact]:
     """One statement, with the tolerance that goes with it."""
-    mixed = len({each.quantity for each in answer.main}) > 1
     noise = [Fact("Tolerance", statement.noise)] if statement.noise else []
-    return [wording.fact(statement, named=mixed), *noise]
+    return [wording.fact(statement), *noise]
 
 
 def findings(answer: Answer) -> list[Fact]:
     """The statements that are in no table, and what goes with them."""
-    facts = [fact for statement in answer.main for fact in stated(answer, statement)]
+    facts = [fact for statement in answer.main for fact in stated(statement)]
     return [*answer.preface, *facts, *answer.remarks]
 
 

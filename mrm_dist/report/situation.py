@@ -7,9 +7,8 @@ from typing import Any
 
 from mrm_dist.answer.statement import Fact
 from mrm_dist.quantities import show_duration
-from mrm_dist.report.heading import written
 from mrm_dist.report.pace import time_left
-from mrm_dist.report.study_status import Status
+from mrm_dist.report.study_status import Status, written
 from mrm_dist.rounding import counted
 from mrm_dist.store.lease import QUIET
 from mrm_dist.store.paths import study_file_of

@@ -15,12 +15,12 @@ from mrm_dist.answer.statement import Answer
 from mrm_dist.batch_systems.ticket import submission_failure, waiting_job
 from mrm_dist.errors import InputError
 from mrm_dist.report import figures, pace
-from mrm_dist.report.heading import heading
 from mrm_dist.store.lease import silence_of
 from mrm_dist.store.paths import database_of, is_study_file, spool_of, study_file_of
 from mrm_dist.store.reader import Reader, read
-from mrm_dist.store.records import Header, Record, Run, Step, Summary
+from mrm_dist.store.records import HEADING, Header, Record, Run, Step, Summary
 from mrm_dist.store.spool import Spool
+from mrm_dist.studyfile.syntax import read_toml
 
 _ERROR_FIELDS = ("id", "error", "exit_status", "output", "folder", "host")
 
@@ -51,7 +51,10 @@ class Status:
 
     @cached_property
     def heading(self) -> dict[str, str | None]:
-        return heading(self.study, self.header.settings)
+        """The study file comes first, so that a title can be added to a finished study."""
+        if (table := written(self.study, "study")) is None:
+            table = vars(self.header.settings)
+        return {key: text if isinstance(text := table.get(key), str) else None for key in HEADING}
 
     @property
     def run(self) -> Run | None:
@@ -105,23 +108,7 @@ class Status:
 
 def read_status(study: Path) -> Status:
     with reader_of(study) as reader:
-        status = take_status(study, reader)
-    return with_queue(status)
-
-
-def with_queue(status: Status) -> Status:
-    """What goes on while there is no coordinator. Asking the batch system is slow."""
-    database, run = database_of(status.study), status.run
-    if status.alive:
-        return status
-    calls = Spool(spool_of(database)).survey().calls.values()
-    spooled = sum(seen.result is not None for seen in calls)
-    strays = sum(seen.result is None and not seen.dead for seen in calls)
-    status = replace(status, strays=strays, spooled=spooled)
-    if job := waiting_job(database):
-        return replace(status, job=job.id, job_reason=job.reason)
-    since = (run.ended or run.heartbeat) if run else 0
-    return replace(status, submission_failure=submission_failure(database, since))
+        return take_status(study, reader)
 
 
 @contextmanager
@@ -140,7 +127,20 @@ def take_status(study: Path, reader: Reader) -> Status:
     silence = silence_of(database, runs[-1], reader.stored_format) if runs else math.inf
     alive = bool(runs) and silence <= runs[-1].lease_seconds
     progress = _progress(reader, header.summary, runs[-1], now if alive else None) if runs else []
-    return Status(study, header, runs, errors, progress, alive, now, silence if alive else 0.0)
+    status = Status(study, header, runs, errors, progress, alive, now)
+    return replace(status, silence=silence) if alive else _between_runs(status, database)
+
+
+def _between_runs(status: Status, database: Path) -> Status:
+    """What goes on while there is no coordinator."""
+    calls, run = Spool(spool_of(database)).survey().calls.values(), status.run
+    spooled = sum(seen.result is not None for seen in calls)
+    strays = sum(seen.result is None and not seen.dead for seen in calls)
+    status = replace(status, strays=strays, spooled=spooled)
+    if job := waiting_job(database):
+        return replace(status, job=job.id, job_reason=job.reason)
+    since = (run.ended or run.heartbeat) if run else 0
+    return replace(status, submission_failure=submission_failure(database, since))
 
 
 def _progress(reader: Reader, summary: Summary, run: Run, now: float | None) -> list[pace.Progress]:
@@ -153,3 +153,12 @@ def _progress(reader: Reader, summary: Summary, run: Run, now: float | None) -> 
             earlier = next(iter(reader.history(after=summary.calls // 2)), earlier)
     elapsed = (now or run.ended or run.heartbeat) - run.started
     return pace.towards_rules(run.rules, summary, earlier, elapsed, seconds)
+
+
+def written(study: Path, table: str) -> dict[str, Any] | None:
+    """A table of the study file as it is now, unchecked; None if there is none to read."""
+    try:
+        found = read_toml(study_file_of(study)).get(table, {})
+    except InputError:
+        return None
+    return found if isinstance(found, dict) else None

@@ -1,13 +1,14 @@
-"""The statements of an answer that stand in tables, and the labels of inputs and outputs."""
+"""Plain tables: those of an answer's statements, and the labels of inputs and outputs."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rich.cells import cell_len, set_cell_size
+
 from mrm_dist.answer import wording
 from mrm_dist.answer.statement import Answer, Fact, Statement
 from mrm_dist.errors import listed
-from mrm_dist.report.columns import aligned
 from mrm_dist.text import flat, with_unit
 
 
@@ -60,3 +61,14 @@ def _table(heading: str, rows: Mapping[str, Sequence[Statement]]) -> list[list[s
 def _label(name: str, item: Mapping[str, Any]) -> str:
     description = flat(item.get("description"))
     return with_unit(name, item.get("unit")) + (description and f": {description}")
+
+
+def aligned(rows: Sequence[Sequence[str]], widest: int | None = None) -> list[str]:
+    """The first row holds the titles. A column that has nothing under its title is left out."""
+    cells = [[flat(cell) for cell in row] for row in rows]
+    columns = [column for column in zip(*cells, strict=True) if any(column[1:])]
+    widths = [max(map(cell_len, column)) for column in columns]
+    widths = [min(width, widest or width) for width in widths]
+    return [
+        "  ".join(map(set_cell_size, row, widths)).rstrip() for row in zip(*columns, strict=True)
+    ]

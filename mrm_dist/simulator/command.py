@@ -18,7 +18,7 @@ from mrm_dist.simulator.fingerprints import fingerprint_of
 from mrm_dist.simulator.processes.clock import CancelledError
 from mrm_dist.simulator.processes.executables import KEY, find_executable, installed_programs
 from mrm_dist.simulator.processes.sandbox import describe_exit
-from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.program import Attempt, Program
 from mrm_dist.simulator.reading.excerpts import complaint
 from mrm_dist.simulator.reading.signs import NO_SIGNS, Signs
 from mrm_dist.simulator.reading.source import Source
@@ -27,16 +27,11 @@ _ALL_OF_STDOUT = (Source.checked(),)
 
 
 @dataclass(frozen=True)
-class CommandProgram:
-    description: str
-    fingerprint: str
+class CommandProgram(Program):
     executable: str | File
     """As the system finds it from a run's folder, or a file that came with the study."""
     arguments: tuple[Template, ...]
     decks: tuple[Deck, ...]
-    provided: Provided
-    installed: tuple[File, ...]
-    """The programs and scripts that workers must have already."""
     sources: tuple[Source, ...]
     signs: Signs
     exit_codes: tuple[int, ...]

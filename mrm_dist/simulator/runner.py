@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import threading
 from collections import ChainMap
@@ -15,7 +16,6 @@ from mrm_dist.simulator.execution import Execution, RunError, Values, tidy
 from mrm_dist.simulator.processes import folders
 from mrm_dist.simulator.processes.clock import CancelledError, Clock
 from mrm_dist.simulator.processes.sandbox import Sandbox, if_usable
-from mrm_dist.simulator.processes.scratch import find_scratch, lack_of_room
 from mrm_dist.simulator.program import Attempt, Program
 from mrm_dist.simulator.reading.excerpts import end_of_output
 
@@ -50,7 +50,7 @@ class Simulator:
         if self.scratch is None:
             return None
         study_folder = (self.runs.parent if self.runs else Path()).absolute()
-        return find_scratch(self.scratch, study_folder, variables)
+        return folders.find_scratch(self.scratch, study_folder, variables)
 
 
 class Runner:
@@ -96,7 +96,8 @@ class Runner:
             while self._idle:
                 self._idle.pop().close()
         if self._runs is not None:
-            folders.remove_if_empty(self._runs)
+            with contextlib.suppress(OSError):  # It stays unless it is empty.
+                self._runs.rmdir()
 
     def _run_in(self, sandbox: Sandbox, values: Values, label: str, clock: Clock) -> Execution:
         keep = self.simulator.keep
@@ -111,13 +112,13 @@ class Runner:
         except BaseException:
             sandbox.end()
             shelf.take_back()
-            folders.discard(folder)
+            shutil.rmtree(folder, ignore_errors=True)
             raise
         unchanged = shelf.take_back()
         if keep == "all" or (keep == "errors" and execution.error is not None):
             kept = folders.keep(folder, self._runs, values, execution, unchanged)
             return replace(execution, folder=None if kept is None else str(kept))
-        folders.discard(folder)
+        shutil.rmtree(folder, ignore_errors=True)
         return execution
 
     def _execute(self, attempt: Attempt, shelf: Shelf) -> Execution:
@@ -131,7 +132,9 @@ class Runner:
         except (RunError, OSError) as error:
             execution = Execution({}, clock.seconds, str(error))
             sandbox.end()
-        if self.simulator.scratch is not None and (full := lack_of_room(sandbox.private.parent)):
+        if self.simulator.scratch is not None and (
+            full := folders.lack_of_room(sandbox.private.parent)
+        ):
             # Many solvers ignore a failed write, and leave an earlier number as their last.
             execution = replace(execution, values={}, error=full)
         execution = replace(execution, remarks=attempt.remarks or [], choices=attempt.choices or [])

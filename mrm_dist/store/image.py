@@ -65,6 +65,7 @@ class View:
     def __init__(self, database: Path) -> None:
         self._database = database
         self._path = view_of(database)
+        self._draft = self._path.with_name(f"{self._path.name}.new")
         self._last_commit = -math.inf
         self._due = 0.0
         self.close()
@@ -85,10 +86,6 @@ class View:
         for path in (self._path, self._draft):
             with contextlib.suppress(OSError):
                 path.unlink()
-
-    @property
-    def _draft(self) -> Path:
-        return self._path.with_name(f"{self._path.name}.new")
 
 
 def _try_image(path: Path) -> bytes | None:

@@ -103,7 +103,8 @@ class Lease:
         doubtful = owner is None or is_copy(path, first or b"")
         while (content := content_of(path)) is not None and Owner.of(content) == owner:
             pulse.see(content)
-            if (doubtful and pulse.silence > _NAMELESS) or (owner and _is_lost(owner, pulse)):
+            lost = owner and (owner.is_dead or pulse.silence > owner.seconds)
+            if lost or (doubtful and pulse.silence > _NAMELESS):
                 return content
             if owner and "since" in owner.details and pulse.moved:
                 raise _refusal(self._database, owner.pid, owner.host, owner.details["since"])
@@ -177,10 +178,6 @@ def _is_beating(path: Path, run: Run) -> bool:
         pulse.see(content)
         time.sleep(_LOOK)
     return pulse.moved
-
-
-def _is_lost(owner: Owner, pulse: Pulse) -> bool:
-    return owner.is_dead or pulse.silence > owner.seconds
 
 
 def _is_over(run: Run) -> bool:

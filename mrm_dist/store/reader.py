@@ -45,12 +45,12 @@ class Reader:
         query = select(table).where(table.c.calls > after).order_by(table.c.calls)
         return [Step(*row) for row in self._connection.execute(query)]
 
-    def runs(self, last: int | None = None) -> list[Run]:
-        query = select(schema.runs).order_by(schema.runs.c.id.desc()).limit(last)
-        return [Run(*row) for row in self._connection.execute(query)][::-1]
+    def runs(self) -> list[Run]:
+        query = select(schema.runs).order_by(schema.runs.c.id)
+        return [Run(*row) for row in self._connection.execute(query)]
 
     def last_run(self) -> Run | None:
-        return next(iter(self.runs(last=1)), None)
+        return next(reversed(self.runs()), None)
 
 
 @contextmanager

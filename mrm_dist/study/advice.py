@@ -6,12 +6,13 @@ import numpy as np
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.problem.model import Problem
+from mrm_dist.rounding import counted
 from mrm_dist.study.diagnosis import Diagnosis
 from mrm_dist.study.guard import Disorder, OutputGuard
 
 _OPPOSITE = {"increases": "decreases", "decreases": "increases"}
 _NOISE = 0.05  # A disorder above this share of the output's range is not solver noise.
-_HEADROOM = 3  # The worst disorder seen is far from the worst that noise can bring.
+HEADROOM = 3  # The worst disorder seen is far from the worst that noise can bring.
 
 
 def contradiction(
@@ -33,10 +34,10 @@ def contradiction(
     if diagnosis.fault in ("unsettled", "not repeatable") or (
         small and diagnosis.fault != "reversed"
     ):
-        key = f"outputs.{disorder.output}.tolerance" if problem.outputs else "study.tolerance"
+        key = tolerance_key(problem, disorder.output)
         lines.append(
             f"If {guard.largest_violation:.3g} is only solver noise, set {key} above the worst "
-            f"that the noise can do instead: {_HEADROOM * guard.largest_violation:.2g} or more."
+            f"that the noise can do instead: {HEADROOM * guard.largest_violation:.2g} or more."
         )
     return "\n".join([*lines, then] if then else lines)
 
@@ -72,6 +73,10 @@ def _key(problem: Problem, output: str, name: str) -> str:
     return f"outputs.{output}.effects.{name}" if problem.outputs else f"{problem._key(name)}.effect"
 
 
+def tolerance_key(problem: Problem, output: str) -> str:
+    return f"outputs.{output}.tolerance" if problem.outputs else "study.tolerance"
+
+
 def remote_disorder(problem: Problem, disorder: Disorder, axes: Sequence[int]) -> str:
     scout = disorder.first if disorder.first.scout else disorder.second
     at = " or ".join(f"{problem.names[axis]} (at {scout.inputs[axis]:.4g})" for axis in axes)
@@ -101,7 +106,7 @@ def crashed_scouts(ids: Sequence[int]) -> str:
 
 def failed_fits(count: int) -> str:
     return (
-        f"The surrogates' arithmetic has failed {count} time{'s' * (count > 1)}. That makes the "
+        f"The surrogates' arithmetic has failed {counted(count, 'time')}. That makes the "
         "estimate less precise than it could be, and has no bearing on the bounds."
     )
 

@@ -21,7 +21,7 @@ from mrm_dist.method.proposal import Proposal
 from mrm_dist.method.suspicion import ROUNDS, suspicious_pair
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import OPEN, Kind, Record, Settings
-from mrm_dist.study import advice
+from mrm_dist.study import advice, doubts
 from mrm_dist.study.diagnosis import Diagnosis, diagnose
 from mrm_dist.study.guard import Guard
 from mrm_dist.study.table import PointTable
@@ -29,7 +29,6 @@ from mrm_dist.study.table import PointTable
 CHECKS: tuple[Kind, ...] = ("scout", "audit", "trace", "opening", "flank")
 _SCOUTS_SHARE = 4  # One call in so many may be a scout.
 _PATIENCE = 3  # rounds of suspicion
-_KEPT = "Then run again; the calls made are kept."
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Checks:
         if (found := self._diagnosis) is None:
             return None
         guard = self.guard.outputs[found.disorder.output]
-        return advice.contradiction(self._cube.problem, guard, found, _KEPT)
+        return advice.contradiction(self._cube.problem, guard, found, doubts.KEPT)
 
     def warnings(self) -> list[str]:
         found = []

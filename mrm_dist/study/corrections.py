@@ -1,5 +1,6 @@
 """What may change in a stored study, and keeping the calls already paid for when it does."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,15 +17,15 @@ from mrm_dist.study.inference import cell_fields, outcome_of
 from mrm_dist.study.questions.base import Question
 from mrm_dist.study.table import PointTable
 
-Changes = Mapping[str, tuple[Any, Any]]  # old and new, by the study file's key
+_is_effect = re.compile(r"(?s)outputs\..*\.effects\..*|(inputs|parameters)\..*\.effect").fullmatch
+_is_limit = re.compile(r"(?s)failure\.(when|threshold)|outputs\..*\.fails_(above|below)").fullmatch
+_is_tolerance = re.compile(r"(?s)outputs\..*\.tolerance").fullmatch
 
-REORDERING: Changes = {"the order": (None, None)}  # No key has changed, but what it implies has.
 
-
-def allowed_changes(
+def has_changed(
     path: Path | None, header: Header, problem: Problem, given: Mapping[str, Any]
-) -> Changes:
-    """How the problem differs from the stored one. What a study cannot change is refused."""
+) -> bool:
+    """Whether the problem differs from the stored one. What a study cannot change is refused."""
     changed = changes(header.problem, problem)
     contradicted = header.summary.contradiction is not None
     unaimed, rejudgeable = not header.summary.aimed, header.summary.limits_in_doubt
@@ -43,11 +44,11 @@ def allowed_changes(
             refused[f"study.{key}"] = old, new
     if refused:
         raise InputError(_refusal(path, refused))
-    return changed
+    return bool(changed)
 
 
 def bring_up_to_date(
-    question: Question, settings: Settings, table: PointTable, header: Header, changed: Changes
+    question: Question, settings: Settings, table: PointTable, header: Header, changed: bool
 ) -> Summary | None:
     """Fit a stored table to the study as it is now; return its summary if that is still good."""
     if changed or settings.tolerance > header.settings.tolerance:
@@ -118,24 +119,7 @@ def _relocate(cube: Cube, table: PointTable) -> None:
             table.change(records[row].id, unit=None, **cell_fields(cells.row(row)))
 
 
-def _is_effect(key: str) -> bool:
-    if key.startswith("outputs."):
-        return ".effects." in key
-    return key.startswith(("inputs.", "parameters.")) and key.endswith(".effect")
-
-
-def _is_limit(key: str) -> bool:
-    ends = ".fails_above", ".fails_below"
-    return key in ("failure.when", "failure.threshold") or (
-        key.startswith("outputs.") and key.endswith(ends)
-    )
-
-
-def _is_tolerance(key: str) -> bool:
-    return key.startswith("outputs.") and key.endswith(".tolerance")
-
-
-def _refusal(path: Path | None, changed: Changes) -> str:
+def _refusal(path: Path | None, changed: Mapping[str, tuple[Any, Any]]) -> str:
     def shown(value: Any) -> str:
         return "not set" if value is None else "set" if isinstance(value, dict) else repr(value)
 

@@ -70,12 +70,9 @@ class Dispatcher:
         for point_id in *resolved, *implied:
             self._seen.discard(point_id)
             self._deciding.discard(point_id)
-            self._requeue(point_id)
-
-    def _requeue(self, resolved: int) -> None:
-        for point_id in self._waiting_for.pop(resolved, ()):
-            if self._table.records[point_id].state == "held":
-                self.enqueue(point_id)
+            for waiting in self._waiting_for.pop(point_id, ()):
+                if self._table.records[waiting].state == "held":
+                    self.enqueue(waiting)
 
     def _blocker(self, record: Record) -> int | None:
         """The latest point in this one's way, as the likeliest to resolve last."""

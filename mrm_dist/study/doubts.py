@@ -3,7 +3,6 @@
 These sentences need no NumPy, since they are also added to studies that earlier releases stored.
 """
 
-import math
 from collections.abc import Collection, Sequence
 
 PILED_UP = "results pile up at the threshold"
@@ -11,30 +10,6 @@ AT_THRESHOLD = "a result that counts as safe is at the threshold, where the solv
 KEPT = "Then run again; the calls made are kept."
 
 FEWEST_ALIKE = 10  # results of one outcome, before a study that has ended says so
-
-
-def limit_key(output: str | None, side: float) -> str:
-    """The study file's key for a limit. `output` is None for a lone one."""
-    if output is None:
-        return "failure.threshold"
-    return f"outputs.{output}.{'fails_below' if side > 0 else 'fails_above'}"
-
-
-def stops_at_threshold(
-    output: str | None, side: float, threshold: float, scatter: float, clearance: float
-) -> str:
-    unit = 10.0 ** math.floor(math.log10(clearance))
-    moved = threshold + side * math.ceil(clearance / unit) * unit
-    change = f"set {limit_key(output, side)} = {moved:.15g}"
-    if scatter > 1e-10 * abs(threshold):  # The guard would take that for a contradiction.
-        key = f"outputs.{output}.tolerance" if output else "study.tolerance"
-        change += f" and {key} = {unit / 2:.1g}"
-    return (
-        f"Results of {output or 'the simulator'} lie at the threshold, {threshold:.15g}, to within "
-        "rounding, and some of them count as safe. That happens when a solver stops there or "
-        f"clips its output, and then they are failures. Either {change}, so that they all fail, "
-        "or let the solver go on past the threshold."
-    )
 
 
 def medians_fail(outputs: Sequence[str], when: str, values: Collection[float]) -> str:

@@ -101,7 +101,8 @@ class OutputGuard:
         sizes = np.minimum(np.abs(self._table[-1, columns]), min(abs(reading.value), 1e300))
         beyond: Bools = gaps > self.tolerance + ROUNDING * sizes
         worst_first = columns[beyond][np.argsort(-gaps[beyond], kind="stable")]
-        return pairs, [self._disorder(self.readings[column], reading) for column in worst_first]
+        found = (sorted((self.readings[i], reading), key=lambda x: -x.value) for i in worst_first)
+        return pairs, [Disorder(self._limits[0].output, *pair) for pair in found]
 
     def is_remote(self, disorder: Disorder) -> bool:
         """Whether only a scout sees it, and it stays far from every limit."""
@@ -116,9 +117,6 @@ class OutputGuard:
                 if pair[other].scout is None and abs(margins[own]) < _NEARER * abs(margins[other]):
                     return False
         return True
-
-    def _disorder(self, *pair: OutputValue) -> Disorder:
-        return Disorder(self._limits[0].output, *sorted(pair, key=lambda one: -one.value))
 
 
 class Guard:

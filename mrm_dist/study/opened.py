@@ -12,13 +12,7 @@ from mrm_dist.problem.model import Problem
 from mrm_dist.store.reader import NotBegunError
 from mrm_dist.store.records import REORDERED, Header, Record, Run, Settings, Step, Summary
 from mrm_dist.store.writer import Writer
-from mrm_dist.study.corrections import (
-    REORDERING,
-    Changes,
-    allowed_changes,
-    bring_up_to_date,
-    is_misordered,
-)
+from mrm_dist.study.corrections import bring_up_to_date, has_changed, is_misordered
 from mrm_dist.study.questions import question_of
 from mrm_dist.study.rules import StopRules
 from mrm_dist.study.state import StudyState
@@ -153,13 +147,12 @@ class OpenStudy:
         table = PointTable(records, history)
         changed = self._reconcile(header)
         question = question_of(self.problem, header.summary)
-        if not changed and is_misordered(question, self.settings, table, header.summary):
-            changed = REORDERING
-        checked = bring_up_to_date(question, self.settings, table, header, changed)
+        misordered = not changed and is_misordered(question, self.settings, table, header.summary)
+        checked = bring_up_to_date(question, self.settings, table, header, changed or misordered)
         state = StudyState(question, self.settings, table, checked)
         state.rules = StopRules(**cast(dict[str, Any], header.summary.rules))
         state.confidence_shown = header.summary.confidence_shown
-        if changed is REORDERING:
+        if misordered:
             state.corrections.append(REORDERED)
         state.take_back_all(but=self.handed_out)
         if self.writer.run is None:
@@ -169,9 +162,9 @@ class OpenStudy:
     def _new_state(self) -> StudyState:
         return StudyState(question_of(self.problem), self.settings)
 
-    def _reconcile(self, header: Header) -> Changes:
-        """Take the stored settings and order of the inputs, and return what has been changed."""
-        changed = allowed_changes(self.path, header, self.problem, self._given)
+    def _reconcile(self, header: Header) -> bool:
+        """Take the stored settings and order of the inputs, and say if the problem has changed."""
+        changed = has_changed(self.path, header, self.problem, self._given)
         order = list(header.problem["inputs"])
         inputs = sorted(self.problem.inputs, key=lambda item: order.index(item.name))
         order = list(header.problem.get("parameters", ()))

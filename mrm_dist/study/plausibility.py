@@ -1,8 +1,11 @@
 """Signs in the results that the failure event is not the one that was meant."""
 
+import math
+
 import numpy as np
 
 from mrm_dist.method.arrays import Floats, Ints
+from mrm_dist.method.event import Limit
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_scores
@@ -11,6 +14,7 @@ from mrm_dist.problem.cube import Cube
 from mrm_dist.problem.model import Problem
 from mrm_dist.store.records import Step
 from mrm_dist.study import doubts
+from mrm_dist.study.advice import tolerance_key
 
 _PATIENCE = 40  # results of one outcome, and two for each input, while the study goes on
 
@@ -38,11 +42,25 @@ def why_none(piles: list[PileUp], output: str | None = None) -> str | None:
 
 
 def pile_advice(problem: Problem, pile: PileUp) -> str:
-    limit = pile.limit
-    output = limit.output if problem.outputs else None
-    return doubts.stops_at_threshold(
-        output, limit.side, limit.threshold, pile.scatter, pile.clearance
+    limit, named = pile.limit, bool(problem.outputs)
+    unit = 10.0 ** math.floor(math.log10(pile.clearance))
+    moved = limit.threshold + limit.side * math.ceil(pile.clearance / unit) * unit
+    change = f"set {'.'.join(limit_key(problem, limit))} = {moved:.15g}"
+    if pile.scatter > 1e-10 * abs(limit.threshold):  # The guard would see a contradiction in that.
+        change += f" and {tolerance_key(problem, limit.output)} = {unit / 2:.1g}"
+    return (
+        f"Results of {limit.output if named else 'the simulator'} lie at the threshold, "
+        f"{limit.threshold:.15g}, to within rounding, and some of them count as safe. That happens "
+        "when a solver stops there or clips its output, and then they are failures. Either "
+        f"{change}, so that they all fail, or let the solver go on past the threshold."
     )
+
+
+def limit_key(problem: Problem, limit: Limit) -> list[str]:
+    """The parts of its key in a study file."""
+    if not problem.outputs:
+        return ["failure", "threshold"]
+    return ["outputs", limit.output, "fails_below" if limit.side > 0 else "fails_above"]
 
 
 def backwards(problem: Problem, evidence: Evidence, step: Step, ended: bool) -> str | None:

@@ -64,7 +64,7 @@ class StudyState:
         tallies: dict[str, Any] = {name: count[name] for name in names}
         own = question.fields(self.rules, self._exhausted())
         own["warnings"] = [*self.corrections, *own.get("warnings", ()), *self._warnings()]
-        common = Summary(
+        return Summary(
             **vars(question.step()),
             **tallies,
             errors=count["error"],
@@ -80,8 +80,8 @@ class StudyState:
             fit=inference.strategy.to_data(),
             rules=self.rules.given(),
             aimed=question.aimed,
+            **own,
         )
-        return Summary(**vars(common) | own)
 
     def finished(self, rules: StopRules) -> str | None:
         """Why no new point is needed, if none is. Only the budget cuts the scouts short."""
@@ -107,7 +107,8 @@ class StudyState:
 
     def pending_fit(self, rules: StopRules) -> Callable[[], None] | None:
         """Slow work that the next `ask` would do, and that another thread may do first."""
-        return self.question.pending_fit() if self._about_to_propose(rules) else None
+        idle = not (self.inference.void or self._dispatcher.next())
+        return self.question.pending_fit() if idle and self._may_propose(rules) else None
 
     def conclude(self) -> bool:
         """Bring the estimate up to date with every result; return whether it was not."""
@@ -281,9 +282,6 @@ class StudyState:
         """Whether a third of the budget is running with no result yet. The rest is worth more."""
         blind = self.settings.strategy == "guided" and not len(self.inference.evidence)
         return blind and 3 * len(self.table.running) >= (rules.calls or math.inf)
-
-    def _about_to_propose(self, rules: StopRules) -> bool:
-        return not (self.inference.void or self._dispatcher.next()) and self._may_propose(rules)
 
     def _next(self, rules: StopRules, refit: bool) -> Record | None:
         while (record := self._dispatcher.next()) is None:

@@ -35,10 +35,6 @@ def _targets(given: Any) -> Any:
         raise ValueError("must be a number, or one for each output as in { sway = 1e-2 }") from None
 
 
-def _word(given: Any) -> Any:
-    return keyword(given) if isinstance(given, str) else given
-
-
 def _range(given: Any) -> Any:
     if not isinstance(given, list) or len(given) != 2:
         raise ValueError("must be [low, high], where inf and -inf are allowed")
@@ -57,24 +53,20 @@ def _arguments(given: Any) -> Any:
     return [str(item) if type(item) in (int, float) else item for item in given]
 
 
-def _one_or_more(given: Any) -> Any:
-    return [given] if isinstance(given, str | dict) else given
-
-
 Number = Annotated[float, BeforeValidator(as_number)]
 Finite = Annotated[Number, Field(allow_inf_nan=False)]
 Positive = Annotated[Finite, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
 Duration = Annotated[float, BeforeValidator(read_duration)]
-OneOrMore = BeforeValidator(_one_or_more)
+OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str | dict) else given)
 Texts = Annotated[list[str], OneOrMore]
 Group = Annotated[list[str], BeforeValidator(_group)]
 Arguments = Annotated[list[str], BeforeValidator(_arguments)]
 Range = Annotated[list[Number], BeforeValidator(_range)]
 Coefficients = Annotated[Any, BeforeValidator(_coefficients)]
 Targets = Annotated[Any, BeforeValidator(_targets)]
-AnyCase = BeforeValidator(_word)
+AnyCase = BeforeValidator(lambda given: keyword(given) if isinstance(given, str) else given)
 
 
 class Table(BaseModel):

@@ -1,4 +1,4 @@
-"""A study file, read and checked."""
+"""A study file, read and checked, and the open study that a path leads to."""
 
 import re
 import runpy
@@ -11,6 +11,10 @@ from mrm_dist.errors import naming as naming
 from mrm_dist.problem.description import OUTPUT_KEYS, Description, build_problem
 from mrm_dist.problem.model import Problem
 from mrm_dist.simulator import Program
+from mrm_dist.store.paths import database_of, is_study_file, study_file_of
+from mrm_dist.store.reader import read
+from mrm_dist.store.records import HEADING
+from mrm_dist.study.opened import OpenStudy
 from mrm_dist.studyfile.data import with_values
 from mrm_dist.studyfile.simulator import build_program
 from mrm_dist.studyfile.syntax import read_toml
@@ -88,3 +92,21 @@ def _loaded(key: str, path: Path, name: str) -> Any:
         functions = [each for each in defined if callable(defined[each])]
         raise InputError(f"{key}: {path.name} defines no {name!r}; {suggest(name, functions)}")
     return defined[name]
+
+
+def open_study(path: Path) -> tuple[OpenStudy, StudyFile | None]:
+    """Open a study file or a database. A database has a study file only if one is beside it."""
+    database, source = database_of(path), study_file_of(path)
+    if is_study_file(path) or (source.exists() and path == database_of(source)):
+        file = read_study_file(source)
+        given = dict.fromkeys(HEADING) | file.tables.study.given()
+        return OpenStudy(file.problem, database, given), file
+    return open_stored(path), None
+
+
+def open_stored(path: Path) -> OpenStudy:
+    """Open a study as it is stored, whatever its study file has come to say."""
+    database = database_of(path)
+    with read(database) as reader:
+        header = reader.header()
+    return OpenStudy(build_problem(header.problem), database, {})

@@ -60,10 +60,8 @@ def _has_figure(row: Row) -> bool:
 
 def _no_header(text: str, delimiter: str, columns: Sequence[Column]) -> MissingColumnError:
     """It shows the lines above the first of numbers, since one of those may be the header."""
-    needed, top = (
-        [column for column in columns if column.needed],
-        list(islice(rows(text, delimiter), 200)),
-    )
+    needed = [column for column in columns if column.needed]
+    top = list(islice(rows(text, delimiter), 200))
     first = next((index for index, row in enumerate(top) if _is_mostly_figures(row.line)), 0)
     lines = [f"`{' '.join(row.line.split())[:500]}`" for row in top[max(0, first - 2) : first or 1]]
     found = f"; {'above its numbers it has' if first else 'it begins'} {listed(lines)}"

@@ -36,11 +36,11 @@ def read_column(path: Path, heading: str, sheet: str | None = None) -> Iterator[
         if not (head := next(blocks, "")).strip():
             raise InputError("is empty")
         layout, below = text_layout(head, [column])
-        stream = _Stream(Body(layout, [column]), heading)
+        stream = _Stream(body := Body(layout, [column]), heading)
         yield stream.read_rows(below, head)
         for block in blocks:
             yield stream.read_block(block)
-        stream.finish()
+        body.finish()
 
 
 def _blocks(text: TextIO) -> Iterator[str]:
@@ -144,6 +144,3 @@ class _Stream:
                 f"row {last.number} seems cut off: `{line[-200:]}` has no line end, and is shorter "
                 "than the rows above; if it is whole, have the solver end the line"
             )
-
-    def finish(self) -> None:
-        self._body.finish()

@@ -8,8 +8,7 @@ from scipy import stats
 
 from benchmarks.problems import toy
 from mrm_dist import MrmError, Study
-from mrm_dist.analysis.bootstrap.network import Network
-from mrm_dist.analysis.bootstrap.training import fit_network, sample_below
+from mrm_dist.analysis.bootstrap.network import Network, fit_network, sample_below
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.measure import Measure
 from tests.support import MARGIN, mrm, write_study

@@ -13,9 +13,10 @@ from scipy import stats
 from mrm_dist import Input, Output, Problem, Study, answer
 from mrm_dist.answer import grounds
 from mrm_dist.answer.statement import Answer, P, Quantity, Subject
-from mrm_dist.problem.description import labels_of
+from mrm_dist.problem.description import describe
 from mrm_dist.report import figures
-from mrm_dist.report.page import charts, render
+from mrm_dist.report.page import charts
+from mrm_dist.report.page.render import render
 from mrm_dist.report.study_status import read_status
 from mrm_dist.report.watch import chart, lines, screen
 from mrm_dist.result import Result
@@ -51,7 +52,7 @@ def views(tmp_path, monkeypatch):
         monkeypatch.setattr(Reader, "header", header)
         now = read_status(database)
         feed = SimpleNamespace(study=database, status=now, notice="", history=[], running=[])
-        result = Result._of(now.summary, [], labels_of(PROBLEM))
+        result = Result._of(now.summary, [], describe(PROBLEM))
         pages = {"report": render(database), "notebook": result._repr_html_()}
         assert not any("<b>[red]" in page for page in pages.values())
         texts = {

@@ -3,7 +3,6 @@
 import sqlite3
 import threading
 from contextlib import closing
-from dataclasses import fields
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -12,7 +11,6 @@ from alembic.migration import MigrationContext
 from mrm_dist import InputError, MrmError, Study
 from mrm_dist.store import schema
 from mrm_dist.store.database import reading
-from mrm_dist.store.records import Record, Run, Step
 from tests.store.conftest import FLOOD, sql
 from tests.support import mrm, status, wait_for
 
@@ -23,13 +21,6 @@ def test_the_migrations_build_the_current_tables(store):
         assert context.get_current_revision() == schema.FORMAT
         assert compare_metadata(context, schema.metadata) == []
     assert sql(store, "PRAGMA journal_mode") == [("delete",)]
-
-
-@pytest.mark.parametrize(
-    ("row", "table"), [(Record, schema.points), (Step, schema.history), (Run, schema.runs)]
-)
-def test_records_have_their_tables_columns_in_order(row, table):
-    assert [field.name for field in fields(row)] == table.columns.keys()
 
 
 def newer(path):

@@ -9,9 +9,9 @@ import pytest
 import xlwt
 
 from mrm_dist import InputError, Study
+from mrm_dist.studyfile.data import read_observations
 from mrm_dist.tables.column import read_column
 from mrm_dist.tables.header import Column
-from mrm_dist.tables.observations import read_observations
 from tests.support import MARGIN, exported, mrm, write_study
 
 DAY = datetime.date(2021, 3, 4)

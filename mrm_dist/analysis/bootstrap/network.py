@@ -11,7 +11,8 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 from scipy.stats import qmc
 
-from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.analysis.results import StudyResults
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
 from mrm_dist.method.measure import Measure, to_scores
 
 _GROUPS, _PLANES = 6, 6  # the second, in each group
@@ -20,6 +21,8 @@ _STEEPNESS = 8.0  # of the planes at the start of the training
 _STARTS = 3  # at most
 _GOOD_ERROR = 5e-4
 _SCRAMBLES, _LINES = 16, 2**14  # for the volume
+_POINTS = 20_000  # in each set (the paper's M)
+_LATEST = 500  # results of each outcome
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Network:
         return np.asarray(np.tensordot(points, self.slopes, (-1, -1)) + self.offsets)
 
 
-def train(points: Floats, fails: Bools, anchors: Floats, rng: np.random.Generator) -> Network:
+def _train(points: Floats, fails: Bools, anchors: Floats, rng: np.random.Generator) -> Network:
     """Minimise the logistic loss. Each plane starts through one of `anchors`, near the surface."""
     shape = _GROUPS, _PLANES, points.shape[1] + 1
     signs = np.where(fails, -1.0, 1.0)
@@ -107,3 +110,48 @@ def _loss(parameters: Floats, points: Floats, signs: Floats) -> tuple[float, Flo
             gradient[winner][axis] += pull * slopes[winner][axis] * points[row, axis]
         gradient[winner][-1] += pull * _STEEPNESS
     return total, gradient
+
+
+def fit_network(study: StudyResults, rng: np.random.Generator) -> tuple[Network, float]:
+    """The network, and the share of its training points that it gets wrong."""
+    limit = study.evidence.limits[0]
+    failing, safe = limit.cells[limit.fails, 1], limit.cells[~limit.fails, 0]
+    # Few uniform points come near the surface, so the results themselves are added.
+    sets = (
+        np.concatenate([failing[-_LATEST:], sample_below(failing, _POINTS, rng)]),
+        np.concatenate([safe[-_LATEST:], 1 - sample_below(1 - safe, _POINTS, rng)]),
+    )
+    points = to_scores(np.concatenate(sets))
+    fails = np.arange(len(points)) < len(sets[0])
+    anchors = to_scores(np.concatenate([failing[-20:], safe[-20:]]))
+    network = _train(points, fails, anchors, rng)
+    return network, network.error(points, fails)
+
+
+def sample_below(corners: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Uniform points of a union of lower orthants (Karp and Luby).
+
+    Draw in an orthant chosen by volume, and keep the point if no larger orthant holds it.
+    """
+    corners = corners[np.argsort(-corners.prod(axis=1))]
+    corners = corners[_first_above(corners, corners) == np.arange(len(corners))]
+    volumes, kept = corners.prod(axis=1), np.empty((0, corners.shape[1]))
+    while len(kept) < count:
+        rows = rng.choice(len(corners), 10 * count, p=volumes / volumes.sum())
+        points = corners[rows] * rng.random((len(rows), corners.shape[1]))
+        kept = np.concatenate([kept, points[_first_above(corners, points) == rows]])
+    return kept[:count]
+
+
+@compiled
+def _first_above(corners: Floats, points: Floats) -> Ints:
+    first = np.full(len(points), -1)
+    for point in range(len(points)):
+        for row in range(len(corners)):
+            above = True
+            for axis in range(points.shape[1]):
+                above &= corners[row, axis] >= points[point, axis]
+            if above:
+                first[point] = row
+                break
+    return first

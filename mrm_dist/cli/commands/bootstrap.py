@@ -12,7 +12,6 @@ from mrm_dist.cli import options
 
 if TYPE_CHECKING:
     from mrm_dist.analysis.bootstrap.correction import Bootstrap
-    from mrm_dist.coordinator.plan import Remote
 
 
 @click.command("bootstrap")
@@ -30,7 +29,7 @@ def command(
     window: bool,
     as_json: bool,
     workers: int | None,
-    scheduler: Remote | None,
+    scheduler: options.Scheduler,
 ) -> None:
     """Correct the bias of a uniform study's estimate.
 
@@ -41,7 +40,7 @@ def command(
 
     from mrm_dist.analysis.bootstrap.correction import bootstrap
     from mrm_dist.coordinator.pool.connect import dask_client
-    from mrm_dist.studyfile.opening import open_stored
+    from mrm_dist.studyfile.file import open_stored
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:

@@ -1,16 +1,10 @@
-from __future__ import annotations
-
 import shlex
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
-
-if TYPE_CHECKING:
-    from mrm_dist.coordinator.plan import Remote
 
 _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 
@@ -22,7 +16,7 @@ _SPREAD = (0.001, 0.16, 0.5, 0.84, 0.999)
 @click.option("--quick", is_flag=True, help="Make only the 2d + 2 calls at the medians.")
 @click.option("--cluster", is_flag=True, help="Test the batch system instead, with one small job.")
 def command(
-    study: Path, workers: int | None, scheduler: Remote | None, quick: bool, cluster: bool
+    study: Path, workers: int | None, scheduler: options.Scheduler, quick: bool, cluster: bool
 ) -> None:
     """Test the simulator and every effect with a few calls.
 
@@ -38,7 +32,7 @@ def command(
     from mrm_dist.problem.cube import Cube
     from mrm_dist.simulator import Simulator
     from mrm_dist.store.paths import study_file_of
-    from mrm_dist.studyfile.opening import open_study
+    from mrm_dist.studyfile.file import open_study
     from mrm_dist.text import printable
 
     def note(text: str) -> None:

@@ -1,15 +1,9 @@
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
 from mrm_dist.errors import InputError
-
-if TYPE_CHECKING:
-    from mrm_dist.problem.model import Problem
 
 
 @click.command("import")
@@ -39,10 +33,11 @@ def command(
     from mrm_dist.report import tables
     from mrm_dist.report.figures import stated, warnings
     from mrm_dist.rounding import counted
-    from mrm_dist.studyfile.opening import open_study
+    from mrm_dist.studyfile.file import open_study
 
     opened, _ = open_study(study)
-    tally = import_csv(opened, file, skip_outside, _headings(columns, opened.problem), sheet)
+    names = [*opened.problem.names, *opened.problem.output_names, *opened.problem.constants]
+    tally = import_csv(opened, file, skip_outside, _headings(columns, names), sheet)
     skipped = {
         "that the study had already": tally.known,
         "with no value": tally.valueless,
@@ -54,20 +49,19 @@ def command(
             click.echo(f"Left out {counted(count, 'row')} {why}.")
     summary = opened.state.summary()
     answer = answer_of(summary)
-    for fact in *stated(answer, answer.bounds), *warnings(summary):
+    for fact in *stated(answer.bounds), *warnings(summary):
         click.echo(": ".join(fact))
     for line in *tables.lines(answer), *tables.notes(answer):
         click.echo(line)
 
 
-def _headings(columns: tuple[str, ...], problem: Problem) -> dict[str, str]:
+def _headings(columns: tuple[str, ...], names: list[str]) -> dict[str, str]:
     """Both a name and a heading may hold an equals sign."""
-    names = sorted([*problem.names, *problem.output_names, *problem.constants], key=len)
     headings: dict[str, str] = {}
     for column in columns:
         if "=" not in column:
             raise InputError(f"--column needs NAME=HEADER, as in R=Resistance, got {column!r}")
-        known = (name for name in reversed(names) if column.startswith(f"{name}="))
+        known = (name for name in sorted(names, key=len)[::-1] if column.startswith(f"{name}="))
         name = next(known, column.partition("=")[0])
         heading, name = column[len(name) + 1 :].strip(), name if name in names else name.strip()
         if name in headings:

@@ -19,7 +19,7 @@ from mrm_dist.text import printable
 )
 def command(study: Path, output: Path | None) -> None:
     """Write the result as one HTML page that needs no network."""
-    from mrm_dist.report.page import render
+    from mrm_dist.report.page.render import render
 
     output = output or database_of(study).with_suffix(".html")
     own = database_of(study).resolve(), study_file_of(study).resolve()

@@ -9,7 +9,7 @@ from mrm_dist.cli import options
 @options.study
 def command(study: Path) -> None:
     """Queue the points whose runs ended in an error."""
-    from mrm_dist.studyfile.opening import open_stored
+    from mrm_dist.studyfile.file import open_stored
 
     with open_stored(study).changing() as state:
         queued, decided = state.retry()

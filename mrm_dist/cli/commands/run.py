@@ -1,14 +1,8 @@
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from mrm_dist.cli import options
-
-if TYPE_CHECKING:
-    from mrm_dist.coordinator.plan import Remote
 
 
 @click.command("run")
@@ -24,7 +18,7 @@ def command(
     calls: str | None,
     workers: int | None,
     in_allocation: bool,
-    scheduler: Remote | None,
+    scheduler: options.Scheduler,
 ) -> None:
     """Start, resume or extend a study.
 
@@ -34,7 +28,7 @@ def command(
     from mrm_dist.coordinator.loop.launch import coordinate
     from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.report.status import describe, read_status
-    from mrm_dist.studyfile.opening import open_study
+    from mrm_dist.studyfile.file import open_study
 
     opened, file = open_study(study)
     given = {"calls": calls, "workers": workers, "in_allocation": in_allocation}

@@ -34,7 +34,7 @@ def command(
     from mrm_dist.coordinator.loop.launch import check_plan, coordinate
     from mrm_dist.coordinator.planning import make_plan
     from mrm_dist.store.paths import database_of, jobs_folder_of, study_file_of
-    from mrm_dist.studyfile.opening import open_study
+    from mrm_dist.studyfile.file import open_study
 
     study, given = study_file_of(study), {"calls": calls, "workers": workers}
 

@@ -18,9 +18,9 @@ from matplotlib.ticker import MaxNLocator
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.report import plots
-from mrm_dist.report.design import MOST_SHOWN
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.plots import BLUE, GREY, ORANGE
+from mrm_dist.report.whatif import MOST_SHOWN
 from mrm_dist.store.records import Record
 from mrm_dist.text import with_unit
 

@@ -20,7 +20,7 @@ from mrm_dist.problem.dependence import correlation_matrix
 from mrm_dist.problem.description import build_problem
 from mrm_dist.problem.effects import limits_of
 from mrm_dist.problem.families import SEED
-from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
+from mrm_dist.report.study_status import Status, reader_of, take_status
 from mrm_dist.store.records import Record, Step
 from mrm_dist.study.questions import question_of
 
@@ -34,8 +34,7 @@ class Dossier:
     @classmethod
     def of(cls, study: Path) -> Self:
         with reader_of(study) as reader:
-            status, records, history = take_status(study, reader), reader.points(), reader.history()
-        return cls(with_queue(status), records, history)
+            return cls(take_status(study, reader), reader.points(), reader.history())
 
     @property
     def problem(self) -> dict[str, Any]:

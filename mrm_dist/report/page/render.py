@@ -14,7 +14,7 @@ from mrm_dist._version import __version__
 from mrm_dist.answer import wording
 from mrm_dist.problem.terms import LABELS
 from mrm_dist.quantities import show_duration
-from mrm_dist.report import design, figures, situation, tables
+from mrm_dist.report import figures, situation, tables, whatif
 from mrm_dist.report.page import assumptions, charts
 from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.rounding import compact, counted
@@ -37,7 +37,6 @@ def render(study: Path) -> str:
         heading=heading,
         answer=answer,
         wording=wording,
-        stated=[(each, figures.stated(answer, each)[0]) for each in answer.main],
         strengths={each.strength: each for each in answer.statements if each.has_figures},
         dossier=dossier,
         summary=summary,
@@ -57,11 +56,9 @@ def render(study: Path) -> str:
         effects=assumptions.effects(dossier.outline.problem),
         premises=answer.premises(dossier.problem),
         correlations=assumptions.correlations(dossier),
-        design=design,
-        charts=charts.draw(dossier),
-        most_inputs=charts.MOST_INPUTS,
-        most_bars=charts.MOST_BARS,
-        most_points=charts.MOST_POINTS,
+        whatif=whatif,
+        charts=charts,
+        pictures=charts.draw(dossier),
         hosts=Counter(record.host for record in dossier.simulated if record.host),
         simulator_seconds=sum(record.seconds or 0 for record in dossier.simulated),
         errors=errors[-_MOST_ERRORS:],

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mrm_dist.errors import InputError
-from mrm_dist.report.study_status import Status, reader_of, take_status, with_queue
+from mrm_dist.report.study_status import Status, reader_of, take_status
 from mrm_dist.store.database import LockedError
 from mrm_dist.store.paths import database_of
 from mrm_dist.store.reader import NotBegunError, Reader
@@ -37,7 +37,7 @@ class Feed:
         except LockedError as error:
             self.notice = f"Waiting: {error}."
         else:
-            self.status, self.notice = with_queue(status), ""
+            self.status, self.notice = status, ""
 
     def _wait_for_study(self) -> None:
         database = database_of(self.study)
@@ -52,11 +52,7 @@ class Feed:
         if before and before.header.revision == status.header.revision:
             return
         # The last step may have been revised. So may all of them, by a retry or a new run.
-        intact = (
-            before is not None
-            and len(before.runs) == len(status.runs)
-            and not before.summary.assumed
-        )
+        intact = before and len(before.runs) == len(status.runs) and not before.summary.assumed
         kept = self.history[:-1] if intact else []
         self.history = kept + reader.history(after=kept[-1].calls if kept else 0)
         self.running = reader.points("running") if status.summary.running else []

@@ -66,7 +66,7 @@ def _facts(status: Status, width: int) -> list[Text]:
         *(
             (fact, _STYLES[statement.strength] * statement.has_figures)
             for statement in answer.main
-            for fact in figures.stated(answer, statement)
+            for fact in figures.stated(statement)
         ),
         *((fact, "bold") for fact in figures.warnings(summary)),
         *((fact, "") for fact in (calls, *situation.outlook(status))),

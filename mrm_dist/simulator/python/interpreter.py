@@ -2,17 +2,16 @@
 
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from mrm_dist.simulator.decks.files import File, Provided, first_replaced
+from mrm_dist.simulator.decks.files import File, first_replaced
 from mrm_dist.simulator.decks.shelf import copy_into
 from mrm_dist.simulator.execution import STDERR, STDOUT, Execution
 from mrm_dist.simulator.processes.clock import Clock
 from mrm_dist.simulator.processes.sandbox import Sandbox, describe_exit, script_command
-from mrm_dist.simulator.program import Attempt
+from mrm_dist.simulator.program import Attempt, Program
 from mrm_dist.simulator.reading.excerpts import complaint
 from mrm_dist.simulator.reading.signs import NO_SIGNS, Signs
 
@@ -21,9 +20,7 @@ LOADING_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
-class PythonProgram:
-    description: str
-    fingerprint: str
+class PythonProgram(Program):
     kind: Literal["file", "module", "pickle"]
     source: str | bytes = field(repr=False)
     """The file's name in `root`, the module's name, or the pickled function."""
@@ -36,16 +33,6 @@ class PythonProgram:
     outputs: tuple[str, ...]
     signs: Signs = NO_SIGNS
     modules: tuple[File, ...] = ()
-    installed: tuple[File, ...] = ()
-    """Its code outside `root`, which workers must have already."""
-    provided: Provided = field(default_factory=Provided)
-
-    @property
-    def works_on_files(self) -> bool:
-        return bool(self.provided.files)
-
-    def template_warnings(self, spreads: Mapping[str, Sequence[float]]) -> list[str]:
-        return []
 
     def execute(self, attempt: Attempt) -> Execution:
         folder, sandbox, clock = attempt.folder, attempt.sandbox, attempt.clock

@@ -91,7 +91,7 @@ class Question(ABC):
         """Send `mrm check` to the declared limits, or to the level of a probability."""
         at_limits()
 
-    def trial_warnings(self, values: Collection[float | None]) -> list[str]:
+    def trial_warnings(self, values: Collection[float]) -> list[str]:
         """About the distinct values that `mrm check` got of a lone output."""
         return []
 

@@ -6,7 +6,7 @@ level. So its calls, dispatch, guard and estimate of p are those of any other.
 
 from collections.abc import Callable, Collection, Iterable
 from copy import copy
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,8 +33,7 @@ from mrm_dist.study import advice
 from mrm_dist.study.checks import Check
 from mrm_dist.study.inference import Inference, cell_of
 from mrm_dist.study.questions.base import Question, Relocation, Steering
-from mrm_dist.study.questions.level_flanks import Flanks
-from mrm_dist.study.questions.level_search import Search
+from mrm_dist.study.questions.level_search import Flanks, Search
 from mrm_dist.study.rejudging import latest_fit
 from mrm_dist.study.rules import StopRules
 
@@ -78,7 +77,7 @@ class LevelQuestion(Question):
         return rules.met(of_the_level(self.step()))
 
     def fields(self, rules: StopRules, exhausted: str | None) -> dict[str, Any]:
-        return {"search": self._search.to_data()}
+        return {"search": asdict(self._search)}
 
     def check_rules(self, rules: StopRules, otherwise: str = "") -> None:
         for key in "decide", "confidence":
@@ -93,7 +92,7 @@ class LevelQuestion(Question):
     def aim_trial(self, at_limits: Callable[[], None], at_level: Callable[[float], None]) -> None:
         at_level(self._probability)
 
-    def trial_warnings(self, values: Collection[float | None]) -> list[str]:
+    def trial_warnings(self, values: Collection[float]) -> list[str]:
         if len(values) > 2:
             return []
         return [

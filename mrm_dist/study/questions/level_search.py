@@ -1,15 +1,20 @@
-"""What a study remembers of its search for a level, and when it moves its threshold."""
+"""What a study remembers of its search for a level, when it moves, and which flank it probes."""
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
+from mrm_dist.method.event import Limit
 from mrm_dist.method.level.bounds import OPEN_ENDED
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.level.estimate import Sighting
+from mrm_dist.method.level.flanks import Flank, next_flank
+from mrm_dist.method.measure import Measure
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
-from mrm_dist.store.records import Summary
+from mrm_dist.store.records import Record, Summary
+from mrm_dist.study.inference import cell_of
 
 # Distances from the threshold to the level, in the logarithm of p.
 _NEAR = 0.02  # The curve bridges this about as exactly as the best draws measure p.
@@ -18,6 +23,9 @@ _FAR = 0.7  # Draws this far off would soon be of no use.
 _STAY = 1.5  # times the results at the last move
 _LAST_MOVE = 0.7  # of the budget
 _LEAST_LEFT = 10  # calls; fewer would give no estimate at the new threshold
+T = TypeVar("T")
+
+_MOST_AT_ONCE = 4  # flanks that may turn out to be cleared already
 
 
 @dataclass(frozen=True)
@@ -48,9 +56,6 @@ class Search:
         }
         return cls(**{**data, **built})
 
-    def to_data(self) -> dict[str, Any]:
-        return asdict(self)
-
     def should_move(self, sighting: Sighting, p: Estimate, made: int, budget: int | None) -> bool:
         """`made` counts the study's own results."""
         if p.value and p.interval and p.interval[0] <= sighting.probability <= p.interval[1]:
@@ -59,3 +64,45 @@ class Search:
         if distance > _FAR:
             return made + _LEAST_LEFT <= most
         return distance > _NEAR and _STAY * self.moved <= made <= _LAST_MOVE * most
+
+
+class Flanks:
+    """They follow from the search and the results. Keeping them only saves cutting regions anew."""
+
+    def __init__(self, measure: Measure) -> None:
+        self._measure = measure
+        self._kept: dict[int, Flank] = {}
+
+    def advance(
+        self,
+        end: int,
+        search: Search,
+        limit: Limit,
+        results: Sequence[Record],
+        sighting: Sighting,
+        level: float,
+    ) -> tuple[Search, Flank | None]:
+        """To the first open flank of the lower bound (`end` 0) or the upper one (1)."""
+        for _ in range(_MOST_AT_ONCE):
+            threshold = next_flank(sighting.curve, level, search.bounds[end], search.flanks[end])
+            if not search.bounds[0] < threshold < search.bounds[1]:
+                break
+            flank = self._at(end, replace(limit, threshold=threshold), results)
+            search = replace(search, flanks=_with(search.flanks, end, threshold))
+            if not flank.clears(sighting.probability):
+                return search, flank
+            search = replace(search, bounds=_with(search.bounds, end, threshold))
+        return search, None
+
+    def _at(self, end: int, limit: Limit, results: Sequence[Record]) -> Flank:
+        flank = self._kept.get(end)
+        if flank is None or not flank.is_of(limit):
+            failing = bool(end) == (limit.side > 0)
+            flank = self._kept[end] = Flank(limit, self._measure, failing=failing)
+        for record in results[len(flank) :]:
+            flank.learn(cell_of(record), (record.values or {})[limit.output])
+        return flank
+
+
+def _with(pair: tuple[T, T], end: int, value: T) -> tuple[T, T]:
+    return (pair[0], value) if end else (value, pair[1])

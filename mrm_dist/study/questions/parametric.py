@@ -63,9 +63,8 @@ class CurveQuestion(_WithParameters):
 
     def met(self, rules: StopRules, exhausted: str | None) -> str | None:
         """A rule must be met at every value."""
-        if (reason := exhausted or rules.met(self.step())) or not (
-            rules.relative_error or rules.relative_width
-        ):
+        reason = exhausted or rules.met(self.step())
+        if reason or not (rules.relative_error or rules.relative_width):
             return reason
         steps = [
             Step(0, each["lower"], each["upper"], each["estimate"], None, *each["interval"] or ())
