@@ -4,6 +4,8 @@ import ast
 import graphlib
 from pathlib import Path
 
+import mrm_dist
+
 PACKAGE = Path(__file__).parents[1] / "mrm_dist"
 # A part may import those of earlier layers, and no other.
 LAYERS = [
@@ -67,3 +69,7 @@ def test_no_two_classes_have_one_name():
             if isinstance(node, ast.ClassDef):
                 homes.setdefault(node.name, []).append(module)
     assert {name: found for name, found in homes.items() if found[1:]} == {}
+
+
+def test_every_public_name_is_found():
+    assert all(hasattr(mrm_dist, name) for name in mrm_dist.__all__)

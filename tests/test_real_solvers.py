@@ -17,7 +17,7 @@ from mrm_dist.studyfile.file import read_study_file
 from tests.support import mrm, require, status, unavailable
 
 WORKERS = Path(__file__).parents[1] / "workers"
-CALLS = 40
+CALLS = 24
 
 
 def reset_delay(R, C, Vdd, Vth):

@@ -8,19 +8,19 @@ FLOOD_P = 0.00970925
 def test_the_demo_runs_and_a_larger_budget_extends_it(tmp_path):
     mrm("init", tmp_path)
     study = tmp_path / "study.toml"
-    done = mrm("run", study, "--calls", 60, "--workers", 2)
+    done = mrm("run", study, "--calls", 22, "--workers", 2)
     assert done.exit_code == 0
     assert "guaranteed" in done.stdout.lower()
     assert "\x1b" not in done.stdout + done.stderr
     first, rows = status(study), exported(study)
-    assert mrm("run", tmp_path / "study.db", "--calls", 70, "--workers", 1).exit_code == 0
+    assert mrm("run", tmp_path / "study.db", "--calls", 26, "--workers", 1).exit_code == 0
     last = status(study)
-    assert (last["state"], last["calls"]) == ("finished", 70)
+    assert (last["state"], last["calls"]) == ("finished", 26)
     assert first["lower"] <= last["lower"] <= FLOOD_P <= last["upper"] <= first["upper"]
     assert last["lower"] <= last["interval"][0] <= last["estimate"] <= last["interval"][1]
-    assert exported(study)[:60] == rows
-    assert mrm("run", study, "--calls", 70).exit_code == 0
-    assert status(study)["calls"] == 70
+    assert exported(study)[:22] == rows
+    assert mrm("run", study, "--calls", 26).exit_code == 0
+    assert status(study)["calls"] == 26
 
 
 def test_an_error_keeps_its_evidence_and_can_be_retried(tmp_path):

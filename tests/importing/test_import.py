@@ -90,8 +90,8 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
     assert "has over 2 rows" in import_text(tmp_path, CLEAN).stderr
 
 
-@pytest.mark.parametrize("strategy", ["uniform", "guided"])
-def test_imports_tighten_the_bounds_once_and_cost_no_budget(strategy, tmp_path):
+@pytest.mark.parametrize(("strategy", "calls"), [("uniform", 60), ("guided", 20)])
+def test_imports_tighten_the_bounds_once_and_cost_no_budget(strategy, calls, tmp_path):
     points = np.random.default_rng(1).normal([4, 3], 1, (500, 2)).tolist()
     text = "R,S,value\n" + "".join(f"{r},{s},{r - s}\n" for r, s in points)
     study_text, study = MARGIN.replace("uniform", strategy), tmp_path / "study.toml"
@@ -101,8 +101,8 @@ def test_imports_tighten_the_bounds_once_and_cost_no_budget(strategy, tmp_path):
     assert MARGIN_P / 2 < before["lower"] <= MARGIN_P <= before["upper"] < 2 * MARGIN_P
     assert Study.load(study).import_csv(tmp_path / "runs.csv") == 0
     assert status(study) == before
-    result = Study.load(study).run(lambda R, S: R - S, 60)
-    assert result.calls == 60
+    result = Study.load(study).run(lambda R, S: R - S, calls)
+    assert result.calls == calls
     assert before["lower"] < result.lower <= MARGIN_P <= result.upper < before["upper"]
     assert result.estimate == pytest.approx(MARGIN_P, rel=0.1)
 

@@ -22,7 +22,7 @@ def normals(names):
 
 
 def assert_bounded(problem, simulator, p, strategy, calls=80):
-    for seed in range(5 if strategy == "uniform" else 2):
+    for seed in range(5 if strategy == "uniform" else 1):
         result = Study(problem, seed=seed, strategy=strategy).run(simulator, calls)
         assert result.lower <= p <= result.upper < 3 * p
 

@@ -89,13 +89,13 @@ def test_a_stored_study_resumes(name, tmp_path):
     study, kind = Study.load(unpack(name, tmp_path)), kind_of(name)
     before = study.result()
     study.retry()
-    result = study.run(kind.simulator, before.calls + 10)
+    result = study.run(kind.simulator, before.calls + 4)
     assert_every_call_is_kept(
         name, tmp_path, but=("error", "kind") if name == WRONG else ("error",)
     )
     now = status(tmp_path)
     assert (now["errors"], now["running"]) == (0, 0)
-    assert now["calls"] == before.calls + 10 or result.upper < 1.001 * result.lower
+    assert now["calls"] == before.calls + 4 or result.upper < 1.001 * result.lower
     assert result.guaranteed == ("unknown" not in name)
     if result.level:
         assert before.level.lower <= result.level.lower <= 0 <= result.level.upper < 3

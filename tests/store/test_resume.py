@@ -1,5 +1,6 @@
 """A stored study, opened again."""
 
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -17,22 +18,40 @@ def stored_points(path):
         return [(r.id, r.inputs, r.values, r.outcome, r.terms) for r in reader.points()]
 
 
-@pytest.mark.parametrize(
-    ("name", "strategy", "calls"),
-    [("flood4", "uniform", 90), ("flood4", "guided", 60), ("toy8", "uniform", 600)],
-)
-def test_an_interrupted_study_takes_the_same_points(name, strategy, calls, tmp_path):
-    reference = PROBLEMS[name]
+@pytest.mark.parametrize(("strategy", "calls"), [("uniform", 90), ("guided", 60)])
+def test_an_interrupted_study_takes_the_same_points(strategy, calls, tmp_path):
     whole, broken = tmp_path / "whole.db", tmp_path / "broken.db"
-    expected = Study(reference.problem, whole, 7, strategy).run(reference.simulator, calls=calls)
+    expected = Study(FLOOD.problem, whole, 7, strategy).run(FLOOD.simulator, calls=calls)
     for stage in (3, calls // 3, calls - 5):
-        study = Study(reference.problem, broken, 7, strategy)
+        study = Study(FLOOD.problem, broken, 7, strategy)
         for _ in range(stage - study.result().calls):
             point = study.ask(calls)
-            study.tell(point, reference.simulator(**point.values))
+            study.tell(point, FLOOD.simulator(**point.values))
         study.ask(calls)  # and never told
-    assert Study.load(broken).run(reference.simulator, calls=calls) == expected
+    assert Study.load(broken).run(FLOOD.simulator, calls=calls) == expected
     assert stored_points(broken) == stored_points(whole)
+
+
+def test_a_long_interrupted_study_of_many_inputs_takes_the_same_points(tmp_path):
+    toy, calls = PROBLEMS["toy8"], itertools.count(1)
+
+    def interrupted(**inputs):
+        if next(calls) in (200, 595):
+            raise KeyboardInterrupt
+        return toy.simulator(**inputs)
+
+    def run(store, simulator):
+        return Study(toy.problem, store, 7, "uniform").run(simulator, calls=600)
+
+    broken, whole = tmp_path / "broken.db", Study(toy.problem, seed=7, strategy="uniform")
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            run(broken, interrupted)
+    assert run(broken, interrupted) == whole.run(toy.simulator, calls=600)
+    records = whole._opened.state.table.records.values()
+    assert stored_points(broken) == [
+        (r.id, r.inputs, r.values, r.outcome, r.terms) for r in records
+    ]
 
 
 def test_a_drawn_seed_is_stored(tmp_path):
