@@ -30,7 +30,7 @@ def first_float(holds, shape):
 
 def normal_mass(low, high):
     turn = np.where(low > 0, -1, 1)
-    return turn * (special.ndtr(turn * high) - special.ndtr(turn * low))
+    return np.maximum(turn * (special.ndtr(turn * high) - special.ndtr(turn * low)), 0)
 
 
 class Law:
@@ -48,8 +48,11 @@ class Law:
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
     @cached_property
-    def on_the_grid(self):
-        return self.value(SCORES)
+    def grid(self):
+        """Scores and their values. Each atom has one, however rare it is."""
+        edges = np.empty(0) if self.atoms is None else self.score(self.atoms).clip(-12, 12)
+        scores = np.union1d(SCORES, (edges[:-1] + edges[1:]) / 2)
+        return scores, self.value(scores)
 
     def value(self, scores):
         scores = np.asarray(scores, float)

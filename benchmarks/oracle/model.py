@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from benchmarks.oracle.laws import HUGE, SCORES, Law, first_float, normal_mass
+from benchmarks.oracle.laws import HUGE, Law, first_float, normal_mass
 
 COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
@@ -60,8 +60,9 @@ class Model:
             chances = self._chance({name: law.atoms}, 0.0)
             yield (p := float((law.mass(law.atoms) * chances).sum())), p
         else:
-            first = self._chance({name: law.on_the_grid}, SCORES)
-            yield from _integral(lambda z: self._chance({name: law.value(z)}, z), first)
+            scores, values = law.grid
+            first = self._chance({name: values}, scores)
+            yield from _integral(lambda z: self._chance({name: law.value(z)}, z), scores, first)
 
     def _chance(self, first, scores):
         """Of failure, for each of these values of the first input."""
@@ -136,9 +137,8 @@ class Total:
             yield tuple((self.weights @ each).tolist())
 
 
-def _integral(chance, chances):
+def _integral(chance, scores, chances):
     """Over a standard normal score. The cells that leave most doubt are split, again and again."""
-    scores = SCORES
     for _ in range(_ROUNDS):
         masses = normal_mass(scores[:-1], scores[1:])
         least, most = np.sort([chances[:-1], chances[1:]], axis=0)

@@ -61,7 +61,7 @@ def pile_up(
         ordered = apart & (steps >= 0).all(axis=2)
         varied = np.ptp(margins[near]) > 0 or len(np.unique(margins[~near])) > 1
         certain = bool(varied and (ordered.any() or len(rows) >= _MANY))
-    clearance = max(2 * band, 100 * np.abs(margins[near]).max())
+    clearance = max(2 * band, 100 * np.abs(margins[near]).max()) or _OF_ZERO
     return PileUp(limit, float(np.ptp(margins[near])), float(clearance), certain)
 
 
@@ -95,8 +95,8 @@ def _is_stepped(limit: Limit, near: Floats, others: Floats) -> bool:
     distinct = np.unique(others)
     if len(distinct) < 2 and near.any():
         return False
-    if not len(distinct):  # An answer of yes or no may well be the same at every call.
-        return limit.threshold in (0, 1)
+    if not len(distinct):  # It may be an answer of yes or no, if the other one would fail.
+        return {limit.threshold, limit.threshold - limit.side} == {0, 1}
     values = limit.threshold + limit.side * np.append(distinct, 0.0)
     if 2 * len(distinct) <= len(others) or _are_whole(values):
         return True

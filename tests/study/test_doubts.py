@@ -101,6 +101,15 @@ def test_a_solver_that_has_stopped_at_every_call_guarantees_nothing():
     assert "failure.threshold = 9.5" in result.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("when", "threshold", "yes_or_no"),
+    [("<", 0, False), (">", 1, False), (">", 0, True), ("<", 1, True)],
+)
+def test_always_0_or_1_is_believed_only_if_the_other_would_fail(when, threshold, yes_or_no):
+    study = Study(Problem(PAIR, when, threshold), seed=1, strategy="uniform")
+    assert study.run(lambda R, S: threshold, 6).guaranteed == yes_or_no
+
+
 def test_one_round_value_does_not_make_an_output_one_of_steps():
     study = Study(Problem(PAIR, "<", math.e), seed=1, strategy="uniform")
     assert not study.run(lambda R, S: max(R - S, math.e), 3).guaranteed
