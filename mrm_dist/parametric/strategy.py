@@ -149,12 +149,10 @@ class _Surfaces(Outlook):
 def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> Outlook:
     """Of the system alone, or of one output."""
     rng = np.random.default_rng(seed)
-    cloud = Cloud.of(
-        system.of(output) if output else system, lines, rng, pilot=min(lines // 2, 256)
-    )
+    cloud = Cloud.of(system.of(output) if output else system, lines, rng)
     forecast = Forecast.of(cloud, rng)
     if lines >= FINE and index_doubt(replace(forecast, doubt=forecast.noise)) > _NOISY:
-        cloud = Cloud.of(cloud.target, 4 * lines, rng, pilot=lines)
+        cloud = Cloud.of(cloud.target, 4 * lines, rng)
         forecast = Forecast.of(cloud, rng)
     # The noise is judged from few blocks of lines, and every section of a curve shares its luck.
     more = np.hypot(forecast.noise, _LEAST_NOISE * (1 + abs(index_of(forecast.probability))))

@@ -28,7 +28,7 @@ class Outlook:
     def of(cls, system: Target, lines: int, rng: np.random.Generator) -> "Outlook":
         outputs = system.event.outputs if len(system.event.outputs) > 1 else ()
         clouds = [Cloud.of(system, lines, rng)]
-        clouds += [Cloud.of(system.of(output), lines // 4, rng) for output in outputs]
+        clouds += [Cloud.of(system.of(output), lines // 2, rng) for output in outputs]
         return cls(clouds, [Forecast.of(cloud, rng) for cloud in clouds])
 
     @property

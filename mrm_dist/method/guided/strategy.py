@@ -28,7 +28,7 @@ from mrm_dist.method.strategy import Goal
 from mrm_dist.method.uniform import uniform_draw
 
 _REFIT_GROWTH = 1.06  # of the number of results
-_LINES, _MOST_LINES = 512, 8192
+_LINES, _FINAL_LINES = 256, (1024, 8192)
 _FINENESS = 20  # a final forecast's doubt, over the part of it that comes from integrating
 
 
@@ -148,7 +148,7 @@ class Guided:
         if final:  # Enough lines for the integral to add little to the error.
             first = outlook.forecasts[0]
             needed = (_FINENESS * first.noise / max(first.doubt, 1e-12)) ** 1.5
-            lines = int(np.clip(needed * _LINES, 2 * _LINES, _MOST_LINES))
+            lines = int(np.clip(needed * _LINES, *_FINAL_LINES))
             outlook = Outlook.of(system, lines, rng)
         self._note(outlook, count, final, rng)
         return outlook

@@ -38,10 +38,9 @@ class Cloud:
     owners: Ints  # the sheaf of each point
 
     @classmethod
-    def of(
-        cls, target: Target, lines: int, rng: np.random.Generator, pilot: int = _PILOT_LINES
-    ) -> Self:
+    def of(cls, target: Target, lines: int, rng: np.random.Generator) -> Self:
         """Aim at each design point, and adapt to what a pilot finds."""
+        pilot = min(lines // 2, _PILOT_LINES)
         sheaves = cls.along(target, sheaves_of(target), pilot, rng)._adapted()
         return cls.along(target, sheaves, lines, rng)
 

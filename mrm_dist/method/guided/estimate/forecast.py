@@ -14,11 +14,14 @@ _WITNESSES = 384
 # its doubt adds.
 _CAUTION, _OF_THE_BLUR = 1.5, 0.4
 _OF_THE_NOISE = 0.15  # The same for the mass that a simulator's own noise adds.
+# Where the fits are in doubt, the mean of p rests on outcomes that are large and unlikely. So of
+# what their doubt adds to its logarithm, little more than the first of these counts.
+_BELIEVED, _MOST_DISCOUNT = 0.2, 1.0
 
 
 @dataclass(frozen=True)
 class Forecast:
-    probability: float  # of failure: the mean of the surrogates' chance of it
+    probability: float  # of failure
     doubt: float  # the standard deviation of its log odds
     noise: float = 0.0  # the part of that which comes from integrating
     unmet: float = 0.0  # the share by which it may be low, for modes that no call has met
@@ -28,15 +31,16 @@ class Forecast:
         """`ratios` are those of another density to the study's, at the cloud's points."""
         masses, reading = cloud.masses * ratios, cloud.reading
         rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
-        p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
-        noise = np.bincount(cloud.blocks, masses, BLOCKS).std(ddof=1) * BLOCKS**0.5
+        noise = np.bincount(cloud.blocks, masses, BLOCKS).std(ddof=1) * BLOCKS**0.5 / rarer
         sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0))) + rarer / 100
-        blur = np.log(1.01 * rarer / sharp) * (
-            _OF_THE_NOISE if cloud.target.noisy else _OF_THE_BLUR
-        )
-        shift = _shift(cloud, cloud.fluxes * ratios, rng)
-        doubt = np.linalg.norm([_CAUTION * shift / rarer, blur, noise / rarer])
-        return cls(p, float(doubt) / (1 - rarer), float(noise / rarer / (1 - rarer)))
+        added = float(np.log(1.01 * rarer / sharp))
+        shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
+        noisy = cloud.target.noisy
+        doubt = np.linalg.norm([shift, added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR), noise])
+        if not noisy and added > 0:
+            rarer /= np.exp(min(added**2 / (added + _BELIEVED), _MOST_DISCOUNT))
+        p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
+        return cls(float(p), float(doubt / (1 - rarer)), float(noise / (1 - rarer)))
 
 
 def _shift(cloud: Cloud, fluxes: Floats, rng: np.random.Generator) -> float:

@@ -77,14 +77,13 @@ class Target:
         """Unless `decided`, it leaves out what the results decide by the order."""
         chances, gaps, deviations, known = [], [], [], []
         for surface in self.surfaces:
-            own, weights = surface.own.scores(points), surface.surrogate.weights
-            means, spreads = surface.surrogate.each(surface.cells.centres(own))
-            mean = weights @ means
-            deviations.append(np.sqrt(weights @ (spreads**2 + (means - mean) ** 2)))
+            own = surface.own.scores(points)
+            mean, blur, gap, deviation = surface.surrogate.pooled(surface.cells.centres(own))
             known.append(surface.known.outcomes(own) if decided else np.full(len(own), 0.5))
-            guessed = weights @ ndtr(-self.side * means / _blurs(spreads, surface.noise))
+            guessed = ndtr(-self.side * mean / _blurs(blur, surface.noise))
             chances.append(np.where(known[-1] == 0.5, guessed, known[-1] == (self.side > 0)))
-            gaps.append(np.where(known[-1] == 0.5, mean / deviations[-1], 40 - 80 * known[-1]))
+            gaps.append(np.where(known[-1] == 0.5, gap, 40 - 80 * known[-1]))
+            deviations.append(deviation)
         gap = finite(self.event.distance(gaps), "the predictions")
         limits, columns = np.argmax(np.equal(gaps, gap), axis=0), np.arange(len(gap))
         return Reading(

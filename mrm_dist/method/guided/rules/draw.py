@@ -5,6 +5,7 @@ expectation is p, however wrong those are.
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 from mrm_dist.method.guided.estimate import average
 from mrm_dist.method.guided.estimate.cloud import evenly
@@ -23,7 +24,7 @@ def draw(turn: Turn) -> Proposal | None:
     reading, weights, p = cloud.reading, cloud.weights, cloud.probability
     if not reading.open.any():
         return None
-    risks = reading.chances * (1 - reading.chances).clip(0)
+    risks = np.maximum(reading.chances * (1 - reading.chances), ndtr(-np.abs(reading.gaps)) / 2)
     # On the commoner side the weights soon dwarf p; wariness must not send every draw there.
     damping = np.minimum(8 * cloud.masses.sum() / (weights * len(weights)), 1.0)
     wariness = _DOUBT * (1 + (reading.gaps / 2) ** 2) ** _TAIL_POWER * damping**2

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
 from mrm_dist.method.guided.numerics import finite
+from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.formula import Formula
 from mrm_dist.method.guided.surrogates.kernel import Kernel
@@ -52,13 +53,13 @@ class Process:
         kernel: Kernel,
         sample: Sample,
         warp: Warp | None = None,
-        formula: Formula | None = None,
+        trend: Formula | Creases | None = None,
     ) -> None:
         """The sample's values have been through the warp.
 
-        One with a `formula` starts from that, and may move its coefficients.
+        One with a `trend` starts from that, and may move its coefficients.
         """
-        self._trend = partial(formula.at, sample.features) if formula else _no_trend
+        self._trend = partial(trend.at, sample.features) if trend else _no_trend
         self._start, self._bends = self._trend(sample.points)
         self.kernel = kernel
         self._warp = warp
@@ -130,6 +131,11 @@ class Process:
     def misfits(self) -> Floats:
         """How far each value is from what the others foresee; infinite for a bare outcome."""
         return np.where(self._valued, np.abs(self.left_out()[0] - self._values), np.inf)
+
+    def roughness(self) -> float:
+        """The root mean square of the misfits near the limit."""
+        near = np.abs(self.sample.values) < 1
+        return float(np.sqrt(np.mean(self.misfits()[near] ** 2))) if near.any() else 0.0
 
     def score(self) -> float:
         """The log-likelihood of the outcomes, each foreseen from all the other results."""

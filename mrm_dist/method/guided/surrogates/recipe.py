@@ -9,15 +9,16 @@ from scipy.special import expit, logsumexp, ndtr
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.surrogates.committee import Facets, Member, Trainer
-from mrm_dist.method.guided.surrogates.process import Sample
+from mrm_dist.method.guided.surrogates.process import Process, Sample
 from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate
-from mrm_dist.method.guided.surrogates.tuning import Tuning, tune
+from mrm_dist.method.guided.surrogates.tuning import Tuning, creased, tune
 
 _RETUNE_GROWTH = 1.25  # of the number of results. Tuning is slow, so most revisions keep the last.
 _STAGES = np.array([0.5, 0.64, 0.8])  # of the results
 _SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
+_ROUGH, _PICKY, _MINOR = 0.03, 6, 0.25
 _EXACT = 0.01  # in scores: the width of a density beyond which precision earns nothing
 _MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _SURPRISE_RATE = 0.05  # the weight of each new result in it
@@ -42,16 +43,16 @@ class Recipe:
     members: Sequence[Member] = ()  # none if the process leaves nothing to explain
     lead: float = 0.0  # by which the members foresaw new results better than the process did
     surprise: float = 1.0  # the mean square of the process's errors at new results, in deviations
+    creased: Tuning | None = None  # a second process, if the margin seems to have creases
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
-        tuning = memo["tuning"] and Tuning.from_memo(memo["tuning"])
-        members = [Member.from_memo(member) for member in memo["members"]]
-        return cls(memo["fitted"], memo["tuned"], tuning, members, memo["lead"], memo["surprise"])
+        tunings = {key: memo[key] and Tuning.from_memo(memo[key]) for key in ("tuning", "creased")}
+        return cls(**{**memo, **tunings, "members": [*map(Member.from_memo, memo["members"])]})
 
     def to_memo(self) -> dict[str, Any]:
-        members = [member.to_memo() for member in self.members]
-        return vars(self) | {"tuning": self.tuning and self.tuning.to_memo(), "members": members}
+        tunings = {key: own.to_memo() for key, own in vars(self).items() if isinstance(own, Tuning)}
+        return vars(self) | tunings | {"members": [member.to_memo() for member in self.members]}
 
     def revised(self, results: Results, rng: np.random.Generator, thorough: bool) -> "Recipe":
         sample, count = results.sample(), len(results)
@@ -76,6 +77,12 @@ class Recipe:
             return revised
         if not (retune or self.members):  # It was all but exact, and a result has surprised it.
             return self.revised(results, rng, thorough=True)
+        if not retune:
+            revised = replace(revised, creased=self.creased)
+        elif lead < _HOPELESS and tuning.warp and not tuning.censored and process.roughness() > _ROUGH:
+            rival = creased(sample, tuning, self.creased, rng)
+            if rival and _creased_share(process, rival.process(sample)):
+                revised = replace(revised, creased=rival)
         if lead < -_HOPELESS and not retune:
             return replace(revised, members=self.members, lead=lead)
         size = 1 if lead < -_HOPELESS else _MEMBERS
@@ -92,10 +99,11 @@ class Recipe:
         fits: list[Fit] = []
         weights: list[float] = []
         if share < 1:
-            fits, weights = (
-                [self.tuning.process(sample)],
-                [1 - share],
-            )
+            processes = [own.process(sample) for own in (self.tuning, self.creased) if own]
+            part = _creased_share(*processes) if self.creased else 0.0
+            for process, own in zip(processes, (1 - part, part), strict=False):
+                fits += [process] * (own > 0)
+                weights += [own * (1 - share)] * (own > 0)
         if share > 0:
             merits = np.array([*map(Trainer(sample).merit, self.members)])
             own = np.maximum(np.exp((merits - merits.max()) / _MERIT_SCALE), 2 * _LEAST_WEIGHT)
@@ -195,6 +203,12 @@ class Recipes:
     def surfaces(self, results: Sequence[Results]) -> list[Surface]:
         pairs = zip(self.limits, results, strict=True)
         return [recipe.surface(given) for recipe, given in pairs]
+
+
+def _creased_share(smooth: Process, creased: Process) -> float:
+    """By how well each foresees a result from all the others."""
+    share = 1 / (1 + ((creased.roughness() + 1e-9) / (smooth.roughness() + 1e-9)) ** _PICKY)
+    return round(share) if min(share, 1 - share) < _MINOR else share
 
 
 def _is_shocked(tuning: Tuning, process: Fit, new: Sample) -> bool:

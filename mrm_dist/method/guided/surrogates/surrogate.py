@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from mrm_dist.method.arrays import Floats
 
@@ -24,6 +25,15 @@ class Fit(Protocol):
         """Of its errors in the mean, which noise does not enter."""
 
 
+class Pooled(NamedTuple):
+    """What the fits say together of some points."""
+
+    mean: Floats
+    blur: Floats  # the deviation that they give themselves
+    gap: Floats  # from the limit: the normal score of their chance that the mean's sign is right
+    deviation: Floats  # with their disagreement
+
+
 @dataclass(frozen=True)
 class Surrogate:
     fits: Sequence[Fit]
@@ -36,9 +46,18 @@ class Surrogate:
         return np.asarray(self.weights @ [fit.mean(points, offset) for fit in self.fits])
 
     def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
-        means, deviations = self.each(points, offset)
-        mean = self.weights @ means
-        return mean, np.sqrt(self.weights @ (deviations**2 + (means - mean) ** 2))
+        return self._moments(*self._each(points, offset))
+
+    def pooled(self, points: Floats) -> Pooled:
+        """Each fit's say falls with its doubt, so that a lost one cannot fill space with failures."""
+        means, deviations = self._each(points)
+        if len(self.fits) == 1:
+            return Pooled(means[0], deviations[0], means[0] / deviations[0], deviations[0])
+        says = self.weights[:, None] / np.sqrt(deviations)
+        mean, blur = ((says * own).sum(axis=0) / says.sum(axis=0) for own in (means, deviations))
+        dissent = self.weights @ ndtr(-np.sign(mean) * means / deviations)
+        gap = np.copysign(ndtri(dissent.clip(1e-300, 0.499)), mean)
+        return Pooled(mean, blur, gap, self._moments(means, deviations)[1])
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         """Each fit's own, and what comes of their disagreement."""
@@ -51,7 +70,11 @@ class Surrogate:
         left, right = (np.array([fit.mean(at) for fit in self.fits]) for at in (points, others))
         return np.asarray(shared + ((left - self.weights @ left).T * self.weights) @ right)
 
-    def each(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+    def _moments(self, means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (deviations**2 + (means - mean) ** 2))
+
+    def _each(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         """The means and the deviations, with a row for each fit."""
         means, deviations = zip(*(fit.predict(points, offset) for fit in self.fits), strict=True)
         return np.array(means), np.array(deviations)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mrm_dist.method.arrays import Floats
+from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.facets import LOGISTIC
 from mrm_dist.method.guided.surrogates.formula import Formula, best_formula
 from mrm_dist.method.guided.surrogates.kernel import Kernel
 from mrm_dist.method.guided.surrogates.process import Process, Sample
 from mrm_dist.method.guided.surrogates.sample import has_slope
 from mrm_dist.method.guided.surrogates.surrogate import normals
-from mrm_dist.method.guided.surrogates.warp import Warp, best_warp, linear_warp
+from mrm_dist.method.guided.surrogates.warp import Warp, best_warp, linear_warp, log_warps
 
 _FRAME_AXES = 2
 _CLOSE = 0.05  # a misfit, in standard deviations of the inputs, that bare outcomes cannot beat
@@ -23,6 +24,9 @@ _HEAD_START, _HEAD_START_EACH = 3.0, 0.05
 _COEFFICIENT_COST = 1.5  # in log-likelihood, for having been picked to fit these very results
 _PLENTY, _PLENTY_EACH = 40, 6  # results, in all and for each input
 _PROVEN = 1e-3, 3.0  # a misfit in scores, on so many results for each coefficient
+_PIECES = 2, 3, 5  # in a guess at creases
+_LOOSE = 1.4  # the size of the process beside which they are sought, so that only plain ones show
+_BENEFIT = 14.0  # of the doubt, in log-likelihood: a piece's slopes cost more than they mislead
 _LEFT_OVER = 100  # times a formula's misfit: the size of the process that mends it
 
 
@@ -32,13 +36,15 @@ class Tuning:
     warp: Warp | None  # None: learn from the outcomes alone
     formula: Formula | None = None  # that the process starts from
     censored: bool = False  # The failures' values mislead, as when the solver runs away.
+    creases: Creases | None = None
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Tuning":
         arrays = np.array(memo["kernel"]), np.array(memo["frame"])
         kernel = Kernel(*arrays, memo["size"], memo["noisy"])
         formula = memo["formula"] and Formula.from_memo(memo["formula"])
-        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), formula, memo["censored"])
+        creases = memo["creases"] and Creases(np.array(memo["creases"]))
+        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), formula, memo["censored"], creases)
 
     def to_memo(self) -> dict[str, Any]:
         return {
@@ -48,6 +54,7 @@ class Tuning:
             "noisy": self.kernel.noisy,
             "censored": self.censored,
             "formula": self.formula and self.formula.to_memo(),
+            "creases": self.creases and self.creases.planes.tolist(),
             "warp": self.warp and list(astuple(self.warp)),
         }
 
@@ -57,7 +64,7 @@ class Tuning:
         return replace(sample, values=np.clip(values, -100, 100))
 
     def process(self, sample: Sample) -> Process:
-        return Process(self.kernel, self.warped(sample), self.warp, self.formula)
+        return Process(self.kernel, self.warped(sample), self.warp, self.formula or self.creases)
 
     def log_densities(self, process: Process, unseen: Sample) -> Floats:
         """Of values that it was not fitted to, with tails as heavy as the facets' own."""
@@ -114,6 +121,28 @@ def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tun
         others.append((_HEAD_START / 2 + each, replace(_from_values(safe, default), censored=True)))
     scored += [(start + other.process(sample).score(), other) for start, other in others]
     return max(scored, key=lambda pair: pair[0])[1]
+
+
+def creased(
+    sample: Sample, smooth: Tuning, last: Tuning | None, rng: np.random.Generator
+) -> Tuning | None:
+    """The likeliest creases from a few guesses, under the smooth fit's warp or a logarithm.
+
+    None if the results speak against them.
+    """
+    assert smooth.warp is not None
+    valued, kernel = sample.valued(), smooth.kernel.prior()
+    points, found = valued.points, []
+    for warp in smooth.warp, *log_warps(points, valued.values, valued.zero):
+        warped = Tuning(kernel, warp).warped(valued)
+        whiten = Process(replace(kernel, size=_LOOSE), warped).whiten
+        rest = warp.log_slopes(valued.values).sum() + np.log(whiten.diagonal()).sum()
+        starts = [Creases.guessed(points, warped.values, count, rng) for count in _PIECES]
+        for start in starts + ([last.creases] if last and last.creases else []):
+            evidence, creases = start.fitted(points, warped.values, whiten)
+            found.append((evidence + rest, Tuning(kernel, warp, creases=creases)))
+    best = max(found, key=lambda pair: pair[0])[1].improved(sample)
+    return best if best.evidence(sample) > smooth.evidence(sample) - _BENEFIT else None
 
 
 def _runs_away(warped: Sample) -> bool:

@@ -42,6 +42,11 @@ def linear_warp(points: Floats, margins: Floats) -> Warp:
     return _scaled(Warp(0.0, 100 * float(np.abs(margins).max())), points, margins)
 
 
+def log_warps(points: Floats, margins: Floats, zero: float) -> list[Warp]:
+    """The output's logarithm, if it has one."""
+    return [_scaled(warp, points, margins) for warp in _powers(margins, zero) if not warp.power]
+
+
 def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats, *, noisy: bool) -> Warp:
     """The bent warp under which the margins are likeliest. `zero` is that of an output of zero."""
 
@@ -51,11 +56,16 @@ def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats, *, n
         return float(value) if np.isfinite(value) else -np.inf
 
     scored = [(likelihood(warp), warp) for warp in _candidates(margins, points.shape[1])]
-    if (zero * (zero - margins) > 0).all():
-        powers = (Warp(zero, 1e-9 * abs(zero), power * np.sign(zero)) for power in _POWERS)
-        cost = 8.0 if noisy else 1.0  # Noise is mostly a factor or a term, and hides any power.
-        scored += [(likelihood(warp) + _NATURAL - cost * abs(warp.power), warp) for warp in powers]
+    cost = 8.0 if noisy else 1.0  # Noise is mostly a factor or a term, and hides any power.
+    for warp in _powers(margins, zero):
+        scored.append((likelihood(warp) + _NATURAL - cost * abs(warp.power), warp))
     return _scaled(max(scored, key=lambda pair: pair[0])[1], points, margins)
+
+
+def _powers(margins: Floats, zero: float) -> list[Warp]:
+    """Of an output that keeps the sign of its threshold."""
+    powers = _POWERS if (zero * (zero - margins) > 0).all() else ()
+    return [Warp(zero, 1e-9 * abs(zero), power * np.sign(zero)) for power in powers]
 
 
 def _scaled(warp: Warp, points: Floats, margins: Floats) -> Warp:
