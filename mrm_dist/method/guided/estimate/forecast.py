@@ -12,11 +12,11 @@ from mrm_dist.method.guided.estimate.lines import BLOCKS
 _WITNESSES = 384
 # Measured: a fit's errors are larger than its covariance says, and so is that of the mass that
 # its doubt adds.
-_CAUTION, _OF_THE_BLUR = 1.5, 0.4
+_CAUTION, _OF_THE_BLUR = 1.3, 0.8
 _OF_THE_NOISE = 0.15  # The same for the mass that a simulator's own noise adds.
 # Where the fits are in doubt, the mean of p rests on outcomes that are large and unlikely. So of
 # what their doubt adds to its logarithm, little more than the first of these counts.
-_BELIEVED, _MOST_DISCOUNT = 0.2, 1.0
+_BELIEVED, _MOST_DISCOUNT = 0.3, 2.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Forecast:
         added = float(np.log(1.01 * rarer / sharp))
         shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
         noisy = cloud.target.noisy
-        doubt = np.linalg.norm([shift, added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR), noise])
+        blur = added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR)
+        doubt = np.hypot(np.log1p(np.hypot(shift, blur)), noise)
         if not noisy and added > 0:
             rarer /= np.exp(min(added**2 / (added + _BELIEVED), _MOST_DISCOUNT))
         p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)

@@ -16,7 +16,7 @@ from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.measure import Measure
 
 _MOST_MODES = 48
-_MODESTY = 1.1  # times a fit's deviations. With less, the integral runs low on real solvers.
+_MODESTY = 1.15  # times a fit's deviations. With less, the integral runs low on real solvers.
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from mrm_dist.method.guided.surrogates.tuning import Tuning, creased, tune
 _RETUNE_GROWTH = 1.25  # of the number of results. Tuning is slow, so most revisions keep the last.
 _STAGES = np.array([0.5, 0.64, 0.8])  # of the results
 _SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
-_ROUGH, _PICKY, _MINOR = 0.03, 6, 0.25
+_ROUGH, _PICKY, _MINOR = 0.03, 4, 0.2
 _EXACT = 0.01  # in scores: the width of a density beyond which precision earns nothing
 _MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _SURPRISE_RATE = 0.05  # the weight of each new result in it
