@@ -83,7 +83,7 @@ def deleted_database(trial: Trial) -> None:
 
 
 def renamed_folder(trial: Trial) -> None:
-    moved = trial.folder.rename(trial.home / "moved")
+    moved, trial.renamed = trial.folder.rename(trial.home / "moved"), True
     trial.await_end(1)
     moved.rename(trial.folder)
     _restore(trial)

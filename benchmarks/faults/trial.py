@@ -67,6 +67,7 @@ class Trial:
         self.study, self.database = self.folder / "study.toml", self.folder / "study.db"
         self.stored: dict[int, tuple[Point, float]] = {}
         self.killed: set[int] = set()  # workers
+        self.renamed = False
         self.coordinator: Forked | None = None
         self._log = home / "calls.log"
         self._started: list[Forked] = []
@@ -97,12 +98,17 @@ class Trial:
         """Assert that no stored result has gone or changed, and return how many there are."""
         with contextlib.suppress(NotBegunError), read(self.database) as reader:
             summary = reader.header().summary
-            assert not summary.errors, reader.points("error")
+            errors = [r for r in reader.points("error") if not self._missed_the_folder(r.error)]
+            assert not errors, errors
             now = {r.id: (tuple(r.inputs), r.value) for r in reader.points("done")}
             assert self.stored.items() <= now.items(), "a committed result is lost"
             assert summary.calls == len(now), "a result is counted twice"
             self.stored = now
         return len(self.stored)
+
+    def _missed_the_folder(self, error: str) -> bool:
+        """A worker that starts while the folder has another name finds no simulator to run."""
+        return self.renamed and error.startswith("cannot load logged.py:g: FileNotFoundError")
 
     def make_progress(self) -> None:
         """Until the coordinator has stored calls that began from now on."""
@@ -154,6 +160,8 @@ class Trial:
         budget = self.check() + 8
         self.coordinator = self.launch(budget)
         self.await_end(0)
+        with read(self.database) as reader:
+            budget -= reader.header().summary.errors
         assert self.check() == budget
         wait_for(lambda: not self.slurm.running())
         with contextlib.closing(sqlite3.connect(self.database)) as connection:

@@ -50,7 +50,7 @@ def _announce() -> None:
 
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile with Numba on first use, and keep the machine code on disk if that can be done."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError, OSError):  # There is no folder to write in.
         kernel._cache = _Cache(function)  # as `cache=True` does, with Numba's own class
     return cast(Callable[_P, _R], kernel)

@@ -80,7 +80,7 @@ class Target:
             own = surface.own.scores(points)
             mean, blur, gap, deviation = surface.surrogate.pooled(surface.cells.centres(own))
             known.append(surface.known.outcomes(own) if decided else np.full(len(own), 0.5))
-            guessed = ndtr(-self.side * mean / _blurs(blur, surface.noise))
+            guessed = ndtr(-self.side * mean / _blurs(blur, surface))
             chances.append(np.where(known[-1] == 0.5, guessed, known[-1] == (self.side > 0)))
             gaps.append(np.where(known[-1] == 0.5, gap, 40 - 80 * known[-1]))
             deviations.append(deviation)
@@ -95,11 +95,11 @@ class Target:
         )
 
 
-def _blurs(deviations: Floats, noise: float) -> Floats:
+def _blurs(deviations: Floats, surface: Surface) -> Floats:
     """A mean that is fitted to noise is ragged where it is in doubt, and that blurs it already."""
-    if noise:
+    if noise := surface.noise:
         return np.asarray(noise * np.sqrt(np.maximum(1.5 - (deviations / noise) ** 2 / 2, 0.5)))
-    return _MODESTY * deviations
+    return _MODESTY * min(surface.caution, 1.0) * deviations
 
 
 def _centres(surface: Surface) -> Floats:

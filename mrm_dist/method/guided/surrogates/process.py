@@ -180,9 +180,10 @@ def _no_trend(points: Floats) -> tuple[Floats, Floats]:
 def _prior(kernel: Kernel) -> tuple[float, Floats]:
     """A penalty, and its gradient, that keeps kernels near the default and axes near each other."""
     offset = kernel.parameters - kernel.prior().parameters
-    pull = offset / 3.0**2
+    pull = offset / 0.5**2  # The frame was fitted to these results too, so its axes are held close.
+    pull[-4:] = offset[-4:] / 3.0**2
     inputs = kernel.frame.shape[1]
-    for first, shared, own in (0, 1.0, 0.7), (kernel.dimension, 2.0, 0.5):
+    for first, shared, own in (0, 1.0, 0.45), (kernel.dimension, 2.0, 0.4):
         group = slice(first, first + inputs)
         mean = offset[group].mean()
         pull[group] = (offset[group] - mean) / own**2 + mean / (inputs * shared**2)
