@@ -18,6 +18,7 @@ _BUSY = re.compile(
     r"|communicat|transport|zero bytes|is down|standby",
     re.IGNORECASE,
 )
+_LATE = re.compile(r"timed? ?out|zero bytes", re.IGNORECASE)
 _FULL = re.compile(
     r"max.?submit|would exceed|job (submit )?limit|max\w* number of jobs", re.IGNORECASE
 )
@@ -32,6 +33,11 @@ class BatchError(MrmError):
     def is_busy(self) -> bool:
         """Whether it tells of a system that is overloaded or restarting."""
         return bool(_BUSY.search(str(self)))
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the answer never came, so that the command may have had its effect."""
+        return bool(_LATE.search(str(self)))
 
     @property
     def is_passing(self) -> bool:

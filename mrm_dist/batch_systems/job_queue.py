@@ -39,6 +39,8 @@ class Queue:
         self._known: set[str] = set()  # the families of the jobs that were submitted or seen
         self._last_listed: set[str] | None = None  # the families of all the user's jobs
         self._keeps_names = False  # A listing has shown the tag.
+        self._shows_ours = False  # A listing has shown a job that was submitted, by any name.
+        self._unaccounted = 0  # submissions that may be in the queue, unseen
         self._failure: BatchError | None = None  # The jobs may have been submitted all the same.
 
     def know(self, jobs: Collection[str]) -> None:
@@ -46,8 +48,10 @@ class Queue:
 
     def submit(self, script: Path, count: int = 1, after: str | None = None) -> list[str]:
         """The ids of the script's `count` jobs. After a failure, the queue is searched first."""
-        if self._failure and (jobs := self._search(unanswered=self._failure.is_busy)):
-            return self._accept(jobs)
+        if self._failure:
+            if jobs := self._search(unanswered=self._failure.is_busy):
+                return self._accept(jobs)
+            self._allow_another(self._failure)
         text = script.read_text(errors="surrogateescape")
         environment, command = environment_for(text), self._system.submit_command
         arguments = command.format(f"./{script.name}").split()
@@ -102,6 +106,7 @@ class Queue:
             jobs += [replace(job, id=f"{job.id};{cluster}") for job in found] if cluster else found
         self._last_listed = {family_of(job.id) for job in jobs}
         self._keeps_names |= any(job.name == self.tag for job in jobs)
+        self._shows_ours |= bool(self.mine(jobs))
         return jobs
 
     def mine(self, jobs: Collection[Job]) -> list[Job]:
@@ -123,6 +128,16 @@ class Queue:
                 "submitted. Cancel that job unless it is another of yours, and run again"
             )
         return []
+
+    def _allow_another(self, failure: BatchError) -> None:
+        """A listing that has never shown a job of ours cannot show that a submission failed."""
+        self._unaccounted += failure.is_late and not self._shows_ours
+        if self._unaccounted > 1:
+            raise MrmError(
+                f"two submissions went unanswered ({failure}), and the queue shows no job named "
+                f"{self.tag}. The site may have sent them to another cluster, which "
+                "cluster.directives should then name, so no more are submitted"
+            )
 
     def _accept(self, jobs: list[str]) -> list[str]:
         self._failure = None

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -54,6 +55,12 @@ def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     with contextlib.suppress(RuntimeError, OSError):  # There is no folder to write in.
         kernel._cache = _Cache(function)  # as `cache=True` does, with Numba's own class
     return cast(Callable[_P, _R], kernel)
+
+
+def part(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Of kernels only. With no way in from Python, it is much quicker to compile."""
+    jitable: Any = register_jitable
+    return cast(Callable[_P, _R], jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 class Rows:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled, part
 
 LOW, HIGH = 0, 1
 
@@ -28,7 +28,7 @@ def empty_tree(capacity: int, dimension: int) -> Tree:
     )
 
 
-@compiled
+@part
 def _overlap(box: Floats, node: int, other: Floats) -> float:
     """The volume that a node's box shares with another box."""
     volume = 1.0
@@ -41,7 +41,7 @@ def _overlap(box: Floats, node: int, other: Floats) -> float:
     return volume
 
 
-@compiled
+@part
 def _largest_overhang(box: Floats, node: int, other: Floats) -> tuple[int, int]:
     """The axis and the end at which most of a node's box is outside another; -1 if none is."""
     best, end, largest = -1, LOW, 0.0
@@ -54,14 +54,14 @@ def _largest_overhang(box: Floats, node: int, other: Floats) -> tuple[int, int]:
     return best, end
 
 
-@compiled
+@part
 def _copy_box(source: Floats, node: int, target: Floats, slot: int) -> None:
     for axis in range(source.shape[2]):
         target[slot, LOW, axis] = source[node, LOW, axis]
         target[slot, HIGH, axis] = source[node, HIGH, axis]
 
 
-@compiled
+@part
 def _split(tree: Tree, size: int, leaf: int, decided: Floats) -> int:
     """Replace a leaf by its at most 2d pieces outside a box; return the tree's new size.
 
@@ -91,6 +91,14 @@ def _split(tree: Tree, size: int, leaf: int, decided: Floats) -> int:
     return end
 
 
+@part
+def _stack(tree: Tree) -> Ints:
+    """Of nodes to visit, with the root on it. A list would take Numba a second to compile."""
+    stack = np.empty(len(tree.volume), np.int64)
+    stack[0] = 0
+    return stack
+
+
 @compiled
 def cut(tree: Tree, size: int, decided: Floats, least: float) -> tuple[int, float, bool]:
     """Remove a box, sparing leaves that would lose under `least` or find no room to split.
@@ -99,9 +107,9 @@ def cut(tree: Tree, size: int, decided: Floats, least: float) -> tuple[int, floa
     """
     box, volume, children = tree
     removed, spared = 0.0, False
-    stack = [0]
-    while stack:
-        node = stack.pop()
+    stack, top = _stack(tree), 1
+    while top:
+        node, top = stack[top - 1], top - 1
         if node < 0:  # Back from a node's children. Adding, never subtracting, keeps the digits.
             volume[~node] = 0.0
             for child in range(children[~node, 0], children[~node, 1]):
@@ -113,10 +121,10 @@ def cut(tree: Tree, size: int, decided: Floats, least: float) -> tuple[int, floa
         if shared < least and shared < volume[node]:
             spared = True
         elif children[node, 0] < children[node, 1]:
-            stack.append(~node)
+            stack[top], top = ~node, top + 1
             for child in range(children[node, 0], children[node, 1]):
                 if volume[child] > 0.0:
-                    stack.append(child)
+                    stack[top], top = child, top + 1
         elif size + decided.size >= len(volume):
             spared = True
         else:
@@ -125,21 +133,21 @@ def cut(tree: Tree, size: int, decided: Floats, least: float) -> tuple[int, floa
     return size, removed, spared
 
 
-@compiled
+@part
 def gain(tree: Tree, decided: Floats, least: float) -> float:
     """The volume inside a box, leaving out branches that hold under `least` of it."""
     box, volume, children = tree
     total = 0.0
-    stack = [0]
-    while stack:
-        node = stack.pop()
+    stack, top = _stack(tree), 1
+    while top:
+        node, top = stack[top - 1], top - 1
         shared = min(volume[node], _overlap(box, node, decided))
         if shared <= least:
             continue
         if children[node, 0] == children[node, 1]:
             total += shared
         for child in range(children[node, 0], children[node, 1]):
-            stack.append(child)
+            stack[top], top = child, top + 1
     return total
 
 
@@ -164,7 +172,7 @@ def place(tree: Tree, randoms: Floats) -> Floats:
     return points
 
 
-@compiled
+@part
 def _holds(box: Floats, node: int, point: Floats) -> bool:
     for axis in range(len(point)):
         if not box[node, LOW, axis] <= point[axis] < box[node, HIGH, axis]:
@@ -189,7 +197,7 @@ def contains(tree: Tree, points: Floats) -> Bools:
     return inside
 
 
-@compiled
+@part
 def _only_heir(tree: Tree, node: int) -> int:
     """Skip down a chain of nodes that have a single child left."""
     while True:

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from mrm_dist.method.arrays import Bools, Floats, Ints, Rows, compiled
+from mrm_dist.method.arrays import Bools, Floats, Ints, Rows, compiled, part
 
 # What moving along an axis does to a margin.
 UP, DOWN, NONE, UNKNOWN = 1, -1, 0, 2
@@ -98,7 +98,7 @@ def shrunk(box: Box, axes: Bools) -> Box:
     return np.asarray(box * (1 + _INWARD * (axes & (box != _CUBE))))
 
 
-@compiled
+@part
 def _holds(box: Box, point: Floats) -> bool:
     axis = 0
     while axis < len(point) and box[0, axis] <= point[axis] <= box[1, axis]:

@@ -38,30 +38,37 @@ class Disorder:
     second: OutputValue
 
 
-@compiled
 def out_of_order(table: Floats, count: int, new: Floats) -> tuple[int, Ints, Floats]:
     """How many results are comparable with a new one; which are out of order, and by how much.
 
     The table has a column per result, rows that its value rises with, and a last row of values.
+    """
+    below, above = np.ones((2, count), bool)
+    pairs = _compare(table, new, below, above)
+    found, value = np.flatnonzero(below), new[-1]
+    values = table[len(new) - 1, found]
+    gaps = np.abs(values - value)
+    real = gaps > ROUNDING * np.minimum(np.abs(values), min(abs(value), 1e300))
+    return pairs, found[real], gaps[real]
+
+
+@compiled
+def _compare(table: Floats, new: Floats, below: Bools, above: Bools) -> int:
+    """Count the comparable results, and leave `below` true for those that are out of order.
+
     Going row by row with no branch lets the loop vectorise, which matters for large imports.
     """
-    below = np.ones(count, np.bool_)
-    above = np.ones(count, np.bool_)
     for axis in range(len(new) - 1):
         row, own = table[axis], new[axis]
-        for other in range(count):
+        for other in range(len(below)):
             below[other] &= row[other] <= own
             above[other] &= row[other] >= own
-    pairs, columns = 0, []
-    values, value = table[len(new) - 1], new[-1]
-    for other in range(count):
+    pairs, values, value = 0, table[len(new) - 1], new[-1]
+    for other in range(len(below)):
         pairs += below[other] | above[other]
-        if (below[other] & (values[other] > value)) | (above[other] & (values[other] < value)):
-            size = min(abs(values[other]), abs(value), 1e300)
-            if abs(values[other] - value) > ROUNDING * size:
-                columns.append(other)
-    found = np.array(columns, np.int64)
-    return pairs, found, np.abs(values[found] - value)
+        higher, lower = values[other] > value, values[other] < value
+        below[other] = (below[other] & higher) | (above[other] & lower)
+    return pairs
 
 
 def rising_rows(order: Order) -> tuple[Ints, Floats]:

@@ -1,18 +1,23 @@
 """The kernel, the Gaussian process and the committee, each against a slow and obvious version."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime, minimize
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from mrm_dist.method.guided.surrogates import facets
 from mrm_dist.method.guided.surrogates.committee import Facets, Trainer
+from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.kernel import Kernel
 from mrm_dist.method.guided.surrogates.process import Process, Sample
+from mrm_dist.method.guided.surrogates.surrogate import Surrogate
+from mrm_dist.method.guided.surrogates.tuning import Tuning, with_creases
+from mrm_dist.method.guided.surrogates.warp import linear_warp
 from mrm_dist.method.measure import Measure
 from tests.support import SEED
 
@@ -134,3 +139,37 @@ def test_the_committee_finds_the_planes_of_a_series_system(rng):
     new = rng.normal(-1, 1.5, (500, 3))
     distances = np.minimum(2 + new[:, 0], 2.5 + new[:, 1:] @ [0.6, 0.8])
     assert Facets(members[0], FEATURES).mean(new) == pytest.approx(distances, abs=0.05)
+
+
+def peak(points):
+    """Two curved pieces."""
+    return np.minimum(2 + points[:, 0], 2 + points[:, 1]) + 0.3 * np.sin(points[:, 2])
+
+
+def test_the_creases_terms_add_up_to_the_soft_minimum_of_their_planes(rng):
+    planes, points = rng.normal(size=(3, 4)), rng.normal(size=(20, 3))
+    start, terms = Creases(planes).at(FEATURES, points)
+    sizes = np.hstack([planes / [2, *[3**-0.5] * 3], np.zeros((3, 3))])
+    slow = -0.12 * logsumexp((planes[:, 0] + points @ planes[:, 1:].T) / -0.12, axis=1)
+    assert start + terms @ sizes.ravel() == pytest.approx(slow)
+
+
+def test_creases_foresee_a_peak_better_than_a_smooth_process_does(rng):
+    sample, new = sample_of(peak, rng.normal(-1, 1.5, (80, 3))), rng.normal(-1, 1, (500, 3))
+    smooth = Tuning(KERNEL, linear_warp(sample.points, sample.values)).improved(sample)
+    creased = with_creases(sample, smooth, None, rng)
+    smooth_error, creased_error = (
+        np.abs(own.process(sample).mean(new) - own.warp(peak(new))).mean()
+        for own in (smooth, creased)
+    )
+    assert creased_error < 0.7 * smooth_error
+
+
+def test_a_lost_fit_adds_doubt_to_the_pool_and_no_failures():
+    def fit(mean, deviation):
+        return SimpleNamespace(predict=lambda *_: (np.array([mean]), np.array([deviation])))
+
+    fits = [fit(1.0, 0.05), fit(0.0, 2.0)]
+    pooled = Surrogate(fits, np.array([0.9, 0.1]), np.zeros((0, 3))).pooled(np.zeros((1, 3)))
+    assert stats.norm.cdf(-pooled.gap) == pytest.approx(0.1 * 0.5)
+    assert stats.norm.cdf(-pooled.mean / pooled.blur) < 1e-9

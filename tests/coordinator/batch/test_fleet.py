@@ -19,6 +19,7 @@ class Site:
         self.jobs, self.submissions, self.listings = {}, [], []  # the state of each, by its id
         self.now, self.wanted, self.troubles = 0.0, wanted, set()
         self.name, self.blind, self.limit, self.arrays = name, blind, limit, arrays
+        self.allowed = wanted
         self.folder = RunFolder(folder / TAG)
         self.folder.create("keys")
         (script := folder / "worker.sh").touch()
@@ -43,7 +44,7 @@ class Site:
         number = str(len(self.submissions))
         array = [f"{number}_{index + 1}" for index in range(self.count)]
         self.jobs |= dict.fromkeys(array if self.count > 1 else [number], "PD")
-        assert len(self.jobs) <= self.wanted
+        assert len(self.jobs) <= self.allowed
         if "slow" in self.troubles:
             raise BatchError("Socket timed out on send/recv operation")
         return number
@@ -126,6 +127,15 @@ def test_an_unanswered_submission_that_the_site_renames_ends_the_run(site_with):
     with pytest.raises(MrmError, match="no more are submitted"):
         site.wait(600)
     assert site.submissions == [4]
+
+
+def test_a_site_that_neither_answers_nor_shows_its_jobs_is_tried_only_once_more(site_with):
+    site = site_with(4, blind=True)
+    site.troubles.add("slow")
+    site.allowed = 8
+    with pytest.raises(MrmError, match=r"two submissions went unanswered.*no more are submitted"):
+        site.wait(600)
+    assert site.submissions == [4, 4]
 
 
 @pytest.mark.parametrize(("habits", "jobs"), [({"limit": 10}, 10), ({"arrays": False}, 16)])

@@ -32,17 +32,16 @@ class Creases:
 
     @classmethod
     def guessed(
-        cls, points: Floats, margins: Floats, count: int, rng: np.random.Generator
+        cls, points: Floats, margins: Floats, normals: Floats, count: int, rng: np.random.Generator
     ) -> "Creases":
-        """A plane that faces the medians, through each of some low results that lie far apart."""
-        ways = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-9)
+        """A plane through each of some low results, whose unit normals differ most."""
         appeal = np.where(margins < np.quantile(margins, 0.6), 1.0, 1e-3)
         gaps, planes = np.full(len(points), 2.0), []
         for _ in range(count):
             odds = appeal * gaps**2 + 1e-12
             row = rng.choice(len(points), p=odds / odds.sum())
-            gaps = np.minimum(gaps, 1 - ways @ ways[row])
-            planes.append([margins[row] + ways[row] @ points[row], *-ways[row]])
+            gaps = np.minimum(gaps, 1 - normals @ normals[row])
+            planes.append([margins[row] - normals[row] @ points[row], *normals[row]])
         return cls(np.array(planes))
 
     def fitted(self, points: Floats, margins: Floats, whiten: Floats) -> tuple[float, "Creases"]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrm_dist.method.arrays import Bools, Floats, Ints, compiled
+from mrm_dist.method.arrays import Bools, Floats, Ints, compiled, part
 
 LOGISTIC = 1.8  # the standard deviation of logistic noise of unit scale
 # A coefficient's cost grows only as a logarithm once it passes this. So a plane with more results
@@ -50,12 +50,12 @@ class Roles(NamedTuple):
     likelihoods: Floats  # the logarithm, for each result
 
 
-@compiled
+@part
 def _softplus(x: float) -> float:
     return x if x > 30 else 0.0 if x < -30 else math.log1p(math.exp(x))
 
 
-@compiled
+@part
 def _log_sum(first: float, second: float) -> float:
     return max(first, second) + _softplus(-abs(first - second))
 
@@ -192,7 +192,7 @@ def improve(
         start, share = (start, share / 3) if attempt else (loss, 1.0)
 
 
-@compiled
+@part
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for j in range(len(first)):
@@ -200,7 +200,7 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@compiled
+@part
 def _times(matrix: Floats, vector: Floats) -> Floats:
     product = np.empty(len(matrix))
     for row in range(len(matrix)):
@@ -208,7 +208,7 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
     return product
 
 
-@compiled
+@part
 def _hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -> Floats:
     """Of these columns. `corner` is added to the last entry."""
     size = len(columns)
@@ -228,7 +228,7 @@ def _hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -
     return matrix
 
 
-@compiled
+@part
 def _inverted(matrix: Floats) -> Floats:
     """In place. It is positive definite, so Gauss and Jordan need no pivoting."""
     size, line = len(matrix), np.empty(len(matrix))
@@ -244,7 +244,7 @@ def _inverted(matrix: Floats) -> Floats:
     return matrix
 
 
-@compiled
+@part
 def _bounded_step(inverse: Floats, gradient: Floats, plane: Floats, columns: Ints) -> Floats:
     """Walk toward Newton's point, pinning each coefficient that reaches its floor on the way."""
     size = len(columns)

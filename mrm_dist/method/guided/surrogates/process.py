@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.arrays import Bools, Floats, compiled, part
 from mrm_dist.method.guided.numerics import finite
 from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.features import Features
@@ -223,7 +223,7 @@ def _match_outcomes(
             targets[row] = shift[row] * noise[row]
 
 
-@compiled
+@part
 def _truncate(mean: float, variance: float, sign: float) -> tuple[float, float]:
     """The mean and variance of a normal variable, once its blurred sign is known."""
     spread = math.sqrt(variance + _SIGN_NOISE)
@@ -233,7 +233,7 @@ def _truncate(mean: float, variance: float, sign: float) -> tuple[float, float]:
     return mean + sign * step * hazard, variance - step * step * hazard * (score + hazard)
 
 
-@compiled
+@part
 def _absorb(covariance: Floats, mean: Floats, row: int, precision: float, shift: float) -> None:
     """Multiply a joint normal by `exp(shift * x - precision * x² / 2)` in one of its variables."""
     column = covariance[row].copy()

@@ -9,16 +9,15 @@ from scipy.special import expit, logsumexp, ndtr
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.surrogates.committee import Facets, Member, Trainer
-from mrm_dist.method.guided.surrogates.process import Process, Sample
+from mrm_dist.method.guided.surrogates.process import Sample
 from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate
-from mrm_dist.method.guided.surrogates.tuning import Tuning, creased, tune
+from mrm_dist.method.guided.surrogates.tuning import Tuning, creased_share, tune, with_creases
 
 _RETUNE_GROWTH = 1.25  # of the number of results. Tuning is slow, so most revisions keep the last.
 _STAGES = np.array([0.5, 0.64, 0.8])  # of the results
 _SMOOTH = 0.003  # a misfit, in scores, that leaves no room for a crease
-_ROUGH, _PICKY, _MINOR = 0.03, 4, 0.2
 _EXACT = 0.01  # in scores: the width of a density beyond which precision earns nothing
 _MEMORY = 0.97  # A result's say in which family predicts better fades so for each later one.
 _SURPRISE_RATE = 0.05  # the weight of each new result in it
@@ -77,17 +76,14 @@ class Recipe:
             return revised
         if not (retune or self.members):  # It was all but exact, and a result has surprised it.
             return self.revised(results, rng, thorough=True)
-        if not retune:
-            revised = replace(revised, creased=self.creased)
-        elif lead < _HOPELESS and tuning.warp and not tuning.censored and process.roughness() > _ROUGH:
-            rival = creased(sample, tuning, self.creased, rng)
-            if rival and _creased_share(process, rival.process(sample)):
-                revised = replace(revised, creased=rival)
+        creases = self.creased
+        if retune:
+            creases = with_creases(sample, tuning, creases, rng) if lead < _HOPELESS else None
+        revised = replace(revised, creased=creases, members=self.members, lead=lead)
         if lead < -_HOPELESS and not retune:
-            return replace(revised, members=self.members, lead=lead)
+            return revised
         size = 1 if lead < -_HOPELESS else _MEMBERS
-        members = Trainer(sample).revised(self.members, size, rng)
-        revised = replace(revised, members=members, lead=lead)
+        revised = replace(revised, members=Trainer(sample).revised(self.members, size, rng))
         # Members that blur the limit draw the calls away from it, and may then lead on those.
         if revised._members_score(sample) < process.score() - 2 * _HOPELESS:
             return replace(revised, lead=min(lead, -_HOPELESS))
@@ -96,22 +92,24 @@ class Recipe:
     def surface(self, results: Results) -> Surface:
         assert self.tuning is not None
         sample, share = results.sample(), self.facets_share
-        fits: list[Fit] = []
-        weights: list[float] = []
-        if share < 1:
-            processes = [own.process(sample) for own in (self.tuning, self.creased) if own]
-            part = _creased_share(*processes) if self.creased else 0.0
-            for process, own in zip(processes, (1 - part, part), strict=False):
-                fits += [process] * (own > 0)
-                weights += [own * (1 - share)] * (own > 0)
+        weighted = self._processes(sample, 1 - share) if share < 1 else []
         if share > 0:
             merits = np.array([*map(Trainer(sample).merit, self.members)])
             own = np.maximum(np.exp((merits - merits.max()) / _MERIT_SCALE), 2 * _LEAST_WEIGHT)
-            fits += [Facets(member, sample.features) for member in self.members]
-            weights += list(share * own / own.sum())
+            facets = (Facets(member, sample.features) for member in self.members)
+            weighted += zip(facets, share * own / own.sum(), strict=True)
+        fits, weights = zip(*(pair for pair in weighted if pair[1] > 0), strict=True)
         caution = (share + (1 - share) * self.surprise) ** 0.5
         noise = float(self.tuning.kernel.variances[2] ** 0.5) if sample.noisy else 0.0
         return Surface(results, Surrogate(fits, np.array(weights), sample.points), caution, noise)
+
+    def _processes(self, sample: Sample, share: float) -> list[tuple[Fit, float]]:
+        assert self.tuning is not None
+        smooth = self.tuning.process(sample)
+        if self.creased is None:
+            return [(smooth, share)]
+        part = creased_share(smooth, creased := self.creased.process(sample))
+        return [(smooth, (1 - part) * share), (creased, part * share)]
 
     @property
     def facets_share(self) -> float:
@@ -203,12 +201,6 @@ class Recipes:
     def surfaces(self, results: Sequence[Results]) -> list[Surface]:
         pairs = zip(self.limits, results, strict=True)
         return [recipe.surface(given) for recipe, given in pairs]
-
-
-def _creased_share(smooth: Process, creased: Process) -> float:
-    """By how well each foresees a result from all the others."""
-    share = 1 / (1 + ((creased.roughness() + 1e-9) / (smooth.roughness() + 1e-9)) ** _PICKY)
-    return round(share) if min(share, 1 - share) < _MINOR else share
 
 
 def _is_shocked(tuning: Tuning, process: Fit, new: Sample) -> bool:

@@ -49,7 +49,7 @@ class Surrogate:
         return self._moments(*self._each(points, offset))
 
     def pooled(self, points: Floats) -> Pooled:
-        """Each fit's say falls with its doubt, so that a lost one cannot fill space with failures."""
+        """Each fit's say falls with its doubt, so that a lost one cannot inflate p."""
         means, deviations = self._each(points)
         if len(self.fits) == 1:
             return Pooled(means[0], deviations[0], means[0] / deviations[0], deviations[0])

@@ -24,9 +24,9 @@ _HEAD_START, _HEAD_START_EACH = 3.0, 0.05
 _COEFFICIENT_COST = 1.5  # in log-likelihood, for having been picked to fit these very results
 _PLENTY, _PLENTY_EACH = 40, 6  # results, in all and for each input
 _PROVEN = 1e-3, 3.0  # a misfit in scores, on so many results for each coefficient
-_PIECES = 2, 3, 5  # in a guess at creases
+_ROUGH, _MINOR = 0.03, 0.2  # a misfit, in scores, that creases may explain; a share
 _LOOSE = 1.4  # the size of the process beside which they are sought, so that only plain ones show
-_BENEFIT = 14.0  # of the doubt, in log-likelihood: a piece's slopes cost more than they mislead
+_BENEFIT = 14.0  # of the doubt, in log-likelihood. Creases help well before they are the likelier.
 _LEFT_OVER = 100  # times a formula's misfit: the size of the process that mends it
 
 
@@ -123,26 +123,39 @@ def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tun
     return max(scored, key=lambda pair: pair[0])[1]
 
 
-def creased(
+def with_creases(
     sample: Sample, smooth: Tuning, last: Tuning | None, rng: np.random.Generator
 ) -> Tuning | None:
     """The likeliest creases from a few guesses, under the smooth fit's warp or a logarithm.
 
-    None if the results speak against them.
+    None if the smooth fit needs no help, or the results speak against them.
     """
-    assert smooth.warp is not None
+    process = smooth.process(sample)
+    if smooth.warp is None or smooth.censored or process.roughness() <= _ROUGH:
+        return None
     valued, kernel = sample.valued(), smooth.kernel.prior()
     points, found = valued.points, []
+    # A piece may slope as the smooth fit does there, or face the medians as a mode of its own does.
+    sloping = normals(process, points)
+    facing = -points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-9)
+    guesses = (sloping, 2), (facing, 3), (sloping, 4), (facing, 5)
     for warp in smooth.warp, *log_warps(points, valued.values, valued.zero):
         warped = Tuning(kernel, warp).warped(valued)
         whiten = Process(replace(kernel, size=_LOOSE), warped).whiten
         rest = warp.log_slopes(valued.values).sum() + np.log(whiten.diagonal()).sum()
-        starts = [Creases.guessed(points, warped.values, count, rng) for count in _PIECES]
+        starts = [Creases.guessed(points, warped.values, *guess, rng) for guess in guesses]
         for start in starts + ([last.creases] if last and last.creases else []):
             evidence, creases = start.fitted(points, warped.values, whiten)
             found.append((evidence + rest, Tuning(kernel, warp, creases=creases)))
     best = max(found, key=lambda pair: pair[0])[1].improved(sample)
-    return best if best.evidence(sample) > smooth.evidence(sample) - _BENEFIT else None
+    credible = best.evidence(sample) > smooth.evidence(sample) - _BENEFIT
+    return best if credible and creased_share(process, best.process(sample)) else None
+
+
+def creased_share(smooth: Process, creased: Process) -> float:
+    """By how well each foresees a result from all the others. A small share is dropped."""
+    share = 1 / (1 + ((creased.roughness() + 1e-9) / (smooth.roughness() + 1e-9)) ** 4)
+    return round(share) if min(share, 1 - share) < _MINOR else share
 
 
 def _runs_away(warped: Sample) -> bool:
