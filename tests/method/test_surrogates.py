@@ -157,7 +157,9 @@ def test_the_creases_terms_add_up_to_the_soft_minimum_of_their_planes(rng):
 def test_creases_foresee_a_peak_better_than_a_smooth_process_does(rng):
     sample, new = sample_of(peak, rng.normal(-1, 1.5, (80, 3))), rng.normal(-1, 1, (500, 3))
     smooth = Tuning(KERNEL, linear_warp(sample.points, sample.values)).improved(sample)
-    creased = with_creases(sample, smooth, None, rng)
+    creased = None
+    for _ in range(4):  # as a study does, at each tuning
+        creased = with_creases(sample, smooth, creased, rng)
     smooth_error, creased_error = (
         np.abs(own.process(sample).mean(new) - own.warp(peak(new))).mean()
         for own in (smooth, creased)
