@@ -54,7 +54,7 @@ def pile_up(
         inverted = (margins[rows, None] < margins[rows]) & suspect[rows]
         if not (certain := bool((inverted & (steps > _APART).all(axis=2)).any())):
             return None
-    elif fails.any() and not _is_within_scatter(limit, margins, spread):
+    elif fails.any() and not _is_within_scatter(limit, margins, spread, scores_of):
         return None
     else:
         apart = (np.abs(steps) > _APART).any(axis=2)
@@ -81,12 +81,18 @@ def _band(limit: Limit, spread: float) -> float:
     return max(min(_SINGLE * size, _OF_SPREAD * spread), _EPSILON * size)
 
 
-def _is_within_scatter(limit: Limit, margins: Floats, spread: float) -> bool:
-    """Every failure is at the threshold. Is a safe result among them, and not just close by?"""
-    failing, safe = margins[limit.fails(margins)], margins[~limit.fails(margins)]
-    scatter = 10 * np.ptp(failing) + _EPSILON * (abs(limit.threshold) or spread)
-    approaching = ((scatter < safe) & (safe < min(_GAP * scatter, _OF_SPREAD * spread))).any()
-    return bool((safe <= scatter).any() and not approaching)
+def _is_within_scatter(
+    limit: Limit, margins: Floats, spread: float, scores_of: Callable[[Ints], Floats]
+) -> bool:
+    """Every failure is at the threshold. Is a safe result among them, with no calls closing in?"""
+    fails = limit.fails(margins)
+    scatter = 10 * np.ptp(margins[fails]) + _EPSILON * (abs(limit.threshold) or spread)
+    close = (scatter < margins) & (margins < min(_GAP * scatter, _OF_SPREAD * spread))
+    among, closing = (
+        scores_of(np.flatnonzero(rows)[-_MOST_COMPARED:])
+        for rows in (~fails & (margins <= scatter), close)
+    )
+    return bool((np.abs(among[:, None] - closing) > _APART).any(axis=2).all(axis=1).any())
 
 
 def _is_stepped(limit: Limit, near: Floats, others: Floats) -> bool:

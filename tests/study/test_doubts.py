@@ -115,6 +115,14 @@ def test_one_round_value_does_not_make_an_output_one_of_steps():
     assert not study.run(lambda R, S: max(R - S, math.e), 3).guaranteed
 
 
+def test_a_result_just_short_of_the_threshold_excuses_no_stop_elsewhere(tmp_path):
+    rows = "R,S,value\n4.5,2,2.5\n4.5000000001,2,2.5000000001\n4,3,2.5000000000000004\n"
+    (tmp_path / "runs.csv").write_text(rows)
+    study = Study(Problem(PAIR, "<=", 2.5), seed=1, strategy="uniform")
+    study.import_csv(tmp_path / "runs.csv")
+    assert "threshold" in study.result().no_bounds
+
+
 @pytest.mark.parametrize("floor", [-math.inf, 2.5])
 def test_bisection_may_close_in_on_the_threshold(floor):
     problem = Problem([Input("x", stats.norm(5, 1), "increases")], "<=", 2.5)
