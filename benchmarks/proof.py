@@ -62,13 +62,13 @@ def both_ends(seeds: range) -> None:
 
 def wrong_surrogate() -> mock._patch:
     """It sees the inputs in reverse, puts the limit too far out, and is sure of itself."""
-    each = Surrogate.each
+    right = Surrogate._each
 
-    def predict(self: Surrogate, points: np.ndarray, level: float = 0.0) -> tuple:
-        mean = self.weights @ each(self, np.ascontiguousarray(points[:, ::-1]), level)[0]
-        return mean + 0.3, np.full(len(points), 0.01)
+    def each(self: Surrogate, points: np.ndarray, level: float = 0.0) -> tuple:
+        means = right(self, np.ascontiguousarray(points[:, ::-1]), level)[0]
+        return means + 0.3, np.full(means.shape, 0.01)
 
-    return mock.patch.multiple(Surrogate, predict=predict, mean=lambda *given: predict(*given)[0])
+    return mock.patch.multiple(Surrogate, _each=each, mean=lambda *x: Surrogate.predict(*x)[0])
 
 
 # Half of its p lies beyond a cliff, of which no value on the safe side gives a hint.

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr
 
+from mrm_dist.analysis.modes import Mode, modes_of
 from mrm_dist.analysis.results import StudyResults
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
 from mrm_dist.method.evidence import Evidence
-from mrm_dist.method.guided.estimate.modes import Mode, modes_of
 from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.measure import to_ranks, to_scores
 

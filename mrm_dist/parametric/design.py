@@ -15,6 +15,7 @@ from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.estimate import average
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.rules.bound import bound
+from mrm_dist.method.guided.rules.shares import is_due
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.proposal import Estimate, Proposal
@@ -29,7 +30,6 @@ from mrm_dist.parametric.strategy import (
     estimate_from,
     index_doubt,
     index_of,
-    is_due,
     outlook_of,
 )
 

@@ -16,10 +16,10 @@ from mrm_dist.method.guided.estimate import average
 from mrm_dist.method.guided.estimate.cloud import Cloud
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.estimate.target import Target
-from mrm_dist.method.guided.numerics import FitError, arithmetic
 from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.guided.rules.draw import draw
 from mrm_dist.method.guided.rules.learn import learn
+from mrm_dist.method.guided.rules.shares import is_due
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import unmet, venture
 from mrm_dist.method.guided.surrogates.surface import Surface
@@ -30,7 +30,6 @@ from mrm_dist.method.strategy import Goal
 from mrm_dist.parametric.section import Section, Whole
 
 ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
-_STRIDES = np.sqrt([2, 3]) % 1  # Their multiples fill the unit interval evenly.
 _NOISY = 0.04  # in the index: an integral that is worth more lines
 _OUT_OF_SIGHT = 1e-12
 _LEAST_NOISE = 4e-4
@@ -109,18 +108,12 @@ class InSections(Guided, ABC):
         self, index: int, turn: Turn, errand: Callable[[Rule], Errand]
     ) -> Iterator[Errand]:
         faceted = any(surface.faceted for surface in turn.outlook.surfaces)
-        if is_due(index, _FOR_MODES if faceted else _VENTURES, 1):
+        if is_due(index, _FOR_MODES if faceted else _VENTURES, 2):
             yield errand(venture)
         yield from map(errand, (learn, learn, learn, draw))
 
-    def _by_the_rules(self, index: int, turn: Turn) -> Proposal | None:
-        try:
-            with arithmetic():
-                found = (self._run(errand, turn) for errand in self._errands(index, turn))
-                return next(filter(None, found), None)
-        except FitError:
-            self.failures += 1
-            return None
+    def _offers(self, index: int, turn: Turn) -> Iterator[Proposal | None]:
+        return (self._run(errand, turn) for errand in self._errands(index, turn))
 
     def _run(self, errand: Errand, turn: Turn) -> Proposal | None:
         """Calls under way elsewhere count as if they were in the section, unless they are far."""
@@ -180,10 +173,6 @@ def estimate_from(forecast: Forecast | None) -> Estimate:
     elif forecast.probability > 1 - _OUT_OF_SIGHT:
         low, high = min(low, 1 - _OUT_OF_SIGHT), 1.0
     return replace(found, interval=(low, high))
-
-
-def is_due(index: int, share: float, stride: int = 0) -> bool:
-    return bool(index * _STRIDES[stride] % 1 < share)
 
 
 def index_of(p: float) -> float:

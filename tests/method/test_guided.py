@@ -59,10 +59,10 @@ class WrongFit:
         return points @ [0.9, 0.436] + 1.645 + self.shift
 
     def predict(self, points, offset=0.0):
-        return self.mean(points), np.full(len(points), 0.02)
+        return self.mean(points), np.full(len(points), 0.1)
 
     def covariance(self, points, others):
-        return np.full((len(points), len(others)), 0.02**2)
+        return np.full((len(points), len(others)), 0.1**2)
 
 
 @pytest.mark.parametrize("shift", [-0.5, 0.5])

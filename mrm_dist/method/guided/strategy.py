@@ -1,6 +1,6 @@
 """The guided strategy: an opening, and then a list of rules that share the calls."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -170,11 +170,13 @@ class Guided:
         return None
 
     def _by_the_rules(self, index: int, turn: Turn) -> Proposal | None:
-        """If no rule whose turn it is has a point, a probe or a draw will do."""
-        rules = due_rules(index, turn, self.bounding)
         try:
             with arithmetic():
-                return next(filter(None, (rule(turn) for rule in (*rules, bound, draw))), None)
+                return next(filter(None, self._offers(index, turn)), None)
         except FitError:
             self.failures += 1
             return None
+
+    def _offers(self, index: int, turn: Turn) -> Iterator[Proposal | None]:
+        """If no rule whose turn it is has a point, a probe or a draw will do."""
+        return (rule(turn) for rule in (*due_rules(index, turn, self.bounding), bound, draw))

@@ -64,7 +64,7 @@ def _shell(evidence: Evidence, rng: np.random.Generator) -> Floats:
     """Rows of ranks. The shell moves on for as long as all the results fall on one side of it."""
     rising, fails = evidence.rising, evidence.fails
     scores = rng.standard_normal((_CANDIDATES, evidence.dimension))
-    depths = -np.log(evidence.positions[:, rising]).sum(axis=1)
+    depths = -np.log(evidence.positions[:, rising].clip(1e-300)).sum(axis=1)
     depth = -rising.sum() * log_ndtr(-_INDEX / max(rising.sum(), 1) ** 0.5)
     if fails.any():
         depth = min(depth, depths[fails].min() * (0.5 if fails.all() else 1.0))

@@ -23,8 +23,13 @@ _DRAWS = 0.8
 
 def due_rules(index: int, turn: Turn, bounding: Rule) -> list[Rule]:
     """Those that point number `index` is offered to, in order."""
-    due = zip(_shares(turn, bounding), index * _STRIDES % 1, strict=True)
-    return [rule for (rule, share), place in due if place < share]
+    shares = enumerate(_shares(turn, bounding))
+    return [rule for place, (rule, share) in shares if is_due(index, share, place)]
+
+
+def is_due(index: int, share: float, place: int = 0) -> bool:
+    """For so large a share of the points, whatever is decided at the other places."""
+    return bool(index * _STRIDES[place] % 1 < share)
 
 
 def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
