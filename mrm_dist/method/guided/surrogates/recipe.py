@@ -46,7 +46,9 @@ class Recipe:
 
     @classmethod
     def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
-        tunings = {key: memo[key] and Tuning.from_memo(memo[key]) for key in ("tuning", "creased")}
+        tunings = {
+            key: Tuning.from_memo(memo[key]) for key in ("tuning", "creased") if memo.get(key)
+        }
         return cls(**{**memo, **tunings, "members": [*map(Member.from_memo, memo["members"])]})
 
     def to_memo(self) -> dict[str, Any]:

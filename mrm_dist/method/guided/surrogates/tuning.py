@@ -43,7 +43,7 @@ class Tuning:
         arrays = np.array(memo["kernel"]), np.array(memo["frame"])
         kernel = Kernel(*arrays, memo["size"], memo["noisy"])
         formula = memo["formula"] and Formula.from_memo(memo["formula"])
-        creases = memo["creases"] and Creases(np.array(memo["creases"]))
+        creases = Creases(np.array(planes)) if (planes := memo.get("creases")) else None
         return cls(kernel, memo["warp"] and Warp(*memo["warp"]), formula, memo["censored"], creases)
 
     def to_memo(self) -> dict[str, Any]:
