@@ -18,7 +18,7 @@ from mrm_dist.method.measure import to_scores
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.problem.cube import Cube
 
-_LEAST_OVERLAP = 0.05
+_LEAST_OVERLAP = 0.05, 0.001  # The second is enough where p stays within a factor of two.
 _NEGLIGIBLE = 1e-6  # a chance of the rarer outcome
 _HEAVIEST = 4
 _FEW = 1000  # points
@@ -39,7 +39,7 @@ def reweighted(
     ratios[rows] = np.nan_to_num(np.exp(cube.log_density(points) - study.cube.log_density(points)))
     masses = cloud.masses * rows
     overlap = (masses @ ratios) ** 2 / (masses.sum() * (masses @ ratios**2))  # Kish's share
-    if not overlap > _LEAST_OVERLAP:
+    if not overlap > _LEAST_OVERLAP[bool(0.5 < masses @ ratios / masses.sum() < 2)]:
         return Estimate(reason="under these distributions the failures lie too far from the calls")
     after, odds = Forecast.of(cloud, rng, ratios), logit(old.value)
     # The calls tested the surrogates where the old density was, and less where the new one is.
