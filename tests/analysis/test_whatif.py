@@ -110,10 +110,11 @@ def test_a_new_correlation_gets_an_interval_that_holds():
 
 
 def test_a_faint_output_that_comes_forward_gets_an_interval_that_holds_or_none():
-    study, changes = Study(whatif_modes.PROBLEM, seed=3), {"c.scale": 1.6}
+    study = Study(whatif_modes.PROBLEM, seed=3)
     study.run(whatif_modes.simulator, whatif_modes.CALLS)
-    found, exact = study.whatif(changes), whatif_modes.exact(changes)
+    for scale in 1.6, 1.15:
+        found, exact = study.whatif(change := {"c.scale": scale}), whatif_modes.exact(change)
+        for name, own in {"system": found, **found.outputs}.items():
+            assert own.lower <= exact[name] <= own.upper
+            assert holds(own, exact[name]) if own.estimate else own.reason
     assert found.outputs["faint"].estimate
-    for name, own in {"system": found, **found.outputs}.items():
-        assert own.lower <= exact[name] <= own.upper
-        assert holds(own, exact[name]) if own.estimate else own.reason
