@@ -33,18 +33,21 @@ class Average:
     reach: float  # half its 95% interval
 
     @classmethod
-    def of(cls, terms: Floats, weights: Floats, foreseen: Floats) -> "Average":
+    def of(cls, terms: Floats, weights: Floats, foreseen: Floats, drifts: Floats) -> "Average":
         """Each term's weight and variance were foreseen before its draw.
 
         The terms' own spread is too small just when a rare, large one is missing, and so when the
         average is off. The interval therefore allows for that spread and the foreseen one on top.
+        `drifts` are how far the forecast has moved since each draw. Its surrogate was that far off
+        without knowing it, so a large term was likelier than it foresaw.
         """
         usual = np.median(foreseen[2 * len(terms) // 3 :])
         weights = weights / np.maximum(foreseen / (_WILD**2 * usual), 1.0)
         shares = weights / weights.sum()
         mean, squares = float(shares @ terms), shares**2
         freedom = max(1 / squares.sum() - 1, 1)
-        variances = squares @ (terms - mean) ** 2 * (freedom + 1) / freedom, squares @ foreseen
+        observed = squares @ (terms - mean) ** 2 * (freedom + 1) / freedom
+        variances = observed, squares @ np.maximum(foreseen, (_WILD * drifts) ** 2)
         reach = np.sqrt(sum(variances)) * stdtrit(freedom, 0.975)
         return cls(mean, float(max(*variances, 1e-300)), float(reach))
 
@@ -60,11 +63,16 @@ def estimate(evidence: Evidence, forecast: Forecast | None) -> Estimate:
     draws, region, bounds = evidence.draws, evidence.region, evidence.bounds
     guided = draws.column("variance") > 0
     names = "lower", "control", "prediction", "density", "weight", "variance"
-    lower, control, prediction, density, *trust = (draws.column(name)[guided] for name in names)
+    lower, control, prediction, density, weights, foreseen = (
+        draws.column(name)[guided] for name in names
+    )
+    drifts = forecast.probability - lower - control if forecast else 0 * control
 
     def given(fails: Bools) -> Estimate:
         terms = lower + control + (fails - prediction) / density
-        average = Average.of(terms, *trust) if len(terms) >= _FEWEST_TERMS else None
+        average = (
+            Average.of(terms, weights, foreseen, drifts) if len(terms) >= _FEWEST_TERMS else None
+        )
         return combined(forecast, average)
 
     found = [within(allow_for_unknowns(draws.outcomes[guided], given), bounds)]
