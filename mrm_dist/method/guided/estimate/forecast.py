@@ -31,7 +31,7 @@ class Forecast:
         """`ratios` are those of another density to the study's, at the cloud's points."""
         masses, reading = cloud.masses * ratios, cloud.reading
         rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
-        noise = np.bincount(cloud.blocks, masses, BLOCKS).std(ddof=1) * BLOCKS**0.5 / rarer
+        noise = _noise(cloud, masses) / rarer
         sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0))) + rarer / 100
         added = float(np.log(1.01 * rarer / sharp))
         shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
@@ -42,6 +42,12 @@ class Forecast:
             rarer /= np.exp(min(added**2 / (added + _BELIEVED), _MOST_DISCOUNT))
         p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
         return cls(float(p), float(doubt / (1 - rarer)), float(noise / (1 - rarer)))
+
+
+def _noise(cloud: Cloud, masses: Floats) -> float:
+    """The deviation of their sum. Blocks are compared sheaf by sheaf, as four alone say little."""
+    sums = np.bincount(cloud.owners * BLOCKS + cloud.blocks, masses, len(cloud.sheaves) * BLOCKS)
+    return float(np.sqrt(BLOCKS * sums.reshape(-1, BLOCKS).var(axis=1, ddof=1).sum()))
 
 
 def _shift(cloud: Cloud, fluxes: Floats, rng: np.random.Generator) -> float:
