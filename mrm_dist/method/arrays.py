@@ -18,6 +18,7 @@ Bools = NDArray[np.bool_]
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # C never calls them.
 
 
 _FunctionCache: Any = caching.FunctionCache
@@ -51,7 +52,7 @@ def _announce() -> None:
 
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile with Numba on first use, and keep the machine code on disk if that can be done."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    kernel: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # There is no folder to write in.
         kernel._cache = _Cache(function)  # as `cache=True` does, with Numba's own class
     return cast(Callable[_P, _R], kernel)
@@ -59,8 +60,7 @@ def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def part(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Of kernels only. With no way in from Python, it is much quicker to compile."""
-    jitable: Any = register_jitable
-    return cast(Callable[_P, _R], jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(Callable[_P, _R], cast(Any, register_jitable)(**_OPTIONS)(function))
 
 
 class Rows:

@@ -92,7 +92,7 @@ def _is_within_scatter(
         scores_of(np.flatnonzero(rows)[-_MOST_COMPARED:])
         for rows in (~fails & (margins <= scatter), close)
     )
-    return bool((np.abs(among[:, None] - closing) > _APART).any(axis=2).all(axis=1).any())
+    return any((np.abs(place - closing) > _APART).any(axis=1).all() for place in among)
 
 
 def _is_stepped(limit: Limit, near: Floats, others: Floats) -> bool:

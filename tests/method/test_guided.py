@@ -133,6 +133,15 @@ def test_sixteen_workers_stay_busy():
     assert done.summary.estimate == pytest.approx(flood.p, rel=0.02)
 
 
+def test_held_draws_leave_a_second_round_of_many_workers_its_points():
+    plane = linear([1, 1, 1], 0.002)
+    study = Study(plane.problem, seed=SEED)
+    for point in [study.ask(1500) for _ in range(300)]:
+        study.tell(point, plane.simulator(**point.values))
+    assert all(study.ask(1500) for _ in range(300))
+    assert study._opened.state.table.count["held"] < 100
+
+
 def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():
     flood = PROBLEMS["flood4"]
     study = Study(flood.problem, seed=SEED)

@@ -19,6 +19,7 @@ _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
 _KNOWN = 0.2  # the doubt of p below which a further mode would matter
 _BOUNDS_ASKED, _BOUNDS_NEAR, _BOUNDS_FAR = 0.85, 0.75, 0.4
 _DRAWS = 0.8
+_MOST_HELD = 32  # draws. Each stands in the way of the other rules' points.
 
 
 def due_rules(index: int, turn: Turn, bounding: Rule) -> list[Rule]:
@@ -59,5 +60,6 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     draws = 1.0 if always else max(for_modes, _DRAWS * full**3)
     # A draw may have to wait for running calls. In the last rounds, that would idle the workers.
     left = (goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)
-    yield draw, 0.0 if left < 2 * len(turn.running) else draws
+    held = len(evidence.pending) - len(turn.running)
+    yield draw, 0.0 if left < 2 * len(turn.running) or held > _MOST_HELD else draws
     yield learn, 1.0

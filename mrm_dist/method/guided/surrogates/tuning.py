@@ -143,7 +143,7 @@ def with_creases(
         warped = Tuning(kernel, warp).warped(valued)
         whiten = Process(replace(kernel, size=_LOOSE), warped).whiten
         rest = warp.log_slopes(valued.values).sum() + np.log(whiten.diagonal()).sum()
-        starts = [Creases.guessed(points, warped.values, *guess, rng) for guess in guesses]
+        starts = [Creases.guessed(points, warped.values, way, n, rng) for way, n in guesses]
         for start in starts + ([last.creases] if last and last.creases else []):
             evidence, creases = start.fitted(points, warped.values, whiten)
             found.append((evidence + rest, Tuning(kernel, warp, creases=creases)))
