@@ -74,8 +74,8 @@ TUNED = {
 SET_ASIDE = {
     "contact": Solver(numerical.contact, _FOOTING, "?" * 9, 0.7, 1.129e-3),
     "gates": Solver(external.gates, _GATES, "++++++--", 4, 2.739e-4, tolerance=0.01),
-    "mast": Solver(external.mast, _MAST, "----++++", 0.295, 8.735e-4, tolerance=1e-6),
-    "grid": Solver(external.grid, _DEMANDS, "+" * 9 + "-", 42, 4.057e-4, tolerance=1e-3),
+    "mast": Solver(external.mast, _MAST, "----++++", 0.295, 8.750e-4, tolerance=1e-6),
+    "grid": Solver(external.grid, _DEMANDS, "+" * 9 + "-", 42, 4.068e-4, tolerance=1e-3),
 }
 SOLVERS = TUNED | SET_ASIDE
 NOISY = {"noisy_dam": replace(TUNED["dam"], noise=0.12, p=8.59e-4)}

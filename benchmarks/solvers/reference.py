@@ -15,8 +15,8 @@ from benchmarks.solvers import plain
 from benchmarks.solvers.catalogue import SOLVERS
 
 _CLOUDS, _POINTS = 16, 2**15
-_SECONDS, _MOST_CALLS = 1.5, 6000  # of the solver, for each cloud
-_LINES, _STEPS = 2**13, 6
+_SECONDS, _MOST_CALLS = 15, 30_000  # of the solver, for each cloud
+_LINES, _STEPS = 2**15, 6
 
 
 def _roots(margin, steps):
@@ -76,4 +76,4 @@ def probability(solver):
 if __name__ == "__main__":
     for name in sys.argv[1:] or SOLVERS:
         p, error = probability(SOLVERS[name])
-        print(f"{name}: {p:.4g} ± {error / p:.2%}", flush=True)
+        print(f"{name}: {p:.5g} ± {error / p:.3%}", flush=True)

@@ -61,13 +61,12 @@ class Order:
         sides = np.array([cell.low, cell.high]).swapaxes(0, -2)
         return np.ascontiguousarray(np.where(self._open[failed], _CUBE, sides))
 
-    def apart(self, points: Floats, others: Floats) -> Bools:
-        """For each row of ranks, whether it is comparable with none of the others."""
+    def apart(self, points: Floats, others: Floats) -> Iterator[Floats]:
+        """The rows of ranks that are comparable with none of the others."""
         slack = 1e-9 * others + 1e-15  # Ranks this close may round to one physical value.
         cells = Cell(others - slack, others + slack)
-        boxes = (self.decided(cells, failed) for failed in (True, False))
-        both = np.concatenate([*boxes])
-        return np.array([last_holding(both, point) < 0 for point in points], bool)
+        both = np.concatenate([self.decided(cells, failed) for failed in (True, False)])
+        return (point for point in points if last_holding(both, point) < 0)
 
     @cached_property
     def _open(self) -> dict[bool, Bools]:

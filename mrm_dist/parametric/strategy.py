@@ -125,8 +125,7 @@ class InSections(Guided, ABC):
         outlook = self._outlook(section, turn.outlook.surfaces, errand.output)
         if (found := errand.rule(Turn(evidence, outlook, errand.goal, running, turn.rng))) is None:
             return None
-        ranks = to_ranks(section.lifted(to_scores(found.ranks[None])))[0]
-        return Proposal(ranks, "probe") if turn.is_wanted(ranks) else None
+        return turn.probe(to_ranks(section.lifted(to_scores(found.ranks[None]))))
 
     def _near(self, section: Section, ranks: Floats) -> Floats:
         first = self._whole.inputs

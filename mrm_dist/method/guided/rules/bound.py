@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mrm_dist.method.arrays import Floats
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.rules.probes import Prober
 from mrm_dist.method.guided.rules.turn import Turn
@@ -32,10 +31,7 @@ def bound(turn: Turn) -> Proposal | None:
             found = prober.best_beside(fixed, failing)
         if found.worth > 0:
             scores, failing = limit.own.placed(found.point, scores), found.failing
-    ranks: Floats = to_ranks(np.nan_to_num(scores))
-    if failing is None or not turn.is_wanted(ranks):
-        return None
-    return Proposal(ranks, "probe")
+    return None if failing is None else turn.probe(to_ranks(np.nan_to_num(scores)))
 
 
 def has_bounds(evidence: Evidence) -> list[int]:

@@ -30,7 +30,7 @@ def learn(turn: Turn) -> Proposal | None:
     (cloud, doubt), rng = _neediest(turn), turn.rng
     # While p is rough the limit's shape matters most, and later only its mean place.
     rough = float(np.clip(doubt / _ROUGH, 0.15, 1.0))
-    reading, order = cloud.reading, turn.evidence.event.order
+    reading = cloud.reading
     doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / _WARY) ** 2) / 2) + 1e-100)
     if not doubts.any():
         return None
@@ -48,9 +48,7 @@ def learn(turn: Turn) -> Proposal | None:
     gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
         turn.evidence, scores
     )
-    ranks = to_ranks(scores[np.argsort(-gains)])
-    free = ranks[order.apart(ranks, turn.running)]
-    return next((Proposal(one, "probe") for one in free if turn.is_wanted(one)), None)
+    return turn.probe(to_ranks(scores[np.argsort(-gains)]))
 
 
 def _neediest(turn: Turn) -> tuple[Cloud, float]:

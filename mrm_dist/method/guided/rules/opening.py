@@ -11,6 +11,7 @@ from scipy.special import log_ndtr
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.rules.turn import first_free
 from mrm_dist.method.guided.surrogates.sample import has_slope
 from mrm_dist.method.measure import to_ranks, to_scores
 from mrm_dist.method.proposal import Proposal
@@ -38,16 +39,13 @@ def opening(evidence: Evidence, running: Floats, rng: np.random.Generator) -> Pr
         return Proposal(to_ranks(-_INDEX * rising / max(rising.sum(), 1) ** 0.5), "diagonal")
     if rising.any() and not (_has_slope(evidence) or _is_bracketed(evidence)):
         step = next_on_diagonal(evidence, eager=False)
-        if step and evidence.event.order.apart(step.ranks[None], running)[0]:
+        if step and [*evidence.event.order.apart(step.ranks[None], running)]:
             return step
     ranks = _shell(evidence, rng)
     others = np.concatenate([evidence.positions[-200:], evidence.unknown.positions, running])
     gaps = cdist(to_scores(ranks), to_scores(others)).min(axis=1, initial=np.inf)
     typical = np.argsort(np.abs(gaps - np.quantile(gaps, 0.7)))  # Far from the rest, but not wild.
-    free = typical[evidence.event.order.apart(ranks, running)[typical]]
-    return next(
-        (Proposal(ranks[i], "probe") for i in free if evidence.infer(ranks[i]) is None), None
-    )
+    return first_free(evidence, ranks[typical], running)
 
 
 def _has_slope(evidence: Evidence) -> bool:

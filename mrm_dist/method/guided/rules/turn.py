@@ -22,11 +22,16 @@ class Turn:
     running: Floats  # the ranks of the calls whose results may decide other points
     rng: np.random.Generator
 
-    def is_wanted(self, ranks: Floats) -> bool:
-        """Whether a call there could start at once: no result decides it, and none to come."""
-        evidence, apart = self.evidence, self.evidence.event.order.apart
-        others = self.running, evidence.pending.positions  # A held point is not kept waiting.
-        return evidence.infer(ranks) is None and all(apart(ranks[None], x)[0] for x in others)
+    def probe(self, ranks: Floats) -> Proposal | None:
+        """At the first row that could start at once, and that keeps no held point waiting."""
+        others = np.concatenate([self.running, self.evidence.pending.positions])
+        return first_free(self.evidence, ranks, others)
 
 
 Rule = Callable[[Turn], Proposal | None]  # None passes the turn on.
+
+
+def first_free(evidence: Evidence, ranks: Floats, others: Floats) -> Proposal | None:
+    """A probe at the first row that no result decides, and none of the others could."""
+    free = evidence.event.order.apart(np.atleast_2d(ranks), others)
+    return next((Proposal(one, "probe") for one in free if evidence.infer(one) is None), None)

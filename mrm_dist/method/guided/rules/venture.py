@@ -53,8 +53,7 @@ def venture(turn: Turn, least: float = 0.0) -> Proposal | None:
     found = _Imagined(surface).best(turn.outlook.probability, others, turn.rng)
     if found is None or found.gain < least:
         return None
-    ranks = to_ranks(surface.own.placed(found.point, np.zeros(evidence.dimension)))
-    return Proposal(ranks, "probe") if turn.is_wanted(ranks) else None
+    return turn.probe(to_ranks(surface.own.placed(found.point, np.zeros(evidence.dimension))))
 
 
 def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
