@@ -26,7 +26,8 @@ def bound(turn: Turn) -> Proposal | None:
             continue
         prober = Prober(evidence, turn.running, limit, *turn.outlook.views[index], rng)
         if failing is None:
-            found = prober.best(_stakes(turn.goal, p, limit.region.upper / prober.probability))
+            stakes = _stakes(turn.goal, p, limit.region.upper / prober.probability)
+            found = prober.best(stakes, turn.care)
         else:
             found = prober.best_beside(fixed, failing)
         if found.worth > 0:

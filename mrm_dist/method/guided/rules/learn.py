@@ -9,12 +9,11 @@ from scipy.linalg import cholesky, solve_triangular
 from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
 from mrm_dist.method.guided.rules.probes import clear_of_crashes
-from mrm_dist.method.guided.rules.turn import Turn
+from mrm_dist.method.guided.rules.turn import MOST_AHEAD, Turn
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.measure import to_ranks, to_scores
 from mrm_dist.method.proposal import Proposal
 
-MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
 _WITNESSES, _CANDIDATES = 512, 128
 _ROUGH = 0.15  # a doubt of p
 _LOCAL = 2.0  # what the variance at each point is worth, beside that of their mean
@@ -44,10 +43,12 @@ def learn(turn: Turn) -> Proposal | None:
     stretch = 1 + aside * rng.uniform(-1, 1) if aside else 1.0
     scores = (cloud.scores[rows] * stretch).clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
-    gains = _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
-    gains *= np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25)) * clear_of_crashes(
-        turn.evidence, scores
-    )
+    gains = np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25))
+    gains *= clear_of_crashes(turn.evidence, scores)
+    if rng.random() < turn.care:
+        gains *= _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
+    else:
+        gains *= rng.random(len(rows))
     return turn.probe(to_ranks(scores[np.argsort(-gains)]))
 
 

@@ -73,10 +73,10 @@ class Prober:
         self._running = limit.own.scores(to_scores(running))
         self._calls = [limit.own.scores(calls) for calls in _calls(evidence)]
 
-    def best(self, stakes: dict[bool, float]) -> Candidate:
+    def best(self, stakes: dict[bool, float], care: float) -> Candidate:
         """`stakes` are what a unit of volume is worth, if decided as failing and as safe."""
         best = self._best(self._first_starts(), stakes)
-        for step in range(_ROUNDS):
+        for step in range(round(care * _ROUNDS)):
             sizes = min(best.gap, 2.0) * np.exp(
                 self._rng.uniform(-2.0, 0.0, (_LATER_LINES, 1)) - step / 3
             )
@@ -119,17 +119,23 @@ class Prober:
             crossings = by_offset[offset]
             steps, chances = _stand_off(crossings, failing)
             points = np.clip(bases + steps[:, None] * direction, *self._limits)
-            worth = stake * chances * self._gains(points, failing) * self._clear(points, direction)
+            reach = crossings.low - steps if failing else crossings.high - steps
+            worth = stake * chances * self._gains(points, failing)
+            worth *= self._clear(points, direction, reach)
             row = int(np.argmax(np.nan_to_num(worth)))
             gap = float(crossings.high[row] - crossings.low[row])
             found.append(Candidate(float(worth[row]), points[row], failing, gap))
         return max(found, key=lambda candidate: candidate.worth)
 
-    def _clear(self, points: Floats, direction: Floats) -> Floats:
-        """The share of its worth that a point keeps, given the calls that run or have crashed."""
+    def _clear(self, points: Floats, direction: Floats, reach: Floats) -> Floats:
+        """The share of its worth that a point keeps, given the calls that run or have crashed.
+
+        It would decide its line for the signed length `reach`, of which those may take a part.
+        """
         ordered = np.ones(len(direction), bool)
         low, high = Orthants(self._running, self._running, ordered).span(points, direction)
-        return np.where((low >= 0) | (high <= 0), 1e-3, 1.0) * _answered(points, *self._calls)
+        left = np.fmin(np.where(reach < 0, low, high) / reach, 1.0) ** 2
+        return np.where((low >= 0) | (high <= 0), 1e-6, left) * _answered(points, *self._calls)
 
     def _gains(self, points: Floats, failing: bool) -> Floats:
         """The probability that each point would decide."""

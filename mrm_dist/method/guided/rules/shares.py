@@ -7,7 +7,7 @@ import numpy as np
 from mrm_dist.method.guided.rules.bound import has_bounds
 from mrm_dist.method.guided.rules.cover import cover
 from mrm_dist.method.guided.rules.draw import draw
-from mrm_dist.method.guided.rules.learn import MOST_AHEAD, learn
+from mrm_dist.method.guided.rules.learn import learn
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import pressing_venture, venture
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
@@ -45,8 +45,8 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     asked = goal.narrow or goal.decide is not None
 
     ventures = _VENTURES * (1.0 if goal.decide or goal.stream else precise)
-    yield venture, max(for_modes, ventures, _FEW_VENTURES * min(3 * full, 1))
-    yield pressing_venture, _VENTURES * (doubt < _KNOWN)
+    yield venture, turn.care * max(for_modes, ventures, _FEW_VENTURES * min(3 * full, 1))
+    yield pressing_venture, turn.care * _VENTURES * (doubt < _KNOWN)
 
     near = upper - lower < _NEAR * forecast.probability
     unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise
@@ -54,9 +54,8 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     yield cover, for_bounds if goal.stream else 0.0
     yield bounding, for_bounds if has_bounds(evidence) else 0.0
 
-    ahead = len(turn.running) + len(evidence) - outlook.surfaces[0].seen
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
-    always = ahead > MOST_AHEAD or outlook.clouds[0].target.noisy
+    always = turn.care < 1 or outlook.clouds[0].target.noisy
     draws = 1.0 if always else max(for_modes, _DRAWS * full**3)
     # A draw may have to wait for running calls. In the last rounds, that would idle the workers.
     left = (goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)

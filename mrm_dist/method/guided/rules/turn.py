@@ -11,6 +11,8 @@ from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.proposal import Proposal
 from mrm_dist.method.strategy import Goal
 
+MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
+
 
 @dataclass(frozen=True)
 class Turn:
@@ -21,6 +23,12 @@ class Turn:
     goal: Goal
     running: Floats  # the ranks of the calls whose results may decide other points
     rng: np.random.Generator
+
+    @property
+    def care(self) -> float:
+        """Below 1, so many calls are yet to be learnt from that a long search for one is wasted."""
+        ahead = len(self.running) + len(self.evidence) - self.outlook.surfaces[0].seen
+        return min(MOST_AHEAD / max(ahead, 1), 1.0)
 
     def probe(self, ranks: Floats) -> Proposal | None:
         """At the first row that could start at once, and that keeps no held point waiting."""
