@@ -118,7 +118,11 @@ class Study:
         `client` gives yours. Arguments override the study file's keys of the same names.
         `calls` counts over the study's whole life.
         """
-        options = locals()  # The plan takes those that are keys of a study file.
+        stop = {"calls": calls, "time": time, "decide": decide, "confidence": confidence}
+        precision = {"relative_error": relative_error, "relative_width": relative_width}
+        errors = {"retries": retries, "retry_delay": retry_delay, "on_error": on_error}
+        each = {"workers": workers, "cores": cores, "timeout": timeout}
+        options: dict[str, Any] = {**stop, **precision, **errors, **each}
         plan = make_plan(self._opened, self._file, options, simulator, client)
         end = coordinate(self._opened, plan)
         if end.signal is not None:  # It was put off while the running calls finished.

@@ -85,7 +85,7 @@ def _surface_sample(study: StudyResults) -> tuple[Floats, Floats] | None:
         return evidence.event.distance([s.surrogate.mean(s.own.scores(points)) for s in surfaces])
 
     roots, misses, _ = secant(
-        lambda along: -cloud.target.side * distance(measure.scores(lines.at(along))), lines.indices
+        lambda t: -cloud.target.inward * distance(measure.scores(lines.at(t))), lines.indices
     )
     points = measure.scores(lines.at(roots)).clip(-12.0, 7.0)
     rises = np.transpose([distance(points + step) - distance(points - step) for step in steps])

@@ -104,8 +104,7 @@ class _OfALevel(Scenario):
             ends = OPEN_ENDED if found.no_bounds else self._box.at_share(level.probability)
             level = Level(*ends, None, None, level.probability, level.threshold, VARIES)
         elif self.changes:
-            p = Estimate(found.estimate, None, found.interval, found.reason)
-            level = level_under(self.study, self._cube, level, p)
+            level = level_under(self.study, self._cube, level, _estimate(found))
         return replace(found, level=level)
 
 
@@ -181,5 +180,8 @@ def scenario_of(
 
 
 def _figures(found: WhatIf) -> dict[str, Any]:
-    estimate = Estimate(found.estimate, None, found.interval, found.reason)
-    return figures((found.lower, found.upper), estimate) | {"no_bounds": found.no_bounds}
+    return figures((found.lower, found.upper), _estimate(found)) | {"no_bounds": found.no_bounds}
+
+
+def _estimate(found: WhatIf) -> Estimate:
+    return Estimate(found.estimate, None, found.interval, found.reason)

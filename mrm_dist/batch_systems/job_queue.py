@@ -33,13 +33,13 @@ class Queue:
 
     def __init__(self, kind: str, tag: str, folder: Path) -> None:
         self.tag = tag
+        self.shows_ours = False  # A listing has shown a job that was submitted, by any name.
         self._kind = kind
         self._system = SYSTEMS[kind]
         self._clusters_file = folder / f"{tag}.clusters"
         self._known: set[str] = set()  # the families of the jobs that were submitted or seen
         self._last_listed: set[str] | None = None  # the families of all the user's jobs
         self._keeps_names = False  # A listing has shown the tag.
-        self._shows_ours = False  # A listing has shown a job that was submitted, by any name.
         self._unaccounted = 0  # submissions that may be in the queue, unseen
         self._failure: BatchError | None = None  # The jobs may have been submitted all the same.
 
@@ -106,7 +106,7 @@ class Queue:
             jobs += [replace(job, id=f"{job.id};{cluster}") for job in found] if cluster else found
         self._last_listed = {family_of(job.id) for job in jobs}
         self._keeps_names |= any(job.name == self.tag for job in jobs)
-        self._shows_ours |= bool(self.mine(jobs))
+        self.shows_ours |= bool(self.mine(jobs))
         return jobs
 
     def mine(self, jobs: Collection[Job]) -> list[Job]:
@@ -131,7 +131,7 @@ class Queue:
 
     def _allow_another(self, failure: BatchError) -> None:
         """A listing that has never shown a job of ours cannot show that a submission failed."""
-        self._unaccounted += failure.is_late and not self._shows_ours
+        self._unaccounted += failure.is_late and not self.shows_ours
         if self._unaccounted > 1:
             raise MrmError(
                 f"two submissions went unanswered ({failure}), and the queue shows no job named "

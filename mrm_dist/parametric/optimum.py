@@ -20,7 +20,7 @@ from mrm_dist.method.event import Event
 from mrm_dist.method.guided.estimate.cloud import sheaves_of
 from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.estimate.target import Target
-from mrm_dist.method.guided.surrogates.surface import Surface, secant
+from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.parametric.section import Section, Whole
 from mrm_dist.parametric.strategy import index_of
 from mrm_dist.problem.covering import EDGE
@@ -78,17 +78,13 @@ class _Modes:
     def of(
         cls, target: Target, surface: Surface, section: Section, rng: np.random.Generator
     ) -> "_Modes":
-        lines, side, scores = (
-            Lines.of(sheaves_of(target), _LINES, rng),
-            target.side,
-            target.measure.scores,
-        )
+        lines = Lines.of(sheaves_of(target), _LINES, rng)
+        side, scores = target.side, target.measure.scores
 
         def margins(steps: Floats) -> Floats:
             return _margins(surface, section, scores(lines.at(steps)))
 
-        roots = secant(lambda t: -side * target.distance(scores(lines.at(t))), lines.indices)[0]
-        roots = roots.clip(-7.0, 7.0)
+        roots = target.crossings(lines)[0].clip(-7.0, 7.0)
         left, falls = margins(roots), side * (margins(roots - 0.25) - margins(roots + 0.25)) * 2
         falls = np.maximum(falls, 0.1 * np.abs(falls).mean() + 1e-3)
         steps = np.maximum(roots + side * left / falls, lines.entries).clip(-_FURTHEST, _FURTHEST)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.catalogue import normals
 from benchmarks.guided import EVERY_PROBLEM
 from benchmarks.problems import PROBLEMS, linear
 from benchmarks.virtual import run_virtually
@@ -71,7 +72,6 @@ def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, 
         return Surface(results, Surrogate([WrongFit(shift)], np.ones(1), results.sample().points))
 
     monkeypatch.setattr(recipe.Recipe, "surface", wrong)
-    monkeypatch.setattr(shares, "MOST_AHEAD", -1)
     plane = linear([1, 1], 0.05)
     study = Study(plane.problem, seed=SEED, scouts=False)
     result = study.run(plane.simulator, 12)
@@ -131,6 +131,19 @@ def test_sixteen_workers_stay_busy():
     done = run_virtually(flood, 150, 16, seed=SEED, strategy="guided")
     assert done.busy_while_handing_out > 0.85
     assert done.summary.estimate == pytest.approx(flood.p, rel=0.02)
+
+
+def test_running_probes_do_not_all_chase_the_same_gap():
+    flood = PROBLEMS["flood2"]
+    alone, together = (run_virtually(flood, 200, n, seed=SEED).summary for n in (1, 24))
+    assert together.upper - together.lower < 3 * (alone.upper - alone.lower)
+
+
+def test_failure_may_be_rare_though_the_medians_fail():
+    ball = normals("?" * 12, lambda x: x @ x - stats.chi2(12).ppf(1e-3), 1e-3)
+    result = Study(ball.problem, seed=SEED).run(ball.simulator, 90)
+    assert result.estimate == pytest.approx(ball.p, rel=0.7)
+    assert result.interval[0] < ball.p < result.interval[1] < 10 * ball.p
 
 
 def test_held_draws_leave_a_second_round_of_many_workers_its_points():

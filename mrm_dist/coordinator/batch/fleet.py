@@ -65,7 +65,6 @@ class Fleet:
         self.queued = 0  # jobs whose workers are awaited
         self.reason: str | None = None  # why, in the batch system's words
         self.alive: Collection[str] = ()  # the numbers of the user's running jobs
-        self.is_listed = False  # whether a listing has shown any job of this run
         self.queue = queue
         self._script_for = script_for
         self.folder = folder
@@ -112,7 +111,7 @@ class Fleet:
             self._next_look = now + _LOOK
             failed |= self._forget(self.folder.take_endings())
         # The first listing comes before any submission, and tells our jobs from the user's others.
-        if now >= self._next_listing and (absent or demand.straying or not self.is_listed):
+        if now >= self._next_listing and (absent or demand.straying or not self.queue.shows_ours):
             failed |= self._review(demand)
         if failed:
             self._note_failure(*failed.popitem())
@@ -186,7 +185,6 @@ class Fleet:
             self._next_listing = time.monotonic() + lease_seconds()
         self.alive = {job.number for job in everything if job.state == "running"}
         mine = {job.number: job for job in self.queue.mine(everything)}
-        self.is_listed |= bool(mine)
         present = {number: job for number, job in mine.items() if job.state != "over"}
         self.queue.know([job.id for job in present.values()])
         for number in present.keys() - self._jobs.keys():  # of a submission that seemed to fail
@@ -203,7 +201,7 @@ class Fleet:
             and number not in demand.serving
             and (entry.served or started - entry.submitted >= _SETTLING)
         ]
-        if not self.is_listed:
+        if not self.queue.shows_ours:
             missing = self._keep_unaccounted(missing, alone=not demand.serving)
         return failed | self._forget(dict.fromkeys(missing, "") | self.folder.take_endings())
 

@@ -16,7 +16,6 @@ from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.estimate.lines import Lines, Sheaf
 from mrm_dist.method.guided.estimate.target import Reading, Target
 from mrm_dist.method.guided.numerics import finite
-from mrm_dist.method.guided.surrogates.surface import secant
 
 # The strata's inner edges, about the limit: so many spreads, plus so many scores.
 _SPREADS = np.array([-2.5, -2.5, -1.0, 0.0, 1.0, 2.5, 2.5])
@@ -24,6 +23,7 @@ _STEPS = np.array([-0.8, 0.0, 0.0, 0.0, 0.0, 0.0, 0.4])
 _WIDTHS = np.array([2.2, *[1.0] * len(_STEPS)])  # The first must reach the far side's tail too.
 _GOLDEN = (5**0.5 - 1) / 2
 _PILOT_LINES = 256
+_COMMON = 0.8  # Beyond this chance, an outcome is better found from that of the other.
 _ALIGNED = 0.85  # the cosine above which two modes share their lines
 _STRAY = 0.03  # A pilot's point with this share of the probability is of a mode with no lines yet.
 
@@ -40,18 +40,17 @@ class Cloud:
     @classmethod
     def of(cls, target: Target, lines: int, rng: np.random.Generator) -> Self:
         """Aim at each design point, and adapt to what a pilot finds."""
-        pilot = min(lines // 2, _PILOT_LINES)
-        sheaves = cls.along(target, sheaves_of(target), pilot, rng)._adapted()
-        return cls.along(target, sheaves, lines, rng)
+        pilot = cls.along(target, sheaves_of(target), min(lines // 2, _PILOT_LINES), rng)
+        if pilot.masses.sum() > _COMMON * pilot.weights.sum():
+            pilot = replace(pilot, target=replace(target, turned=True))
+        return cls.along(pilot.target, pilot._adapted(), lines, rng)
 
     @classmethod
     def along(
         cls, target: Target, sheaves: Sequence[Sheaf], count: int, rng: np.random.Generator
     ) -> Self:
         lines, scores = Lines.of(sheaves, count, rng), target.measure.scores
-        roots, misses, slopes = secant(
-            lambda steps: -target.side * target.distance(scores(lines.at(steps))), lines.indices
-        )
+        roots, misses, slopes = target.crossings(lines)
         deviations = target.read(scores(lines.at(roots)), decided=False).deviations
         spreads = np.clip(np.hypot(deviations, misses) / slopes, 1e-7, 0.5)
         inner = roots[:, None] + spreads[:, None] * _SPREADS + _STEPS

@@ -10,9 +10,10 @@ from scipy.special import ndtr
 
 from mrm_dist.method.arrays import Bools, Floats, Ints
 from mrm_dist.method.event import Event
+from mrm_dist.method.guided.estimate.lines import Lines
 from mrm_dist.method.guided.numerics import finite
 from mrm_dist.method.guided.surrogates.design_points import distinct, jointly
-from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.guided.surrogates.surface import Surface, secant
 from mrm_dist.method.measure import Measure
 
 _MOST_MODES = 48
@@ -37,6 +38,7 @@ class Target:
     event: Event
     measure: Measure
     surfaces: Sequence[Surface]  # of the event's limits
+    turned: bool = False  # The medians have the rarer outcome, as amid many inputs that all add.
 
     def of(self, output: str) -> "Target":
         own = self.event.outputs[output]
@@ -44,9 +46,14 @@ class Target:
         return Target(event, self.measure, [self.surfaces[index] for index in own])
 
     @cached_property
-    def side(self) -> float:
-        """1 if the medians are safe, and -1 if they fail. The other outcome is called the rarer."""
+    def inward(self) -> float:
+        """1 if the medians are safe, and -1 if they fail."""
         return 1.0 if self.distance(np.zeros((1, self.measure.dimension)))[0] > 0 else -1.0
+
+    @property
+    def side(self) -> float:
+        """1 if failure is the rarer outcome, and -1 if safety is."""
+        return -self.inward if self.turned else self.inward
 
     @property
     def noisy(self) -> bool:
@@ -55,6 +62,11 @@ class Target:
     def distance(self, points: Floats) -> Floats:
         """From the limit, in about scores. It is negative where the event occurs."""
         return self.event.distance([s.mean(s.own.scores(points)) for s in self.surfaces])
+
+    def crossings(self, lines: Lines) -> tuple[Floats, Floats, Floats]:
+        """The step at which each meets the limit, with the margin and its slope there."""
+        scores, inward = self.measure.scores, self.inward
+        return secant(lambda steps: -inward * self.distance(scores(lines.at(steps))), lines.indices)
 
     def centres(self) -> Floats:
         """Rows of independent normals, the likeliest first: a point of each mode.
