@@ -41,9 +41,13 @@ class Cloud:
     def of(cls, target: Target, lines: int, rng: np.random.Generator) -> Self:
         """Aim at each design point, and adapt to what a pilot finds."""
         pilot = cls.along(target, sheaves_of(target), min(lines // 2, _PILOT_LINES), rng)
+        sheaves = pilot._adapted()
         if pilot.masses.sum() > _COMMON * pilot.weights.sum():
-            pilot = replace(pilot, target=replace(target, turned=True))
-        return cls.along(pilot.target, pilot._adapted(), lines, rng)
+            target, scale = replace(target, turned=True), target.inner_spread()
+            sheaves = [
+                replace(s, centre=0 * s.centre, scales=0 * s.scales + scale) for s in sheaves
+            ]
+        return cls.along(target, sheaves, lines, rng)
 
     @classmethod
     def along(

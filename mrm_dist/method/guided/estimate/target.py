@@ -68,6 +68,14 @@ class Target:
         scores, inward = self.measure.scores, self.inward
         return secant(lambda steps: -inward * self.distance(scores(lines.at(steps))), lines.indices)
 
+    def inner_spread(self) -> float:
+        """The root mean square of the normals of the results that have the medians' outcome."""
+        inner = [
+            s.surrogate.points[self.inward * s.mean(s.surrogate.points) > 0] for s in self.surfaces
+        ]
+        squares = np.concatenate([[1.0], *(points.ravel() ** 2 for points in inner)])
+        return float(np.clip(squares.mean() ** 0.5, 0.1, 1.0))
+
     def centres(self) -> Floats:
         """Rows of independent normals, the likeliest first: a point of each mode.
 

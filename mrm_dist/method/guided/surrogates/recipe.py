@@ -24,7 +24,6 @@ _SURPRISE_RATE = 0.05  # the weight of each new result in it
 _MOST_SAY = 3.0  # in log-likelihood, so that one wild value cannot decide
 _LEAD_SCALE = 4.0  # a lead of this, in log-likelihood, gives odds of e to one
 _MEMBERS = 4
-_REFUTED = 4.0  # deviations
 _SHOCK = 0.5, 8.0  # A miss of so many scores and deviations may be a new mode: it reopens the race.
 _HANDICAP = 14.0  # of a single plane, in log-likelihood
 _HOPELESS = 12.0  # A family that is this far behind is refitted only now and then.
@@ -59,8 +58,7 @@ class Recipe:
         sample, count = results.sample(), len(results)
         lead = self._lead_after(results)
         growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
-        tuning, retune = self.tuning, count >= results.due(self.tuned, growth)
-        retune = retune or thorough or self._is_refuted(results)
+        tuning, retune = self.tuning, thorough or count >= results.due(self.tuned, growth)
         if tuning is None or retune:
             tuning = tune(sample, self.tuning, self._members_score(sample) if lead > 0 else None)
             if tuning.warp is None and self.tuning and self.tuning.warp:
@@ -121,16 +119,6 @@ class Recipe:
         single = all(len(member.planes) == 1 for member in self.members)
         share = float(expit((self.lead - single * _HANDICAP) / _LEAD_SCALE))
         return round(share) if min(share, 1 - share) < _LEAST_WEIGHT else share
-
-    def _is_refuted(self, results: Results) -> bool:
-        """Whether new results show that a close formula fitted the earlier ones by chance."""
-        if not (self.tuning and self.tuning.formula and self.tuning.formula.misfit < _EXACT):
-            return False
-        rows, sample = results.telling_rows(), results.sample()
-        old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted).valued()
-        means, deviations = self.tuning.process(old).predict(new.points)
-        misses = np.abs(self.tuning.warped(new).values - means)
-        return bool((misses > _REFUTED * deviations + _SMOOTH).any())
 
     def _surprise_after(self, results: Results) -> float:
         """Calibrate the process on how it foresaw the results near the limit."""
