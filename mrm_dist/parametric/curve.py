@@ -97,21 +97,17 @@ class CurveStrategy(InSections):
             targets = (section.target(surfaces) for section in self._sections)
             found = [outlook_of(one, "", FINE, [self._seed]).forecasts[0] for one in targets]
         else:
-            fresh = self._rota(count) if self._rough and not len(self._evidence.pending) else None
-            found = self._rough = [
-                self._rough[place]
-                if fresh and place not in fresh
-                else self._outlook(section, surfaces).forecasts[0]
-                for place, section in enumerate(self._sections)
-            ]
+            known = dict(enumerate(self._rough))
+            for place in self._rota(count) if known else range(VALUES):
+                known[place] = self._outlook(self._sections[place], surfaces).forecasts[0]
+            found = self._rough = [*known.values()]
         if news:
             self._shown = [] if self._too_little(count) else found
 
     def _rota(self, count: int) -> range:
         """The number of results grows by about 6% from one fit to the next."""
-        return range(
-            int(min(count, 2 * np.log(count) / np.log(1.07))) % _ROTATION, VALUES, _ROTATION
-        )
+        first = int(min(count, 2 * np.log(count) / np.log(1.07))) % _ROTATION
+        return range(first, VALUES, _ROTATION)
 
     def _errands(self, index: int, turn: Turn) -> Iterator[Errand]:
         indices, rng = _indices(self._rough), turn.rng
@@ -123,9 +119,7 @@ class CurveStrategy(InSections):
             odds = np.log((interest * np.minimum(widths, 3.0)).clip(1e-9)) * 16
             for place in np.argsort(-odds - rng.gumbel(size=VALUES))[:3]:
                 yield Errand(bound, self._sections[place])
-        places = np.array(
-            range(VALUES) if len(turn.running) else self._rota(turn.outlook.surfaces[0].seen)
-        )
+        places = np.array(self._rota(turn.outlook.surfaces[0].seen))
         odds = doubts[places] ** 2
 
         def errand(rule: Rule) -> Errand:
