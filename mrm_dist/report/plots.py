@@ -110,7 +110,7 @@ def ranges(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
     axes.set_xticks([*ticks], [*ticks.values()])
     axes.set_yticks(range(len(rows)), list(rows))
     axes.minorticks_off()
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=9)
     top = -0.6 if required is None else -1.0
     axes.set(xlim=(scale.low, scale.high), ylim=(len(rows) - 0.4, top))
     axes.grid(axis="x", alpha=0.25)

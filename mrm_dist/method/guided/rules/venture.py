@@ -32,6 +32,7 @@ _MUCH = 0.04  # A call that would rule out more is worth making whatever else th
 _LATEST = 400  # results
 _BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
 _FAINT = 0.35  # over the results: the share of p that a turn too faint for any venture may hold
+_EARLY = 4  # results for each input with no order, before which the main mode is often unmet
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 
 
@@ -60,10 +61,11 @@ def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
     """The share of p that may lie in modes yet to be met. It is more if several have been."""
     shares = [0.0]
     for surface in outlook.surfaces:
-        shares.append(_FAINT / len(surface.results) * (not surface.own.ordered.all()))
+        count, loose = len(surface.results), min((~surface.own.ordered).sum(), _FLAT_INPUTS)
+        shares += [_FAINT / count * bool(loose), min((_EARLY * loose / count) ** 6, _UNMET)]
         if found := _Imagined(surface).best(outlook.probability, surface.surrogate.points[:0], rng):
             shares.append(_UNMET * (found.gain - _MUCH * (not surface.faceted)))
-    return max(shares)
+    return float(max(shares))
 
 
 class _Imagined:

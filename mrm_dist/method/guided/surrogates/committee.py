@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import cdist, squareform
+from scipy.spatial.distance import cdist
 
 from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.surrogates import cut_sets, facets
@@ -19,7 +18,6 @@ _COLD = 2.0, 0.6  # penalties that blur a fresh start, so that its planes can tr
 _PLANE_COST, _SLOPE_COST, _COPY_COST = 3.0, 1.0, 1.0
 _BIRTHS = 3  # further planes tried in a row
 _BLURRED, _FEWEST_GATED = 0.1, 2.5  # in scores, and in results: such a plane may hide a jump
-_CROWDED = 6  # planes
 _SPARE_PLANES = 24  # beyond one for each input
 
 
@@ -96,8 +94,6 @@ class Trainer:
     ) -> list[Member]:
         """Each goes on from where it was. A fresh start replaces the worst, if it does better."""
         fresh = [self._cold_start(rng) for _ in range(max(size - len(members), 1))]
-        if members and len(np.unique(facets.originals(members[0].planes))) > _CROWDED:
-            fresh.append(self._merged(members[0], rng))
         fits = [
             self._grown(member, self._penalties(rng), rng) for member in (*members[:size], *fresh)
         ]
@@ -135,21 +131,7 @@ class Trainer:
             row = int(rng.choice(len(points), p=chances / chances.sum()))
             gaps = np.minimum(gaps, 1 - directions @ directions[row])
             planes.append(self._through(row))
-        return self._annealed(np.array(planes), rng)
-
-    def _merged(self, member: Member, rng: np.random.Generator) -> Member:
-        """Many planes may each be a part of one wider mode: start again from groups of them."""
-        planes = member.planes[np.unique(facets.originals(member.planes))]
-        planes = planes / (np.linalg.norm(planes[:, 1:-1], axis=1, keepdims=True) + 1e-9)
-        count = round(np.exp(rng.uniform(np.log(2), np.log(len(planes) / 2 + 1))))
-        distances = np.maximum(1 - planes[:, 1:-1] @ planes[:, 1:-1].T, 0.0)
-        tree = linkage(squareform(distances, checks=False), "average")
-        groups = fcluster(tree, count, "maxclust")
-        merged = [planes[groups == group].mean(axis=0) for group in np.unique(groups)]
-        return self._annealed(3 * np.array(merged), rng)
-
-    def _annealed(self, planes: Floats, rng: np.random.Generator) -> Member:
-        member = Member(planes, np.arange(len(planes)), np.empty(0))
+        member = Member(np.array(planes), np.arange(len(planes)), np.empty(0))
         for size in _COLD:
             member = self._settled(member, self._penalties(rng, size), 8)[0]
         return member
@@ -170,7 +152,7 @@ class Trainer:
         roles, merit = facets.roles_of(self._data, member.planes, member.modes), self.merit(best[0])
         for _ in range(_BIRTHS):
             if (
-                len(np.unique(facets.originals(member.planes)))
+                len(np.unique(member.planes, axis=0))
                 >= self._sample.points.shape[1] + _SPARE_PLANES
             ):
                 break
