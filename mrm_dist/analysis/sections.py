@@ -14,7 +14,7 @@ from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.parametric.section import Section, Whole
-from mrm_dist.parametric.strategy import FINE, estimate_from, outlook_of, typical
+from mrm_dist.parametric.strategy import FINE, estimate_from, outlook_of
 from mrm_dist.problem.cube import Cube
 from mrm_dist.store.records import Summary
 from mrm_dist.study.inference import figures
@@ -67,5 +67,5 @@ class SectionResults(StudyResults):
             if (recipes := self.recipes) and recipes.fitted > self.whole.evidence.dimension:
                 target = self.section.target(self.whole.surfaces(recipes))
                 outlooks = (outlook_of(target, name, FINE, [self.settings.seed]) for name in names)
-                return [estimate_from(typical(outlook.forecasts[0])) for outlook in outlooks]
+                return [estimate_from(outlook.forecasts[0]) for outlook in outlooks]
         return [Estimate()] * len(names)

@@ -28,7 +28,6 @@ from mrm_dist.parametric.strategy import (
     index_doubt,
     index_of,
     outlook_of,
-    typical,
 )
 from mrm_dist.parametric.trend import trend_of
 
@@ -72,7 +71,7 @@ class CurveStrategy(InSections):
     def estimates(self, band: Sequence[Bounds]) -> list[Estimate]:
         if not self._shown:
             return [self.estimate()] * VALUES
-        forecasts = [*map(typical, self._shown)]
+        forecasts = self._shown
         if self.trend in (UP, DOWN):
             doubts = np.array([*map(index_doubt, forecasts)]) + 1e-6
             indices = isotonic_regression(

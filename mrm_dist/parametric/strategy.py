@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.diagonal import bisection_is_all
@@ -33,8 +33,7 @@ ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _NOISY = 0.04  # in the index: an integral that is worth more lines
 _OUT_OF_SIGHT = 1e-12
 _LEAST_NOISE = 4e-4
-_THINLY = 1.7  # Measured: a section with few calls of its own errs by more than the fit says.
-_MOST_DOUBT = 0.3  # of an index; a larger one is itself too rough to correct by
+_MOST_DISCOUNT = 6.0  # of log p. A section far from the calls has much doubt, and no draws.
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
 
@@ -142,23 +141,16 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
     """Of the system alone, or of one output."""
     rng = np.random.default_rng(seed)
     cloud = Cloud.of(system.of(output) if output else system, lines, rng)
-    forecast = Forecast.of(cloud, rng)
+    forecast = Forecast.of(cloud, rng, most_discount=_MOST_DISCOUNT)
     if lines >= FINE and index_doubt(replace(forecast, doubt=forecast.noise)) > _NOISY:
         cloud = Cloud.of(cloud.target, 4 * lines, rng)
-        forecast = Forecast.of(cloud, rng)
+        forecast = Forecast.of(cloud, rng, most_discount=_MOST_DISCOUNT)
     # The noise is judged from few blocks of lines, and every section of a curve shares its luck.
     more = np.hypot(forecast.noise, _LEAST_NOISE * (1 + abs(index_of(forecast.probability))))
     doubt, noise = np.hypot([forecast.doubt, forecast.noise], more).tolist()
     forecast = replace(forecast, doubt=doubt, noise=noise)
     outlook = Outlook([cloud], [forecast])
     return replace(outlook, forecasts=[replace(forecast, unmet=unmet(outlook, rng))])
-
-
-def typical(forecast: Forecast) -> Forecast:
-    """With the p of the expected index. The expected p is larger, by much in an uncertain tail."""
-    index = index_of(forecast.probability) * np.hypot(1, min(index_doubt(forecast), _MOST_DOUBT))
-    p = float(np.clip(ndtr(-index), 1e-30, 1 - 1e-15))
-    return replace(forecast, probability=p, doubt=_THINLY * forecast.doubt)
 
 
 def estimate_from(forecast: Forecast | None) -> Estimate:

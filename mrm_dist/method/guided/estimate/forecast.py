@@ -15,8 +15,8 @@ _WITNESSES = 384
 _CAUTION, _OF_THE_BLUR = 1.3, 0.8
 _OF_THE_NOISE = 0.15  # The same for the mass that a simulator's own noise adds.
 # Where the fits are in doubt, the mean of p rests on outcomes that are large and unlikely. So of
-# what their doubt adds to its logarithm, little more than the first of these counts.
-_BELIEVED, _MOST_DISCOUNT = 0.3, 2.0
+# what their doubt adds to its logarithm, little more than this counts.
+_BELIEVED = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,26 @@ class Forecast:
     unmet: float = 0.0  # the share by which it may be low, for modes that no call has met
 
     @classmethod
-    def of(cls, cloud: Cloud, rng: np.random.Generator, ratios: Floats | float = 1.0) -> Self:
+    def of(
+        cls,
+        cloud: Cloud,
+        rng: np.random.Generator,
+        ratios: Floats | float = 1.0,
+        most_discount: float = 2.0,
+    ) -> Self:
         """`ratios` are those of another density to the study's, at the cloud's points."""
         masses, reading = cloud.masses * ratios, cloud.reading
         rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
         noise = _noise(cloud, masses) / rarer
-        sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0))) + rarer / 100
-        added = float(np.log(1.01 * rarer / sharp))
+        sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0)))
+        floor = 10**-most_discount
+        added = float(np.log((1 + floor) * rarer / (sharp + floor * rarer)))
         shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
         noisy = cloud.target.noisy
         blur = added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR)
         doubt = np.hypot(np.log1p(np.hypot(shift, blur)), noise)
         if not noisy and added > 0:
-            rarer /= np.exp(min(added**2 / (added + _BELIEVED), _MOST_DISCOUNT))
+            rarer /= np.exp(min(added**2 / (added + _BELIEVED), most_discount))
         p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
         return cls(float(p), float(doubt / (1 - rarer)), float(noise / (1 - rarer)))
 
