@@ -146,13 +146,14 @@ def test_failure_may_be_rare_though_the_medians_fail():
     assert result.interval[0] < ball.p < result.interval[1] < 10 * ball.p
 
 
-def test_held_draws_leave_a_second_round_of_many_workers_its_points():
+def test_hundreds_of_workers_get_their_second_points_while_the_first_results_come():
     plane = linear([1, 1, 1], 0.002)
-    study = Study(plane.problem, seed=SEED)
-    for point in [study.ask(1500) for _ in range(300)]:
+    study, second = Study(plane.problem, seed=SEED), []
+    for point in [study.ask(3000) for _ in range(500)]:
         study.tell(point, plane.simulator(**point.values))
-    assert all(study.ask(1500) for _ in range(300))
-    assert study._opened.state.table.count["held"] < 100
+        second.append(study.ask(3000))
+    assert sum(map(bool, second)) > 475
+    assert study._opened.state.table.count["held"] < 40
 
 
 def test_probes_keep_out_of_a_patch_where_the_simulator_crashes():

@@ -17,7 +17,8 @@ from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.guided.rules import opening
 from mrm_dist.method.guided.rules.bound import bound
 from mrm_dist.method.guided.rules.draw import draw
-from mrm_dist.method.guided.rules.shares import due_rules
+from mrm_dist.method.guided.rules.learn import learn
+from mrm_dist.method.guided.rules.shares import due_rules, may_draw
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import unmet
 from mrm_dist.method.guided.surrogates.recipe import Recipes
@@ -55,11 +56,12 @@ class Guided:
         if not self._fit[0].fitted and (refit := self.pending_fit()):
             refit()
         recipes, outlook = self._fit
-        proposal = outlook and self._by_the_rules(
-            index, Turn(evidence, outlook, goal, running, rng)
-        )
-        if goal.stream and not outlook:
-            proposal = first_open(goal.stream)
+        if outlook is None:
+            proposal = first_open(goal.stream) if goal.stream else None
+        else:
+            turn = Turn(evidence, outlook, goal, running, rng)
+            if (proposal := self._by_the_rules(index, turn)) is None and not may_draw(turn):
+                return None
         proposal = proposal or uniform_draw(evidence, rng)
         if recipes.fitted == self._stored_at:
             return proposal
@@ -178,5 +180,6 @@ class Guided:
             return None
 
     def _offers(self, index: int, turn: Turn) -> Iterator[Proposal | None]:
-        """If no rule whose turn it is has a point, a probe or a draw will do."""
-        return (rule(turn) for rule in (*due_rules(index, turn, self.bounding), bound, draw))
+        """If no rule whose turn it is has a point, any other will do."""
+        last = (draw,) if may_draw(turn) else (learn, bound) * 3
+        return (rule(turn) for rule in (*due_rules(index, turn, self.bounding), bound, *last))

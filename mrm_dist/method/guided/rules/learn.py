@@ -14,7 +14,7 @@ from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.measure import to_ranks, to_scores
 from mrm_dist.method.proposal import Proposal
 
-_WITNESSES, _CANDIDATES = 512, 128
+_WITNESSES, _CANDIDATES, _FRESH_LINES = 512, 128, 16
 _ROUGH = 0.15  # a doubt of p
 _LOCAL = 2.0  # what the variance at each point is worth, beside that of their mean
 _WARY = 1.2  # times the deviations
@@ -27,6 +27,9 @@ _FURTHEST = 7.5  # in scores
 
 def learn(turn: Turn) -> Proposal | None:
     (cloud, doubt), rng = _neediest(turn), turn.rng
+    careful = rng.random() < turn.care
+    if not careful:  # The fit's own lines are too few, as each has room for one running call.
+        cloud = Cloud.along(cloud.target, cloud.sheaves, _FRESH_LINES, rng)
     # While p is rough the limit's shape matters most, and later only its mean place.
     rough = float(np.clip(doubt / _ROUGH, 0.15, 1.0))
     reading = cloud.reading
@@ -45,7 +48,7 @@ def learn(turn: Turn) -> Proposal | None:
     surface = cloud.target.surfaces[limit]
     gains = np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25))
     gains *= clear_of_crashes(turn.evidence, scores)
-    if rng.random() < turn.care:
+    if careful:
         gains *= _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
     else:
         gains *= rng.random(len(rows))

@@ -55,10 +55,13 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     yield bounding, for_bounds if has_bounds(evidence) else 0.0
 
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
-    always = turn.care < 1 or outlook.clouds[0].target.noisy
-    draws = 1.0 if always else max(for_modes, _DRAWS * full**3)
-    # A draw may have to wait for running calls. In the last rounds, that would idle the workers.
-    left = (goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)
-    held = len(evidence.pending) - len(turn.running)
-    yield draw, 0.0 if left < 2 * len(turn.running) or held > _MOST_HELD else draws
+    draws = 1.0 if outlook.clouds[0].target.noisy else max(for_modes, _DRAWS * full**3)
+    yield draw, draws * may_draw(turn)
     yield learn, 1.0
+
+
+def may_draw(turn: Turn) -> bool:
+    """A draw may have to wait for running calls. In the last rounds, that would idle workers."""
+    evidence, running = turn.evidence, len(turn.running)
+    left = (turn.goal.budget or np.inf) + evidence.imported - len(evidence) - len(evidence.pending)
+    return not running or (left >= 2 * running and len(evidence.pending) - running <= _MOST_HELD)
