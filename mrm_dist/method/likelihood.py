@@ -7,8 +7,10 @@ concave between the final bounds.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import brentq
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
 from mrm_dist.method.proposal import Estimate
@@ -28,85 +30,47 @@ def maximum_likelihood(
     """
     # Draws that were replayed in order may have decided more than the study's own region holds.
     lower, upper = float(lowers.max(initial=lower)), float(uppers.min(initial=upper))
-    if len(fails) < FEWEST_DRAWS or lower >= upper:
+    if len(fails) < FEWEST_DRAWS or math.nextafter(lower, 1) >= upper:
         return Estimate()
     poles = np.where(fails, lowers, uppers)
     both_seen = 0 < np.count_nonzero(fails) < len(fails)
-    best = _solve_score(poles, lower, upper)
+    # The likelihood is zero at a pole, and so its logarithm has no value there.
+    ends = math.nextafter(lower, 1), math.nextafter(upper, 0)
+    best = _root(lambda p: -_score(poles, p), *ends) if _score(poles, ends[0]) > 0 else ends[0]
     drop = _DROP if both_seen else _ONE_SIDED_DROP
-    interval = _fall_to(poles, best, lower, drop), _fall_to(poles, best, upper, drop)
+    low, high = (_root(lambda p: -_log_ratio(poles, p, best) - drop, best, end) for end in ends)
+    exact = {ends[0]: lower, ends[1]: upper}
+    low, best, high = (exact.get(p, p) for p in (low, best, high))
     if not both_seen:
-        return Estimate(interval=interval)
-    information = _fisher_information(lowers, uppers, best)
-    # On a bound the information is infinite; the interval still shows the spread.
-    std_error = information**-0.5 if lower < best < upper else (interval[1] - interval[0]) / 4
-    return Estimate(best, std_error, interval)
+        return Estimate(interval=(low, high))
+    if best in (lower, upper):  # The information is infinite; the interval still shows the spread.
+        return Estimate(best, (high - low) / 4, (low, high))
+    information = np.sum(1 / ((best - lowers) * (uppers - best)))  # the paper's J_n(p)
+    return Estimate(best, float(information**-0.5), (low, high))
+
+
+def _root(function: Callable[[float], float], start: float, end: float) -> float:
+    """Of a function that is below zero at the start; or the end, if it stays so."""
+    if not function(end) > 0:
+        return end
+    return float(brentq(function, start, end, xtol=1e-300, rtol=1e-12, disp=False))
 
 
 @compiled
-def _fisher_information(lowers: Floats, uppers: Floats, p: float) -> float:
-    """The paper's J_n(p)."""
-    total = 0.0
-    for k in range(len(lowers)):
-        total += 1.0 / ((p - lowers[k]) * (uppers[k] - p))
-    return total
-
-
-@compiled
-def _score(poles: Floats, p: float) -> tuple[float, float]:
-    """The log-likelihood's slope, and minus its curvature."""
-    slope = curvature = 0.0
+def _score(poles: Floats, p: float) -> float:
+    """The log-likelihood's slope."""
+    slope = 0.0
     for pole in poles:
-        term = 1.0 / (p - pole)
-        slope += term
-        curvature += term * term
-    return slope, curvature
+        slope += 1.0 / (p - pole)
+    return slope
 
 
 @compiled
-def _solve_score(poles: Floats, lower: float, upper: float) -> float:
-    """Newton's method inside a bracket. The score need not have a root: then a bound is best."""
-    if lower not in poles and _score(poles, lower)[0] <= 0.0:
-        return lower
-    if upper not in poles and _score(poles, upper)[0] >= 0.0:
-        return upper
-    p = (lower + upper) / 2
-    for _ in range(200):
-        slope, curvature = _score(poles, p)
-        if slope * slope < 1e-14 * curvature:
-            break
-        lower, upper = (p, upper) if slope > 0.0 else (lower, p)
-        p += slope / curvature
-        if not lower < p < upper:
-            p = (lower + upper) / 2
-    return p
-
-
-@compiled
-def _log_ratio(poles: Floats, p: float, best: float) -> tuple[float, float]:
-    """The log-likelihood at `p` less that at `best`, and its slope."""
-    total, product, slope = 0.0, 1.0, 0.0
+def _log_ratio(poles: Floats, p: float, best: float) -> float:
+    """The log-likelihood at `p` less that at `best`."""
+    total, product = 0.0, 1.0
     for pole in poles:
         product *= (p - pole) / (best - pole)
-        slope += 1.0 / (p - pole)
         if not 1e-100 < product < 1e100:  # Logarithms are slow: take one for many factors.
-            total, product = total + np.log(product), 1.0
-    return total + np.log(product), slope
-
-
-@compiled
-def _fall_to(poles: Floats, best: float, bound: float, drop: float) -> float:
-    """Where the log-likelihood has fallen by `drop` on the way to a bound, or else that bound."""
-    if best == bound or _log_ratio(poles, bound, best)[0] >= -drop:
-        return bound
-    near, far = best, bound
-    p = best + math.copysign(math.sqrt(2 * drop / _score(poles, best)[1]), bound - best)
-    for _ in range(200):
-        if not min(near, far) < p < max(near, far):
-            p = (near + far) / 2
-        ratio, slope = _log_ratio(poles, p, best)
-        if abs(ratio + drop) < 1e-6:
-            break
-        near, far = (p, far) if ratio > -drop else (near, p)
-        p -= (ratio + drop) / slope
-    return min(max(p, min(best, bound)), max(best, bound))
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)

@@ -115,7 +115,7 @@ def last_holding(boxes: Floats, point: Floats) -> int:
 
 
 @compiled
-def _inside(points: Floats, box: Box) -> Ints:
+def rows_inside(points: Floats, box: Box) -> Ints:
     rows = np.empty(len(points), np.int64)
     found = 0
     for row in range(len(points)):
@@ -169,4 +169,4 @@ class PointSet:
     def inside(self, boxes: Iterable[Box]) -> list[int]:
         if not self._ids:
             return []
-        return sorted({self._ids[row] for box in boxes for row in _inside(self.positions, box)})
+        return sorted({self._ids[row] for box in boxes for row in rows_inside(self.positions, box)})

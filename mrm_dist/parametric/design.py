@@ -4,7 +4,7 @@ Others go to the proof of a dearer one, the trial, which gets cheaper each time 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -18,6 +18,7 @@ from mrm_dist.method.guided.rules.bound import bound
 from mrm_dist.method.guided.rules.shares import is_due
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.surrogates.surface import Surface
+from mrm_dist.method.memos import from_data, to_data
 from mrm_dist.method.proposal import Estimate, Proposal
 from mrm_dist.method.strategy import Goal
 from mrm_dist.parametric.optimum import DesignSpace, Model
@@ -97,20 +98,18 @@ class DesignStrategy(InSections):
 
     def propose(self, index: int, goal: Goal, running: Floats) -> Proposal | None:
         found = super().propose(index, goal, running)
-        if found and found.memo and "recipes" in found.memo:
-            return replace(found, memo={**found.memo, "plan": asdict(self._plan)})
+        if found and found.memo and "fit" in found.memo:
+            return replace(found, memo={**found.memo, "plan": to_data(self._plan)})
         return found
 
     def to_data(self) -> dict[str, Any]:
-        own = {"choice": self.choice and asdict(self.choice), "candidates": self._candidates}
+        own = {"choice": to_data(self.choice), "candidates": self._candidates}
         return super().to_data() | own
 
     def restore(self, data: Mapping[str, Any]) -> None:
         super().restore(data)
         self._candidates = [(cost, values) for cost, values in data["candidates"]]
-        if choice := data["choice"]:
-            forecasts = {name: Forecast(**own) for name, own in choice["forecasts"].items()}
-            self.choice = Choice(**choice | {"forecasts": forecasts})
+        self.choice = from_data(Choice, data["choice"])
 
     def _new_section(self, bounded: bool, *values: tuple[str, float]) -> Section:
         return Section(self._whole, dict(values), bounded=bounded)

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from benchmarks.catalogue import case, gumbel, lognormal
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.formula import Formula, best_formula
+from mrm_dist.method.memos import from_data, to_data
 from mrm_dist.problem.cube import Cube
 
 LAWS = [lognormal(10, 1), lognormal(3, 0.3), gumbel(5, 0.6), gumbel(2, 0.4)]
@@ -32,7 +33,7 @@ def results(margin, count, seed):
 )
 def test_forty_results_give_a_textbook_margin_everywhere(margin):
     formula = best_formula(FEATURES, *results(margin, 40, 0), None)
-    stored = Formula.from_memo(json.loads(json.dumps(formula.to_memo())))
+    stored = from_data(Formula, json.loads(json.dumps(to_data(formula))))
     points, margins = results(margin, 200, 1)
     assert np.median(np.abs(stored.at(FEATURES, points)[0] - margins)) < 0.01
 

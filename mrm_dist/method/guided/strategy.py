@@ -118,8 +118,7 @@ class Guided:
     @property
     def _stored_at(self) -> int:
         """The number of results at the latest fit that a stored point carries."""
-        memo = self._evidence.memo or {}
-        return int(memo["fitted"]) if "recipes" in memo else 0
+        return int((self._evidence.memo or {}).get("fit", {}).get("fitted", 0))
 
     def _refit(self, recipes: Recipes, results: list[Results], count: int, final: bool) -> None:
         """A final fit serves the estimate alone, so that a study goes on as if it had not paused.

@@ -6,7 +6,7 @@ level. So its calls, dispatch, guard and estimate of p are those of any other.
 
 from collections.abc import Callable, Collection, Iterable
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ from mrm_dist.method.level import opening
 from mrm_dist.method.level.bounds import NODES, OPEN_ENDED, level_bounds
 from mrm_dist.method.level.curve import Curve, fit_curve
 from mrm_dist.method.level.estimate import Sighting, have_met, within
+from mrm_dist.method.memos import from_data, to_data
 from mrm_dist.method.order import Cell, PointSet
 from mrm_dist.method.proposal import Estimate, Proposal
 from mrm_dist.problem.model import Problem
@@ -47,7 +48,7 @@ class LevelQuestion(Question):
         super().__init__(problem, stored)
         assert problem.probability is not None
         self._probability = problem.probability
-        self._search = Search.of(stored)
+        self._search: Search = from_data(Search, stored.search) or Search()
         self._charted: tuple[int, Curve | None] | None = None  # a fit that has yet to be used
         if stored.level and (threshold := stored.sought.threshold) is not None:
             self.cube = self.cube.at(threshold)
@@ -77,7 +78,7 @@ class LevelQuestion(Question):
         return rules.met(of_the_level(self.step()))
 
     def fields(self, rules: StopRules, exhausted: str | None) -> dict[str, Any]:
-        return {"search": asdict(self._search)}
+        return {"search": to_data(self._search)}
 
     def check_rules(self, rules: StopRules, otherwise: str = "") -> None:
         for key in "decide", "confidence":

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from typing import TypeVar
 
 from mrm_dist.method.event import Limit
 from mrm_dist.method.level.bounds import OPEN_ENDED
@@ -13,7 +13,7 @@ from mrm_dist.method.level.flanks import Flank, next_flank
 from mrm_dist.method.measure import Measure
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
-from mrm_dist.store.records import Record, Summary
+from mrm_dist.store.records import Record
 from mrm_dist.study.inference import cell_of
 
 # Distances from the threshold to the level, in the logarithm of p.
@@ -23,9 +23,9 @@ _FAR = 0.7  # Draws this far off would soon be of no use.
 _STAY = 1.5  # times the results at the last move
 _LAST_MOVE = 0.7  # of the budget
 _LEAST_LEFT = 10  # calls; fewer would give no estimate at the new threshold
-T = TypeVar("T")
-
 _MOST_AT_ONCE = 4  # flanks that may turn out to be cleared already
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -41,20 +41,6 @@ class Search:
     flanks: tuple[float | None, float | None] = None, None  # the thresholds that they may move to
     # The level at the latest move, until new draws give one.
     earlier: Estimate = field(default_factory=Estimate)
-
-    @classmethod
-    def of(cls, summary: Summary) -> Self:
-        if (data := summary.search) is None:
-            return cls()
-        curve, earlier = data["curve"], data["earlier"]
-        interval = earlier["interval"] and tuple(earlier["interval"])
-        built = {
-            "curve": curve and Curve(**curve),
-            "bounds": tuple(data["bounds"]),
-            "flanks": tuple(data["flanks"]),
-            "earlier": Estimate(**earlier | {"interval": interval}),
-        }
-        return cls(**{**data, **built})
 
     def should_move(self, sighting: Sighting, p: Estimate, made: int, budget: int | None) -> bool:
         """`made` counts the study's own results."""

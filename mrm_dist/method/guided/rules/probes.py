@@ -14,7 +14,7 @@ from mrm_dist.method.guided.space import Orthants
 from mrm_dist.method.guided.surrogates.surface import Crossings, Surface
 from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import to_scores
-from mrm_dist.method.order import Cell
+from mrm_dist.method.order import Cell, rows_inside
 
 _FIRST_LINES = 40
 _LATER_LINES = 24
@@ -150,7 +150,8 @@ class Prober:
         if volumes.max() > region.volume / 5 or (
             not independent and region.dimension <= _EXACT_UP_TO
         ):
-            return _shares_inside(self._witnesses, decided) * region.volume
+            counts = np.array([len(rows_inside(self._witnesses, box)) for box in decided])
+            return counts / _WITNESSES * region.volume
         # So small an orthant would hold too few of the region's points: sample it instead.
         inner = (decided[:, :1] + sizes[:, None] * self._shares).reshape(-1, region.dimension)
         low, high = self._known.span(to_scores(inner), self._rise * self._limit.own.ordered)
@@ -206,17 +207,3 @@ def _box_gains(tree: boxes.Tree, decided: Floats, least: float) -> Floats:
     for row in range(len(decided)):
         gains[row] = boxes.gain(tree, decided[row], least)
     return gains
-
-
-@compiled
-def _shares_inside(points: Floats, decided: Floats) -> Floats:
-    columns, shares = np.ascontiguousarray(points.T), np.empty(len(decided))
-    inside = np.empty(len(points), np.bool_)
-    for row in range(len(decided)):
-        inside[:] = True
-        for axis in range(len(columns)):
-            low, high, along = decided[row, 0, axis], decided[row, 1, axis], columns[axis]
-            for point in range(len(points)):  # Points go innermost, so that the loop vectorises.
-                inside[point] &= (low <= along[point]) & (along[point] <= high)
-        shares[row] = inside.sum() / len(points)
-    return shares

@@ -1,8 +1,7 @@
 """Several fits of the facets, from different starts. Where they disagree, the limit is in doubt."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -26,13 +25,6 @@ class Member:
     planes: Floats  # a row each: the offset, the slopes and the margin's coefficient
     modes: Ints  # of each plane, in ascending order
     anchors: Floats  # a row each: the mean scores of the results that the plane explains
-
-    @classmethod
-    def from_memo(cls, memo: Mapping[str, Any]) -> "Member":
-        return cls(**{name: np.array(rows) for name, rows in memo.items()})
-
-    def to_memo(self) -> dict[str, Any]:
-        return {name: rows.tolist() for name, rows in vars(self).items()}
 
 
 class Facets:

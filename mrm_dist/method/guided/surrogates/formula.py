@@ -7,10 +7,9 @@ a resistance less a load, is exactly that with most coefficients zero. So the fi
 learning (Tipping, 2001) by Gauss-Newton steps. A process then learns what the formula leaves.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -38,15 +37,6 @@ class Formula:
     misfit: float = 0.1  # in scores
     used: float = 0.0  # the number of coefficients that the results determine
     evidence: float = -np.inf
-
-    @classmethod
-    def from_memo(cls, memo: Mapping[str, Any]) -> "Formula":
-        coefficients, variances = np.array(memo["coefficients"]), np.array(memo["variances"])
-        return cls(coefficients, variances, memo["misfit"], memo["used"])
-
-    def to_memo(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name).tolist() for name in ("coefficients", "variances")}
-        return arrays | {"misfit": self.misfit, "used": self.used}
 
     def at(self, features: Features, scores: Floats) -> tuple[Floats, Floats]:
         """Its value at each point, and its change for a deviation of each coefficient in use."""

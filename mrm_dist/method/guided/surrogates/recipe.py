@@ -14,6 +14,7 @@ from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate
 from mrm_dist.method.guided.surrogates.tuning import Tuning, creased_share, tune, with_creases
+from mrm_dist.method.memos import from_data, to_data
 
 _RETUNE_GROWTH = 1.25  # of the number of results. Tuning is slow, so most revisions keep the last.
 _STAGES = np.array([0.5, 0.64, 0.8])  # of the results
@@ -42,17 +43,6 @@ class Recipe:
     lead: float = 0.0  # by which the members foresaw new results better than the process did
     surprise: float = 1.0  # the mean square of the process's errors at new results, in deviations
     creased: Tuning | None = None  # a second process, if the margin seems to have creases
-
-    @classmethod
-    def from_memo(cls, memo: Mapping[str, Any]) -> "Recipe":
-        tunings = {
-            key: Tuning.from_memo(memo[key]) for key in ("tuning", "creased") if memo.get(key)
-        }
-        return cls(**{**memo, **tunings, "members": [*map(Member.from_memo, memo["members"])]})
-
-    def to_memo(self) -> dict[str, Any]:
-        tunings = {key: own.to_memo() for key, own in vars(self).items() if isinstance(own, Tuning)}
-        return vars(self) | tunings | {"members": [member.to_memo() for member in self.members]}
 
     def revised(self, results: Results, rng: np.random.Generator, thorough: bool) -> "Recipe":
         sample, count = results.sample(), len(results)
@@ -170,11 +160,11 @@ class Recipes:
     @classmethod
     def latest(cls, memos: Iterable[Mapping[str, Any] | None]) -> "Recipes":
         """From the first of these that holds any."""
-        memo = next((memo for memo in memos if memo and "recipes" in memo), None)
-        return cls(memo["fitted"], [*map(Recipe.from_memo, memo["recipes"])]) if memo else cls()
+        memo = next((memo for memo in memos if memo and "fit" in memo), None)
+        return from_data(cls, memo["fit"]) if memo else cls()
 
     def to_memo(self) -> dict[str, Any]:
-        return {"fitted": self.fitted, "recipes": [recipe.to_memo() for recipe in self.limits]}
+        return {"fit": to_data(self)}
 
     def revised(
         self, count: int, results: Sequence[Results], seed: int, *, thorough: bool = False

@@ -1,8 +1,6 @@
 """Choosing the kernel and the warp for one failure mode."""
 
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,26 +35,6 @@ class Tuning:
     formula: Formula | None = None  # that the process starts from
     censored: bool = False  # The failures' values mislead, as when the solver runs away.
     creases: Creases | None = None
-
-    @classmethod
-    def from_memo(cls, memo: Mapping[str, Any]) -> "Tuning":
-        arrays = np.array(memo["kernel"]), np.array(memo["frame"])
-        kernel = Kernel(*arrays, memo["size"], memo["noisy"])
-        formula = memo["formula"] and Formula.from_memo(memo["formula"])
-        creases = Creases(np.array(planes)) if (planes := memo.get("creases")) else None
-        return cls(kernel, memo["warp"] and Warp(*memo["warp"]), formula, memo["censored"], creases)
-
-    def to_memo(self) -> dict[str, Any]:
-        return {
-            "kernel": self.kernel.parameters.tolist(),
-            "frame": self.kernel.frame.tolist(),
-            "size": self.kernel.size,
-            "noisy": self.kernel.noisy,
-            "censored": self.censored,
-            "formula": self.formula and self.formula.to_memo(),
-            "creases": self.creases and self.creases.planes.tolist(),
-            "warp": self.warp and list(astuple(self.warp)),
-        }
 
     def warped(self, sample: Sample) -> Sample:
         values = np.full(len(sample), np.nan) if self.warp is None else self.warp(sample.values)
