@@ -8,6 +8,7 @@ from mrm_dist.analysis.results import StudyResults
 from mrm_dist.errors import InputError
 from mrm_dist.method.level.bounds import OPEN_ENDED, level_bounds
 from mrm_dist.method.level.estimate import TOO_FAR, Sighting, have_met, within
+from mrm_dist.method.memos import from_data
 from mrm_dist.method.order import Cell
 from mrm_dist.method.proposal import Estimate
 from mrm_dist.method.system import Bounds
@@ -37,9 +38,9 @@ def level_under(study: StudyResults, cube: Cube, sought: Level, p: Estimate) -> 
     share = sought.probability
     bounds = OPEN_ENDED if cube.why_no_bounds() else bounds_at_share(study, cube, share)
     values = np.array([record.value for record in study.results if record.value is not None])
-    found, curve = Estimate(reason=p.reason), Search.of(study.summary).curve
-    if curve and sought.threshold is not None:
-        found = Sighting(share, sought.threshold, curve, values, cube.discrete).estimate(p)
+    found, search = Estimate(reason=p.reason), from_data(Search, study.summary.search)
+    if search and search.curve and sought.threshold is not None:
+        found = Sighting(share, sought.threshold, search.curve, values, cube.discrete).estimate(p)
     if found.reason == TOO_FAR:
         found = Estimate(reason="the level has moved too far from the calls")
     found = within(found, bounds, have_met(bounds, values))

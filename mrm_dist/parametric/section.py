@@ -21,7 +21,7 @@ from mrm_dist.method.guided.estimate.target import Target
 from mrm_dist.method.guided.surrogates.design_points import design_points, distinct
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS, Results
 from mrm_dist.method.guided.surrogates.surface import Surface
-from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, slopes
+from mrm_dist.method.guided.surrogates.surrogate import Recast, Surrogate, slopes
 from mrm_dist.method.measure import GRID, Measure, to_ranks, to_scores
 from mrm_dist.method.order import DOWN, NONE, UP, Cell, Order
 from mrm_dist.method.region import EXACT_NODES
@@ -125,10 +125,10 @@ class Section:
             return whole.own.scores(self.lifted(scores))
 
         points = to_scores(results.positions[-MOST_ROWS:]).clip(-_FURTHEST, _FURTHEST)
-        plain = _Held(surrogate, lift, 1.0)
+        plain = Recast(surrogate, lift)
         near = points[np.argsort(np.abs(plain.mean(points)), kind="stable")[:8]]
         slope = max(float(np.median(np.linalg.norm(slopes(plain, near)[1], axis=1))), 1e-4)
-        fits = [_Held(fit, lift, 1 / slope) for fit in surrogate.fits]
+        fits = [Recast(fit, lift, 1 / slope) for fit in surrogate.fits]
         held = Surrogate(fits, surrogate.weights, points)
         return _HeldSurface(results, held, whole.caution, whole.faceted)
 
@@ -204,25 +204,6 @@ def reach_of(
         )
 
     return reaches
-
-
-@dataclass(frozen=True)
-class _Held:
-    """A fit, with the parameters held."""
-
-    fit: Fit
-    lift: Callable[[Floats], Floats]
-    scale: float
-
-    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
-        return self.scale * self.fit.mean(self.lift(points), offset)
-
-    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
-        means, deviations = self.fit.predict(self.lift(points), offset)
-        return self.scale * means, self.scale * deviations
-
-    def covariance(self, points: Floats, others: Floats) -> Floats:
-        return self.scale**2 * self.fit.covariance(self.lift(points), self.lift(others))
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,6 @@ if TYPE_CHECKING:
     Connect = Callable[[], contextlib.AbstractContextManager[Client | None]]
 
 _WINDOWS = 20  # starts that the window rule tries, over the first three quarters of the draws
-if TYPE_CHECKING:
-    from distributed import Client
-
 _PER_TASK = 20
 
 

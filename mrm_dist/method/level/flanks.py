@@ -5,16 +5,15 @@ Probes go to a flank instead: a threshold some way from one of the level's bound
 Once the bounds on p there have cleared the probability, that is the new bound.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from mrm_dist.method.arrays import Floats
 from mrm_dist.method.event import Limit
 from mrm_dist.method.guided.rules.probes import Bearing, Prober
 from mrm_dist.method.guided.rules.turn import Turn
-from mrm_dist.method.guided.surrogates.surrogate import Fit
+from mrm_dist.method.guided.surrogates.surrogate import Recast
 from mrm_dist.method.level.bounds import NODES
 from mrm_dist.method.level.curve import Curve
 from mrm_dist.method.limit_evidence import LimitEvidence
@@ -60,27 +59,12 @@ class Flank:
         """`p` is roughly that at this threshold. The turn is of the study's own."""
         evidence, (surface, bearing) = turn.evidence, turn.outlook.views[0]
         offset = evidence.event.limits[0].margin(self.limit.threshold)
-        fits = [_Shifted(fit, offset) for fit in surface.surrogate.fits]
+        fits = [Recast(fit, offset=offset) for fit in surface.surrogate.fits]
         surface = replace(surface, surrogate=replace(surface.surrogate, fits=fits))
         point = bearing.point + (ndtri(p) - ndtri(bearing.probability)) * bearing.normal
         bearing = Bearing(point, bearing.normal, p)
         prober = Prober(evidence, turn.running, self._judged, surface, bearing, turn.rng)
-        if not (found := prober.best({self._failing: 1.0})).worth > 0:
+        if not (found := prober.best({self._failing: 1.0}, turn.care)).worth > 0:
             return None
         scores = self._judged.own.placed(found.point, np.zeros(evidence.dimension))
         return Proposal(to_ranks(scores), "flank")
-
-
-@dataclass(frozen=True)
-class _Shifted:
-    fit: Fit
-    offset: float
-
-    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
-        return self.fit.mean(points, offset + self.offset)
-
-    def covariance(self, points: Floats, others: Floats) -> Floats:
-        return self.fit.covariance(points, others)
-
-    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
-        return self.fit.predict(points, offset + self.offset)

@@ -151,7 +151,7 @@ class Prober:
             not independent and region.dimension <= _EXACT_UP_TO
         ):
             counts = np.array([len(rows_inside(self._witnesses, box)) for box in decided])
-            return counts / _WITNESSES * region.volume
+            return np.asarray(counts / _WITNESSES * region.volume)
         # So small an orthant would hold too few of the region's points: sample it instead.
         inner = (decided[:, :1] + sizes[:, None] * self._shares).reshape(-1, region.dimension)
         low, high = self._known.span(to_scores(inner), self._rise * self._limit.own.ordered)

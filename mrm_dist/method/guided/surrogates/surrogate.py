@@ -1,6 +1,6 @@
 """The surrogate of one limit: a weighted blend of fits, each a guess at the margin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -23,6 +23,26 @@ class Fit(Protocol):
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         """Of its errors in the mean, which noise does not enter."""
+
+
+@dataclass(frozen=True)
+class Recast:
+    """A fit on other axes, which `lift` leads from; in other units; or about another threshold."""
+
+    fit: Fit
+    lift: Callable[[Floats], Floats] = np.asarray
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def mean(self, points: Floats, offset: float = 0.0) -> Floats:
+        return self.scale * self.fit.mean(self.lift(points), offset + self.offset)
+
+    def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
+        means, deviations = self.fit.predict(self.lift(points), offset + self.offset)
+        return self.scale * means, self.scale * deviations
+
+    def covariance(self, points: Floats, others: Floats) -> Floats:
+        return self.scale**2 * self.fit.covariance(self.lift(points), self.lift(others))
 
 
 class Pooled(NamedTuple):
