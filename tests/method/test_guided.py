@@ -112,11 +112,10 @@ def test_a_bug_in_a_surrogate_is_raised_and_no_result_is_lost(monkeypatch, tmp_p
 
 
 def test_a_stop_rule_on_the_bounds_gets_the_calls():
-    plain, p = run("flood4", 80)
-    assert run("flood4", 80, decide=1.01 * p)[0].upper < plain.upper
-    assert run("flood4", 80, decide=0.99 * p)[0].lower > plain.lower
-    narrow, _ = run("flood4", 80, relative_width=0.01)
-    assert narrow.upper - narrow.lower < plain.upper - plain.lower
+    plain, p = run("slope", 50)
+    assert run("slope", 50, decide=10 * p)[0].upper < 0.8 * plain.upper
+    assert run("slope", 50, decide=p / 10)[0].lower > 1.2 * plain.lower
+    assert run("slope", 50, relative_width=0.01)[0].upper < 0.8 * plain.upper
 
 
 def test_a_resume_rebuilds_a_surrogate_of_several_modes(tmp_path):
