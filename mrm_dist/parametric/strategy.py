@@ -18,7 +18,7 @@ from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.estimate.target import Target
 from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.guided.rules.draw import draw
-from mrm_dist.method.guided.rules.learn import learn
+from mrm_dist.method.guided.rules.learn import learn, learn_roughly
 from mrm_dist.method.guided.rules.shares import is_due
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import unmet, venture
@@ -109,7 +109,7 @@ class InSections(Guided, ABC):
         faceted = any(surface.faceted for surface in turn.outlook.surfaces)
         if is_due(index, _FOR_MODES if faceted else _VENTURES, 2):
             yield errand(venture)
-        yield from map(errand, (learn, learn, learn, draw))
+        yield from map(errand, (learn, learn, learn_roughly, draw))
 
     def _offers(self, index: int, turn: Turn) -> Iterator[Proposal | None]:
         return (self._run(errand, turn) for errand in self._errands(index, turn))

@@ -145,6 +145,14 @@ def test_failure_may_be_rare_though_the_medians_fail():
     assert result.interval[0] < ball.p < result.interval[1] < 10 * ball.p
 
 
+def test_no_probe_is_offered_again_at_a_rank_that_rounding_has_moved():
+    ridge = EVERY_PROBLEM["RP31"]
+    study = Study(ridge.problem, seed=SEED)
+    assert study.run(ridge.simulator, 80).calls == 80
+    records = study._opened.state.table.records.values()
+    assert not any((r.kind, r.state) == ("probe", "inferred") for r in records)
+
+
 def test_hundreds_of_workers_get_their_second_points_while_the_first_results_come():
     plane = linear([1, 1, 1], 0.002)
     study, second = Study(plane.problem, seed=SEED), []

@@ -17,7 +17,7 @@ from mrm_dist.method.guided.outlook import Outlook
 from mrm_dist.method.guided.rules import opening
 from mrm_dist.method.guided.rules.bound import bound
 from mrm_dist.method.guided.rules.draw import draw
-from mrm_dist.method.guided.rules.learn import learn
+from mrm_dist.method.guided.rules.learn import learn_roughly
 from mrm_dist.method.guided.rules.shares import due_rules, may_draw
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import unmet
@@ -30,6 +30,7 @@ from mrm_dist.method.uniform import uniform_draw
 
 _REFIT_GROWTH = 1.06  # of the number of results
 _LINES, _FINAL_LINES = 256, (1024, 8192)
+_FINAL_ROWS = 900  # It is tuned on fewer, as that is the slow part.
 _FINENESS = 20  # a final forecast's doubt, over the part of it that comes from integrating
 
 
@@ -132,6 +133,7 @@ class Guided:
                 if count > recipes.fitted or final:
                     recipes = recipes.revised(count, results, self._seed, thorough=final)
                 if recipes.limits:
+                    results = [replace(own, most=_FINAL_ROWS) if final else own for own in results]
                     system = Target(evidence.event, evidence.measure, recipes.surfaces(results))
                     outlook = self._foresee(system, count, final, rng)
         except FitError:
@@ -180,5 +182,5 @@ class Guided:
 
     def _offers(self, index: int, turn: Turn) -> Iterator[Proposal | None]:
         """If no rule whose turn it is has a point, any other will do."""
-        last = (draw,) if may_draw(turn) else (learn, bound) * 3
+        last = (draw,) if may_draw(turn) else (learn_roughly, bound) * 3
         return (rule(turn) for rule in (*due_rules(index, turn, self.bounding), bound, *last))

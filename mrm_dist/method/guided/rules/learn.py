@@ -26,13 +26,20 @@ _FURTHEST = 7.5  # in scores
 
 
 def learn(turn: Turn) -> Proposal | None:
-    (cloud, doubt), rng = _neediest(turn), turn.rng
-    careful = rng.random() < turn.care
-    if not careful:  # The fit's own lines are too few, as each has room for one running call.
-        cloud = Cloud.along(cloud.target, cloud.sheaves, _FRESH_LINES, rng)
+    return _learn(turn, *_neediest(turn), careful=True)
+
+
+def learn_roughly(turn: Turn) -> Proposal | None:
+    """At random, and on fresh lines: each of the fit's own has room for few calls."""
+    cloud, doubt = _neediest(turn)
+    fresh = Cloud.along(cloud.target, cloud.sheaves, _FRESH_LINES, turn.rng)
+    return _learn(turn, fresh, doubt, careful=False)
+
+
+def _learn(turn: Turn, cloud: Cloud, doubt: float, *, careful: bool) -> Proposal | None:
     # While p is rough the limit's shape matters most, and later only its mean place.
     rough = float(np.clip(doubt / _ROUGH, 0.15, 1.0))
-    reading = cloud.reading
+    reading, rng = cloud.reading, turn.rng
     doubts = cloud.weights * reading.open * (np.exp(-((reading.gaps / _WARY) ** 2) / 2) + 1e-100)
     if not doubts.any():
         return None

@@ -7,12 +7,12 @@ import numpy as np
 from mrm_dist.method.guided.rules.bound import has_bounds
 from mrm_dist.method.guided.rules.cover import cover
 from mrm_dist.method.guided.rules.draw import draw
-from mrm_dist.method.guided.rules.learn import learn
+from mrm_dist.method.guided.rules.learn import learn, learn_roughly
 from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import pressing_venture, venture
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
 
-_STRIDES = np.sqrt([2, 13, 3, 5, 7, 11]) % 1  # Their multiples fill the unit interval evenly.
+_STRIDES = np.sqrt([2, 13, 3, 5, 7, 11, 17]) % 1  # Their multiples fill the unit interval evenly.
 _PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
 _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
@@ -57,7 +57,8 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
     draws = 1.0 if outlook.clouds[0].target.noisy else max(for_modes, _DRAWS * full**3)
     yield draw, draws * may_draw(turn)
-    yield learn, 1.0
+    yield learn, turn.care
+    yield learn_roughly, 1.0
 
 
 def may_draw(turn: Turn) -> bool:

@@ -12,6 +12,7 @@ from mrm_dist.method.proposal import Proposal
 from mrm_dist.method.strategy import Goal
 
 MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
+_LATEST = 300  # results
 
 
 @dataclass(frozen=True)
@@ -41,5 +42,10 @@ Rule = Callable[[Turn], Proposal | None]  # None passes the turn on.
 
 def first_free(evidence: Evidence, ranks: Floats, others: Floats) -> Proposal | None:
     """A probe at the first row that no result decides, and none of the others could."""
-    free = evidence.event.order.apart(np.atleast_2d(ranks), others)
-    return next((Proposal(one, "probe") for one in free if evidence.infer(one) is None), None)
+    called = evidence.positions[-_LATEST:]
+    for one in evidence.event.order.apart(np.atleast_2d(ranks), others):
+        # A result is at the ranks of its physical values, which rounding may have moved.
+        same = np.where(np.abs(called - one) < 1e-9 * one, called, 0.0).max(axis=0, initial=0.0)
+        if evidence.infer(np.where(same > 0, same, one)) is None:
+            return Proposal(one, "probe")
+    return None

@@ -33,6 +33,7 @@ class Results:
     fails: Bools
     proves: Bools
     imported: int = 0
+    most: int = MOST_ROWS  # to learn from
 
     @classmethod
     def first(cls, count: int, limit: LimitEvidence, imported: int = 0) -> "Results":
@@ -81,9 +82,9 @@ class Results:
 
     def telling_rows(self) -> Ints:
         if self.limit.noisy:  # A choice by their values would bias the fit.
-            return np.arange(len(self))[-2 * MOST_ROWS :]
+            return np.arange(len(self))[-2 * self.most :]
         dimension = len(self.own.axes)
-        most = MOST_ROWS if self.own.whole else min(MOST_ROWS, _ROWS_PER_AXIS * (dimension + 1))
+        most = self.most if self.own.whole else min(self.most, _ROWS_PER_AXIS * (dimension + 1))
         first, spread, latest = (round(share * most) for share in (_FIRST, _SPREAD, _LATEST))
         if len(self) <= most:
             return np.arange(len(self))
