@@ -19,12 +19,13 @@ def to_data(value: Any) -> Any:
 
 
 def from_data(kind: Any, data: Any) -> Any:
-    """The only union that it knows is `kind | None`."""
+    """An earlier format may have stored other fields. The only union it knows is `kind | None`."""
     origin, inner = get_origin(kind), get_args(kind)
     if data is None:
         return None
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{own.name: from_data(own.type, data[own.name]) for own in fields(kind)})
+        stored = (own for own in fields(kind) if own.name in data)
+        return kind(**{own.name: from_data(own.type, data[own.name]) for own in stored})
     if origin is UnionType:
         return from_data(inner[0], data)
     if origin is Sequence:

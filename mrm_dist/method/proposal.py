@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from mrm_dist.method.arrays import Floats
 
@@ -23,11 +23,6 @@ class Terms:
     control: float = 0.0  # the integral of that guess over the region
     weight: float = 1.0  # of this draw in an average
     variance: float = 0.0  # that a surrogate foresaw for the term; 0 for a uniform draw
-
-    @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> Self:
-        """Format 0002 stored more of them."""
-        return cls(**{name: value for name, value in data.items() if name in cls.__annotations__})
 
 
 @dataclass(frozen=True)

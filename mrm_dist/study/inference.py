@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.memos import from_data
 from mrm_dist.method.order import Cell
 from mrm_dist.method.pile_up import PileUp
 from mrm_dist.method.proof.stream import Stream
@@ -256,7 +257,7 @@ class Inference:
         cell = cell_of(record)
         kind = "probe" if record.kind == "carried" else record.kind
         assert kind != "imported"
-        terms = Terms.from_data(record.terms) if record.terms else None
+        terms = from_data(Terms, record.terms or None)
         proposal = Proposal(np.array(record.unit or record.low), kind, terms, record.memo)
         self.evidence.open(record.id, proposal, cell.position)
         if record.outcome == "unknown":
