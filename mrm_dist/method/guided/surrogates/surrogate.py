@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from mrm_dist.method.arrays import Floats
 
 _NUDGE = 0.05  # the step of a finite difference
+_AT_ONCE = 2048  # points. A process holds their covariance with every result.
 
 
 class Fit(Protocol):
@@ -96,8 +97,9 @@ class Surrogate:
 
     def _each(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         """The means and the deviations, with a row for each fit."""
-        means, deviations = zip(*(fit.predict(points, offset) for fit in self.fits), strict=True)
-        return np.array(means), np.array(deviations)
+        parts = np.array_split(points, len(points) // _AT_ONCE + 1)
+        found = np.concatenate([[f.predict(part, offset) for f in self.fits] for part in parts], 2)
+        return found[:, 0], found[:, 1]
 
 
 def slopes(fit: Fit, points: Floats) -> tuple[Floats, Floats]:
