@@ -149,7 +149,7 @@ class StudyResults:
 
 def _exact_planes_alone(recipe: Recipe, results: Results) -> Recipe:
     """Results that crowd into a corner let a process foresee them as well, with any shape."""
-    sample = results.sample()
+    sample = results.sample
 
     def is_exact(member: Member) -> bool:
         fit, tested = Facets(member, sample.features), len(sample) >= _PLENTY * member.planes.size

@@ -69,7 +69,7 @@ class WrongFit:
 @pytest.mark.parametrize("shift", [-0.5, 0.5])
 def test_a_wrong_surrogate_leaves_the_bounds_true_and_each_term_unbiased(shift, monkeypatch):
     def wrong(_, results):
-        return Surface(results, Surrogate([WrongFit(shift)], np.ones(1), results.sample().points))
+        return Surface(results, Surrogate([WrongFit(shift)], np.ones(1), results.sample.points))
 
     monkeypatch.setattr(recipe.Recipe, "surface", wrong)
     plane = linear([1, 1], 0.05)

@@ -43,16 +43,25 @@ def covariance(left, right):
     def entry(a, b):
         distance = np.linalg.norm(np.append(a - b, KERNEL.frame @ (a - b)) * KERNEL.rates)
         smooth, rough = 1 / (1 + distance**2) ** 2, (1 + 3 * distance) / (1 + distance) ** 3
-        own = KERNEL.features(np.array([a, b]))
+        own = KERNEL.terms(np.array([a, b])).features
         return own[0] @ own[1] + KERNEL.variances[:2] @ [smooth, rough]
 
     return np.array([[entry(a, b) for b in right] for a in left])
 
 
 def test_the_kernel_is_its_formula_and_is_positive_definite(rng):
-    points = rng.normal(size=(12, 3))
-    assert KERNEL.covariance(points) == pytest.approx(covariance(points, points))
-    assert np.linalg.eigvalsh(KERNEL.covariance(points)).min() > 0
+    terms = KERNEL.terms(points := rng.normal(size=(12, 3)))
+    assert KERNEL.between(terms, terms) == pytest.approx(covariance(points, points))
+    assert np.linalg.eigvalsh(KERNEL.between(terms, terms)).min() > 0
+
+
+def test_the_features_are_a_plane_and_a_curve_along_each_axis(rng):
+    point, further = rng.normal(size=3), rng.normal(size=2)
+    along, bends = np.append(point, KERNEL.frame @ point), 0.1 * point**2 @ KERNEL.frame[0]
+    bumps = 1 / (1 + ((along[:, None] - np.arange(-6, 5, 2)) / 3.5) ** 2)
+    curves = KERNEL.curves[:, None] * np.column_stack([bumps, 0.05 * along**2])
+    slow = [4, point.sum() / 3**0.5, bends, bends, *(0.7 * along / 3**0.5), *curves.flat, *further]
+    assert KERNEL.terms(point[None], further[None]).features[0] == pytest.approx(slow)
 
 
 def test_the_kernels_gradient_is_that_of_finite_differences(rng):
@@ -61,10 +70,12 @@ def test_the_kernels_gradient_is_that_of_finite_differences(rng):
 
     def total(parameters):
         kernel = replace(KERNEL, parameters=parameters)
-        return (weights * (kernel.covariance(points) + np.diag(kernel.noise(values)))).sum() / 2
+        terms = kernel.terms(points)
+        return (weights * (kernel.between(terms, terms) + np.diag(kernel.noise(values)))).sum() / 2
 
     slow = approx_fprime(KERNEL.parameters, total, 1e-6)
-    assert KERNEL.gradient(points, values, weights) == pytest.approx(slow, rel=1e-3, abs=1e-5)
+    found = KERNEL.gradient(KERNEL.terms(points), values, weights)
+    assert found == pytest.approx(slow, rel=1e-3, abs=1e-5)
 
 
 def test_the_process_is_kriging(rng):

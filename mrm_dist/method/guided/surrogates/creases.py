@@ -7,8 +7,7 @@ Each piece then has slopes and bends of its own, on top of all that the process 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.special import softmax
+from scipy.linalg.lapack import dposv
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.surrogates.features import Features
@@ -51,11 +50,10 @@ class Creases:
             shares = _shares(planes, points, softness)
             design = whiten @ _by_piece(shares, terms)
             targets = whiten @ (margins - _rounding(shares, softness))
-            root = cho_factor(design.T @ design + np.eye(planes.size), check_finite=False)
-            sizes = cho_solve(root, design.T @ targets, check_finite=False)
+            root, sizes, _ = dposv(design.T @ design + np.eye(planes.size), design.T @ targets)
             planes = planes + _STEP * (sizes.reshape(planes.shape) * _priors(points) - planes)
         kept = shares.sum(axis=0) > 0.5
-        evidence = -targets @ (targets - design @ sizes) / 2 - np.log(root[0].diagonal()).sum()
+        evidence = -targets @ (targets - design @ sizes) / 2 - np.log(root.diagonal()).sum()
         return float(evidence - _PIECE_COST * kept.sum()), Creases(planes[kept].round(4))
 
 
@@ -70,7 +68,9 @@ def _terms(points: Floats) -> Floats:
 
 def _shares(planes: Floats, points: Floats, softness: float) -> Floats:
     """[point, piece]"""
-    return np.asarray(softmax((planes[:, 0] + points @ planes[:, 1:].T) / -softness, axis=1))
+    heights = (planes[:, :1] + planes[:, 1:] @ points.T) / softness
+    odds = np.exp(heights.min(axis=0) - heights)  # Sums down so few rows are the quicker.
+    return np.asarray((odds / odds.sum(axis=0)).T)
 
 
 def _rounding(shares: Floats, softness: float) -> Floats:

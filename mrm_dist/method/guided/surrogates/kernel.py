@@ -6,6 +6,7 @@ exponential, so that their loops vectorise.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,15 @@ from mrm_dist.method.arrays import Floats, compiled
 _BUMPS = np.arange(-6.0, 4.1, 2.0)  # Each axis's curve is a parabola plus a bump at each of these.
 _BUMP_WIDTH = 3.5
 _PARABOLA, _BEND = 0.05, 0.1
-CURVE_TERMS = len(_BUMPS) + 1
+_SHARED, _CURVE_TERMS = 4, len(_BUMPS) + 1  # features: of all the axes together, and of each
 _LEAST_NOISE = 1e-9  # keeps the covariance matrix positive definite in floating point
+
+
+class Terms(NamedTuple):
+    """Some points, as a kernel sees them."""
+
+    features: Floats  # [point, feature]: of the plane and curves, with standard normal coefficients
+    scaled: Floats  # [axis, point]: coordinates in which the remainders' lengths are one
 
 
 @dataclass(frozen=True)
@@ -78,75 +86,74 @@ class Kernel:
         """Only the margin's zero matters, so values far from it need not be matched closely."""
         return np.asarray(_LEAST_NOISE + self.variances[2] + self.variances[3] * values**4)
 
-    def features(self, points: Floats) -> Floats:
-        """The plane and the curves, as functions whose coefficients are standard normal."""
-        # Inputs tend to bend the margin alike, each as much as it slopes.
-        bends = points**2 @ np.transpose([self.frame[0], np.abs(self.frame[0])])
-        own = _features(self._lift(points), self.curves, points.shape[1], self.size)
-        return np.hstack([_BEND * self.size * bends, own])
+    def terms(self, points: Floats, further: Floats | None = None) -> Terms:
+        """`further` features are put after its own."""
+        further = np.empty((len(points), 0)) if further is None else further
+        arrays = (np.ascontiguousarray(each) for each in (points, further, self.frame))
+        return Terms(*_terms(*arrays, self.rates, self.size * self.curves, self.size))
 
-    def scaled(self, points: Floats) -> Floats:
-        """Coordinates in which the remainders' lengths are one."""
-        return np.asarray(self._lift(points) * self.rates)
+    def between(self, left: Terms, right: Terms) -> Floats:
+        """The prior covariance, with a row for each point on the left."""
+        return np.asarray(left.features @ right.features.T + self.remainder(left, right))
 
-    def terms(self, points: Floats, scaled: Floats) -> tuple[Floats, Floats]:
-        """The features, and the remainders' covariance with a row for each of `scaled`."""
-        lifted, (smooth, rough, _, _) = self._lift(points), self.variances
-        columns = np.multiply(lifted.T, self.rates[:, None], order="C")
-        return self.features(points), _remainder(columns, scaled, smooth, rough)
+    def remainder(self, left: Terms, right: Terms) -> Floats:
+        return _remainder(left.scaled, right.scaled, *self.variances[:2])
 
-    def covariance(self, points: Floats) -> Floats:
-        features, remainder = self.terms(points, self.scaled(points))
-        return features @ features.T + remainder
-
-    def gradient(self, points: Floats, values: Floats, sensitivity: Floats) -> Floats:
+    def gradient(self, terms: Terms, values: Floats, sensitivity: Floats) -> Floats:
         """The gradient in the parameters of `sum(sensitivity * (covariance + noise)) / 2`."""
-        scaled = self.scaled(points)
+        scaled, first = np.ascontiguousarray(terms.scaled.T), _SHARED + self.dimension
         smooth, rough, noise, far_noise = self.variances
         by_smooth, by_rough, pull = _remainder_slopes(scaled, sensitivity, smooth, rough)
         by_rate = 2 * (pull.sum(axis=1) @ scaled**2 - (scaled * (pull @ scaled)).sum(axis=0))
-        curves = self.features(points)[:, self.dimension + 4 :]
+        curves = terms.features[:, first : first + self.dimension * _CURVE_TERMS]
         by_term = (curves * (sensitivity @ curves)).sum(axis=0)
-        by_curve = by_term.reshape(self.dimension, CURVE_TERMS).sum(axis=1)
-        own = np.diag(sensitivity)
+        by_curve = by_term.reshape(self.dimension, _CURVE_TERMS).sum(axis=1)
+        own = sensitivity.diagonal()
         by_noise = noise * own.sum(), far_noise * (own @ values**4)
-        return np.array([*by_rate, *by_curve, by_smooth, by_rough, *by_noise])
-
-    def _lift(self, points: Floats) -> Floats:
-        return np.concatenate([points, points @ self.frame.T], axis=1)
+        return np.concatenate([by_rate, by_curve, (by_smooth, by_rough, *by_noise)])
 
 
 @compiled
-def _features(points: Floats, curves: Floats, inputs: int, size: float) -> Floats:
-    count, dimension = points.shape
-    features = np.empty((count, 2 + dimension * (1 + CURVE_TERMS)))
-    slope, curves = size / np.sqrt(inputs), size * curves
+def _terms(
+    points: Floats, further: Floats, frame: Floats, rates: Floats, curves: Floats, size: float
+) -> tuple[Floats, Floats]:
+    (count, inputs), dimension = points.shape, len(rates)
+    width, slope = _SHARED + dimension * (1 + _CURVE_TERMS), size / np.sqrt(inputs)
+    features, scaled = np.zeros((count, width + further.shape[1])), np.empty((dimension, count))
     for row in range(count):
-        total = 0.0
+        out = features[row]
+        out[0] = 4.0 * size
         for axis in range(dimension):
-            along = points[row, axis]
-            total += along if axis < inputs else 0.0
-            features[row, 2 + axis] = 0.7 * slope * along
-            first = 2 + dimension + axis * CURVE_TERMS
+            if axis < inputs:  # The inputs tend to slope one way, and to bend as they slope.
+                along = points[row, axis]
+                out[1] += slope * along
+                out[2] += _BEND * size * along * along * frame[0, axis]
+                out[3] += _BEND * size * along * along * abs(frame[0, axis])
+            else:
+                along = 0.0
+                for column in range(inputs):
+                    along += points[row, column] * frame[axis - inputs, column]
+            scaled[axis, row], out[_SHARED + axis] = rates[axis] * along, 0.7 * slope * along
+            first = _SHARED + dimension + axis * _CURVE_TERMS
             for bump in range(len(_BUMPS)):
                 offset = (along - _BUMPS[bump]) * (1 / _BUMP_WIDTH)
-                features[row, first + bump] = curves[axis] / (1 + offset * offset)
-            features[row, first + len(_BUMPS)] = curves[axis] * _PARABOLA * along * along
-        features[row, 0] = 4.0 * size
-        features[row, 1] = slope * total  # The slopes tend to share a sign.
-    return features
+                out[first + bump] = curves[axis] / (1 + offset * offset)
+            out[first + len(_BUMPS)] = curves[axis] * _PARABOLA * along * along
+        for column in range(further.shape[1]):
+            out[width + column] = further[row, column]
+    return features, scaled
 
 
 @compiled
-def _remainder(columns: Floats, others: Floats, smooth: float, rough: float) -> Floats:
-    dimension, count = columns.shape
-    result = np.zeros((len(others), count))
-    for row in range(len(others)):
+def _remainder(left: Floats, right: Floats, smooth: float, rough: float) -> Floats:
+    dimension, count = right.shape
+    result = np.zeros((left.shape[1], count))
+    for row in range(len(result)):
         out = result[row]
         for axis in range(dimension):
-            other = others[row, axis]
+            other = left[axis, row]
             for column in range(count):
-                out[column] += (columns[axis, column] - other) ** 2
+                out[column] += (right[axis, column] - other) ** 2
         for column in range(count):
             square = out[column]
             distance = np.sqrt(square)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cholesky
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
@@ -16,7 +15,7 @@ from mrm_dist.method.guided.numerics import finite
 from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.formula import Formula
-from mrm_dist.method.guided.surrogates.kernel import Kernel
+from mrm_dist.method.guided.surrogates.kernel import Kernel, Terms
 from mrm_dist.method.guided.surrogates.warp import Warp
 
 _SIGN_NOISE = 1e-5  # the variance that blurs an outcome, so that no set of them is impossible
@@ -61,13 +60,14 @@ class Process:
         """
         self._trend = partial(trend.at, sample.features) if trend else _no_trend
         self._start, self._bends = self._trend(sample.points)
-        self.kernel = kernel
+        self.kernel, self._default = kernel, kernel.prior()
         self._warp = warp
         self.sample = sample
         self._valued = ~np.isnan(sample.values)
         self._values = np.where(self._valued, sample.values, 0.0)
         self._signs = np.where(sample.fails, -1.0, 1.0)
-        covariance = self._covariance(kernel)
+        self._seen = kernel.terms(sample.points, self._bends)
+        covariance = kernel.between(self._seen, self._seen)
         self._targets, self._noise = self._values.copy(), kernel.noise(self._values)
         if not self._valued.all():
             own = self._noise * (sample.noisy & ~self._valued)  # which blurs an outcome too
@@ -76,47 +76,38 @@ class Process:
             self._noise += own
         self.whiten = _inverse_root(covariance, self._noise)
         self._weights = self.whiten.T @ (self.whiten @ (self._targets - self._start))
-        self._features = np.hstack([kernel.features(sample.points), self._bends])
-        self._scaled = kernel.scaled(sample.points)
-        self._coefficients = self._weights @ self._features
+        self._coefficients = self._weights @ self._seen.features
         finite(self._weights, "the process's weights")
 
     def mean(self, points: Floats, offset: float = 0.0) -> Floats:
-        return self._mean(*self._terms(points), offset)
+        start, terms = self._terms(points, offset)
+        remainder = self._weights @ self.kernel.remainder(self._seen, terms)
+        return np.asarray(start + terms.features @ self._coefficients + remainder)
 
     def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
-        start, features, remainder = self._terms(points)
-        explained = self._explained(features, remainder)
-        prior = np.einsum("ij,ij->i", features, features) + self.kernel.variances[:2].sum()
+        start, terms = self._terms(points, offset)
+        shared = self.kernel.between(self._seen, terms)
+        mean, explained = start + self._weights @ shared, self._explained(shared)
+        prior = np.vecdot(terms.features, terms.features) + self.kernel.variances[:2].sum()
         left = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
-        deviation = np.sqrt(left + self.kernel.noise(np.zeros(1)))
-        return self._mean(start, features, remainder, offset), deviation
+        return mean, np.sqrt(left + self.kernel.noise(np.zeros(1)))
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
-        left, right = (self._terms(at)[1:] for at in (points, others))
-        prior = left[0] @ right[0].T + self.kernel.terms(others, self.kernel.scaled(points))[1]
-        return np.asarray(prior - self._explained(*left).T @ self._explained(*right))
+        terms = [self._terms(at)[1] for at in ([points] if others is points else [points, others])]
+        explained = [self._explained(self.kernel.between(self._seen, own)) for own in terms]
+        return np.asarray(self.kernel.between(terms[0], terms[-1]) - explained[0].T @ explained[-1])
 
-    def _explained(self, features: Floats, remainder: Floats) -> Floats:
-        shared = remainder + self._features @ features.T
+    def _explained(self, shared: Floats) -> Floats:
+        """`whiten @ shared`, in place and in half the time."""
         return np.asarray(
             dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         )
 
-    def _terms(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """The prior's mean and features, and its remainders' covariance with the results."""
+    def _terms(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Terms]:
+        """With the prior's mean, above `offset`."""
         start, bends = self._trend(points)
-        features, remainder = self.kernel.terms(points, self._scaled)
-        return start, np.hstack([features, bends]) if bends.shape[1] else features, remainder
-
-    def _covariance(self, kernel: Kernel) -> Floats:
-        return kernel.covariance(self.sample.points) + self._bends @ self._bends.T
-
-    def _mean(self, start: Floats, features: Floats, remainder: Floats, offset: float) -> Floats:
         warped = self._warp(np.array(offset)) if offset and self._warp else 0.0
-        return np.asarray(
-            features @ self._coefficients + self._weights @ remainder - warped + start
-        )
+        return start - warped, self.kernel.terms(points, bends)
 
     def log_posterior(self) -> float:
         return -self._surprise(self.kernel.parameters)[0] * len(self._targets)
@@ -158,18 +149,19 @@ class Process:
         """Minus the log posterior of a kernel, and its gradient, per result."""
         kernel, points = replace(self.kernel, parameters=parameters), self.sample.points
         noise = np.where(self._valued, kernel.noise(self._values), self._noise)
+        terms = kernel.terms(points, self._bends)
         try:
-            whiten = _inverse_root(self._covariance(kernel), noise)
+            whiten = _inverse_root(kernel.between(terms, terms), noise)
         except np.linalg.LinAlgError:
             return 1e6, np.zeros_like(parameters)
         white = whiten @ (self._targets - self._start)
         weights = whiten.T @ white
         sensitivity = whiten.T @ whiten - np.outer(weights, weights)
-        gradient = kernel.gradient(points, self._values, sensitivity)
-        outcomes_only = np.diag(sensitivity)[~self._valued].sum()
+        gradient = kernel.gradient(terms, self._values, sensitivity)
+        outcomes_only = sensitivity.diagonal()[~self._valued].sum()
         gradient[-2] -= kernel.variances[2] * outcomes_only  # Their noise is not the kernel's.
-        penalty, pull = _prior(kernel)
-        surprise = white @ white / 2 - np.log(np.diag(whiten)).sum() + penalty
+        penalty, pull = _prior(kernel, self._default)
+        surprise = white @ white / 2 - np.log(whiten.diagonal()).sum() + penalty
         return surprise / len(points), (gradient + pull) / len(points)
 
 
@@ -177,22 +169,25 @@ def _no_trend(points: Floats) -> tuple[Floats, Floats]:
     return np.zeros(len(points)), np.empty((len(points), 0))
 
 
-def _prior(kernel: Kernel) -> tuple[float, Floats]:
+def _prior(kernel: Kernel, default: Kernel) -> tuple[float, Floats]:
     """A penalty, and its gradient, that keeps kernels near the default and axes near each other."""
-    offset = kernel.parameters - kernel.prior().parameters
+    offset = kernel.parameters - default.parameters
     pull = offset / 0.5**2  # The frame was fitted to these results too, so its axes are held close.
     pull[-4:] = offset[-4:] / 3.0**2
     inputs = kernel.frame.shape[1]
     for first, shared, own in (0, 1.0, 0.45), (kernel.dimension, 2.0, 0.4):
         group = slice(first, first + inputs)
-        mean = offset[group].mean()
+        mean = offset[group].sum() / inputs
         pull[group] = (offset[group] - mean) / own**2 + mean / (inputs * shared**2)
     return float(offset @ pull) / 2, pull
 
 
 def _inverse_root(covariance: Floats, noise: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor of `covariance + diag(noise)`."""
-    root = cholesky(covariance + np.diag(noise), lower=True, check_finite=False)
+    """The inverse of the lower Cholesky factor of `covariance + diag(noise)`, in its place."""
+    covariance.flat[:: len(noise) + 1] += noise
+    root, failed = dpotrf(covariance.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
     return np.asarray(dtrtri(root, lower=1, overwrite_c=1)[0])
 
 

@@ -45,7 +45,7 @@ class Recipe:
     creased: Tuning | None = None  # a second process, if the margin seems to have creases
 
     def revised(self, results: Results, rng: np.random.Generator, thorough: bool) -> "Recipe":
-        sample, count = results.sample(), len(results)
+        sample, count = results.sample, len(results)
         lead = self._lead_after(results)
         growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
         tuning, retune = self.tuning, thorough or count >= results.due(self.tuned, growth)
@@ -81,7 +81,7 @@ class Recipe:
 
     def surface(self, results: Results) -> Surface:
         assert self.tuning is not None
-        sample, share = results.sample(), self.facets_share
+        sample, share = results.sample, self.facets_share
         weighted = self._processes(sample, 1 - share) if share < 1 else []
         if share > 0:
             merits = np.array([*map(Trainer(sample).merit, self.members)])
@@ -114,7 +114,7 @@ class Recipe:
         """Calibrate the process on how it foresaw the results near the limit."""
         if self.tuning is None:
             return self.surprise
-        rows, sample = results.telling_rows(), results.sample()
+        rows, sample = results.telling_rows, results.sample
         new = self.tuning.warped(sample.where(rows >= self.fitted)).valued()
         means, deviations = self.tuning.process(sample.where(rows < self.fitted)).predict(
             new.points
@@ -132,7 +132,7 @@ class Recipe:
         """Score both families on the results that have come since they were fitted."""
         if self.tuning is None or not self.members or len(results) == self.fitted:
             return self.lead
-        rows, sample = results.telling_rows(), results.sample()
+        rows, sample = results.telling_rows, results.sample
         old, new = sample.where(rows < self.fitted), sample.where(rows >= self.fitted)
         process = self.tuning.process(old)
         smooth = _outcome_scores(process, new)

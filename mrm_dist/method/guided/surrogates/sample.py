@@ -70,8 +70,9 @@ class Results:
         """The number of results at which `since` has grown by a factor, leaving imports aside."""
         return self.imported + (since - self.imported) * growth
 
+    @cached_property
     def sample(self) -> Sample:
-        rows = self.telling_rows()
+        rows = self.telling_rows
         margins, fails = self.margins[rows], self.fails[rows]
         _, group, sizes = np.unique(margins, return_inverse=True, return_counts=True)
         # A value that keeps coming back is a plateau or a code, and says nothing of the distance.
@@ -80,6 +81,7 @@ class Results:
         points, limit = to_scores(self.positions[rows]), self.limit
         return Sample(points, values, fails, self.features, limit.margin(0.0), limit.noisy)
 
+    @cached_property
     def telling_rows(self) -> Ints:
         if self.limit.noisy:  # A choice by their values would bias the fit.
             return np.arange(len(self))[-2 * self.most :]
