@@ -69,6 +69,8 @@ class Choice:
 
 
 class DesignStrategy(InSections):
+    growth = 1.15  # Each fit also searches for a design, and may cut new regions for it.
+
     def __init__(self, evidence: Evidence, seed: int, eager: bool, whole: Whole) -> None:
         super().__init__(evidence, seed, eager, whole)
         self._space = DesignSpace(whole)

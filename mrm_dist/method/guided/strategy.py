@@ -28,13 +28,14 @@ from mrm_dist.method.proposal import Estimate, Proposal
 from mrm_dist.method.strategy import Goal
 from mrm_dist.method.uniform import uniform_draw
 
-_REFIT_GROWTH = 1.06  # of the number of results
 _LINES, _FINAL_LINES = 256, (1024, 8192)
 _FINAL_ROWS = 900  # It is tuned on fewer, as that is the slow part.
 _FINENESS = 20  # a final forecast's doubt, over the part of it that comes from integrating
 
 
 class Guided:
+    growth = 1.06  # of the number of results, from one fit to the next
+
     def __init__(self, evidence: Evidence, seed: int, eager: bool) -> None:
         self.bounding: Rule = bound
         self._evidence = evidence
@@ -90,12 +91,11 @@ class Guided:
         if not self._can_fit() or (final and self._forecasts[:2] == (count, True)):
             return None
         if not final:
-            if count <= max(
-                evidence.imported + (stored_at - evidence.imported) * _REFIT_GROWTH, stored_at
-            ):
+            due = evidence.imported + (stored_at - evidence.imported) * self.growth
+            if count <= max(due, stored_at):
                 count = stored_at
             # A fit may be waiting for its first proposal, and results must not outrun it.
-            if count == recipes.fitted or stored_at < recipes.fitted >= count / _REFIT_GROWTH:
+            if count == recipes.fitted or stored_at < recipes.fitted >= count / self.growth:
                 return None
         stored = Recipes.latest([evidence.memo])
         results = [Results.first(count, limit, evidence.imported) for limit in evidence.limits]

@@ -84,9 +84,10 @@ def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tun
     by_formula = _from_formula(sample, default, last)
     if by_formula and by_formula.formula and _is_proven(by_formula.formula, sample):
         return by_formula
-    by_values = _from_values(sample, warm if had_values else default)
-    if by_formula:
-        by_values = max(by_values, by_formula, key=lambda tuning: tuning.evidence(sample))
+    # A short search in a new frame may end far worse than the last one did, so that competes too.
+    kept = last.improved(sample) if last and had_values and not last.censored else None
+    found = _from_values(sample, warm if had_values else default), by_formula, kept
+    by_values = max(filter(None, found), key=lambda tuning: tuning.evidence(sample))
     process = by_values.process(sample)
     misfits, near = process.misfits(), np.abs(process.sample.values) < 1
     if near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
