@@ -43,6 +43,7 @@ def run(name, calls, **rules):
         ("infinite4", 100, 0.05),
         ("series3", 100, 0.02),
         ("circular_bar", 30, 0.001),
+        ("RP24", 60, 0.02),
     ],
 )
 def test_it_copes_with_every_kind_of_output(name, calls, error):

@@ -12,11 +12,12 @@ from scipy.special import expit, logsumexp
 from mrm_dist.method.guided.surrogates import facets
 from mrm_dist.method.guided.surrogates.committee import Facets, Trainer
 from mrm_dist.method.guided.surrogates.creases import Creases
+from mrm_dist.method.guided.surrogates.design_points import searched
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.kernel import Kernel
 from mrm_dist.method.guided.surrogates.process import Process, Sample
 from mrm_dist.method.guided.surrogates.surrogate import Surrogate
-from mrm_dist.method.guided.surrogates.tuning import Tuning, with_creases
+from mrm_dist.method.guided.surrogates.tuning import Tuning, tune, with_creases
 from mrm_dist.method.guided.surrogates.warp import linear_warp
 from mrm_dist.method.measure import Measure
 from tests.support import SEED
@@ -186,3 +187,20 @@ def test_a_lost_fit_adds_doubt_to_the_pool_and_no_failures():
     pooled = Surrogate(fits, np.array([0.9, 0.1]), np.zeros((0, 3))).pooled(np.zeros((1, 3)))
     assert stats.norm.cdf(-pooled.gap) == pytest.approx(0.1 * 0.5)
     assert stats.norm.cdf(-pooled.mean / pooled.blur) < 1e-9
+
+
+def test_a_new_tuning_is_never_less_probable_than_the_last(rng):
+    def ridge(points):
+        return 2.5 + points[:, 0] - points[:, 1] + (points[:, 0] + points[:, 1]) ** 4
+
+    sample, last = sample_of(ridge, rng.normal(0, 2, (50, 3))), None
+    for _ in range(5):
+        before, last = last.evidence(sample) if last else -np.inf, tune(sample, last, rival=0.0)
+        assert last.evidence(sample) > before - 0.1
+
+
+def test_a_design_point_is_on_the_limit_however_small_the_margins_are(rng):
+    finger = SimpleNamespace(mean=lambda x: (2 + x[:, 1] + 256 * x[:, 0] ** 4) / 50)
+    found = searched(finger, Measure.standard(2), rng.normal([0, -2.5], 0.2, (100, 2)))
+    assert len(found)
+    assert found[:, 1].max() < -1.7

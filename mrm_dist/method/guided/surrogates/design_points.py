@@ -8,13 +8,13 @@ from scipy.optimize import nnls
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.surrogates.committee import Facets
 from mrm_dist.method.guided.surrogates.sample import spread_rows
-from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, slopes
+from mrm_dist.method.guided.surrogates.surrogate import Fit, Surrogate, normals, slopes
 from mrm_dist.method.measure import Measure
 
 _STARTS = 16
 _STEPS = 8
 _LONGEST_STEP = 2.0
-_ON_THE_LIMIT = 0.2  # the margin that a search may end with
+_ON_THE_LIMIT = 0.25  # in scores: a search must end within so short a step of crossing it
 _APART = 0.6  # Points nearer each other than this are of one mode.
 
 
@@ -41,15 +41,18 @@ def searched(fit: Fit, measure: Measure, starts: Floats, steps: int = _STEPS) ->
         points = (
             points + moves / np.maximum(np.linalg.norm(moves, axis=1) / _LONGEST_STEP, 1)[:, None]
         )
-    return points[np.abs(fit.mean(measure.scores(points))) < _ON_THE_LIMIT]
+    # A small margin is no proof: an output that is steep far out is scaled to be small all round.
+    scores = measure.scores(points)
+    means, across = fit.mean(scores), _ON_THE_LIMIT * normals(fit, scores)
+    return points[means * fit.mean(scores - np.sign(means)[:, None] * across) <= 0]
 
 
-def nearest_in_all(normals: Floats, offsets: Floats) -> Floats:
-    """The point nearest the origin with `normals @ point + offsets <= 0` (Lawson and Hanson)."""
-    if len(normals) == 1:  # On the plane, even if the origin is beyond it.
-        return np.asarray(-offsets[0] * normals[0] / (normals[0] @ normals[0] + 1e-12))
-    system = np.vstack([-normals.T, offsets])
-    target = np.append(np.zeros(normals.shape[1]), 1.0)
+def nearest_in_all(rows: Floats, offsets: Floats) -> Floats:
+    """The point nearest the origin with `rows @ point + offsets <= 0` (Lawson and Hanson)."""
+    if len(rows) == 1:  # On the plane, even if the origin is beyond it.
+        return np.asarray(-offsets[0] * rows[0] / (rows[0] @ rows[0] + 1e-12))
+    system = np.vstack([-rows.T, offsets])
+    target = np.append(np.zeros(rows.shape[1]), 1.0)
     residual = system @ nnls(system, target)[0] - target
     return np.asarray(residual[:-1] / max(-residual[-1], 1e-4))
 
