@@ -146,6 +146,14 @@ def test_failure_may_be_rare_though_the_medians_fail():
     assert result.interval[0] < ball.p < result.interval[1] < 10 * ball.p
 
 
+def test_ventures_lean_the_way_that_an_input_of_unknown_effect_has_been_seen_to_push():
+    bowl = normals("???", lambda x: 3 + x[0] - x[1] - x[2] ** 2 / 4, 0.03)
+    study = Study(bowl.problem, seed=SEED)
+    study.run(bowl.simulator, 40)
+    [surface] = study._opened.state.inference.strategy._fit[1].surfaces
+    assert 1 > surface.leans[0] == -surface.leans[1] > 0.8
+
+
 def test_no_probe_is_offered_again_at_a_rank_that_rounding_has_moved():
     ridge = EVERY_PROBLEM["RP31"]
     study = Study(ridge.problem, seed=SEED)

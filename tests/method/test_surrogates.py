@@ -204,3 +204,8 @@ def test_a_design_point_is_on_the_limit_however_small_the_margins_are(rng):
     found = searched(finger, Measure.standard(2), rng.normal([0, -2.5], 0.2, (100, 2)))
     assert len(found)
     assert found[:, 1].max() < -1.7
+
+
+def test_planes_that_foresee_badly_do_not_cost_the_process_its_values(rng):
+    sample = sample_of(lambda x: curved(x) + 0.3 * np.sin(9 * x[:, 0]), rng.normal(size=(80, 3)))
+    assert tune(sample, None, rival=-1e3).warp

@@ -56,14 +56,21 @@ def test_an_estimate_is_never_clipped_to_a_bound():
     assert (found.value, found.interval, found.reason) == (None, None, OUT_OF_BOUNDS)
 
 
-def average_of(terms, variances, drift=0.0):
+def average_of(terms, variances, drift=0.0, doubt=0.0):
     ones = np.ones(len(terms))
-    return Average.of(np.array(terms), ones, variances * ones, drift * ones)
+    return Average.of(np.array(terms), ones, variances * ones, drift * ones, doubt)
 
 
 def test_a_few_draws_under_a_surrogate_that_has_been_overturned_refute_nothing():
-    found = combined(Forecast(0.4, 0.001), average_of([0.19, 0.21] * 8, 1e-4, drift=0.2))
+    sure = Forecast(0.4, 0.001)
+    found = combined(sure, average_of([0.19, 0.21] * 8, 1e-4, 0.2, sure.variance))
     assert found.value == pytest.approx(0.4, rel=0.01)
+
+
+def test_a_vague_last_fit_does_not_overturn_many_draws():
+    vague = Forecast(0.08, 0.3)
+    found = combined(vague, average_of([0.17, 0.23] * 100, 1e-3, -0.12, vague.variance))
+    assert found.value == pytest.approx(0.2, rel=0.01)
 
 
 def test_draws_that_contradict_the_surrogates_take_over():

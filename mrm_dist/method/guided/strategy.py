@@ -29,7 +29,7 @@ from mrm_dist.method.strategy import Goal
 from mrm_dist.method.uniform import uniform_draw
 
 _LINES, _FINAL_LINES = 256, (1024, 8192)
-_FINAL_ROWS = 900  # It is tuned on fewer, as that is the slow part.
+_FINAL_ROWS = 900
 _FINENESS = 20  # a final forecast's doubt, over the part of it that comes from integrating
 
 
@@ -99,6 +99,7 @@ class Guided:
                 return None
         stored = Recipes.latest([evidence.memo])
         results = [Results.first(count, limit, evidence.imported) for limit in evidence.limits]
+        results = [replace(own, most=_FINAL_ROWS) if final else own for own in results]
         return lambda: self._refit(stored, results, count, final)
 
     def to_data(self) -> dict[str, Any]:
@@ -133,7 +134,6 @@ class Guided:
                 if count > recipes.fitted or final:
                     recipes = recipes.revised(count, results, self._seed, thorough=final)
                 if recipes.limits:
-                    results = [replace(own, most=_FINAL_ROWS) if final else own for own in results]
                     system = Target(evidence.event, evidence.measure, recipes.surfaces(results))
                     outlook = self._foresee(system, count, final, rng)
         except FitError:

@@ -33,13 +33,16 @@ class Average:
     reach: float  # half its 95% interval
 
     @classmethod
-    def of(cls, terms: Floats, weights: Floats, foreseen: Floats, drifts: Floats) -> "Average":
+    def of(
+        cls, terms: Floats, weights: Floats, foreseen: Floats, drifts: Floats, doubt: float
+    ) -> "Average":
         """Each term's weight and variance were foreseen before its draw.
 
         The terms' own spread is too small just when a rare, large one is missing, and so when the
         average is off. The interval therefore allows for that spread and the foreseen one on top.
         `drifts` are how far the forecast has moved since each draw. Its surrogate was that far off
-        without knowing it, so a large term was likelier than it foresaw.
+        without knowing it, so a large term was likelier than it foresaw. But a forecast whose
+        variance, `doubt`, is above the average's own is more likely to be off itself.
         """
         usual = np.median(foreseen[2 * len(terms) // 3 :])
         weights = weights / np.maximum(foreseen / (_WILD**2 * usual), 1.0)
@@ -47,7 +50,8 @@ class Average:
         mean, squares = float(shares @ terms), shares**2
         freedom = max(1 / squares.sum() - 1, 1)
         observed = squares @ (terms - mean) ** 2 * (freedom + 1) / freedom
-        variances = observed, squares @ np.maximum(foreseen, (_WILD * drifts) ** 2)
+        surprises = (_WILD * drifts) ** 2 / (1 + doubt / (squares @ foreseen))
+        variances = observed, squares @ np.maximum(foreseen, surprises)
         reach = np.sqrt(sum(variances)) * stdtrit(freedom, 0.975)
         return cls(mean, float(max(*variances, 1e-300)), float(reach))
 
@@ -67,13 +71,13 @@ def estimate(evidence: Evidence, forecast: Forecast | None) -> Estimate:
         draws.column(name)[guided] for name in names
     )
     drifts = forecast.probability - lower - control if forecast else 0 * control
+    doubt = forecast.variance if forecast else 0.0
 
     def given(fails: Bools) -> Estimate:
         terms = lower + control + (fails - prediction) / density
-        average = (
-            Average.of(terms, weights, foreseen, drifts) if len(terms) >= _FEWEST_TERMS else None
-        )
-        return combined(forecast, average)
+        if len(terms) < _FEWEST_TERMS:
+            return combined(forecast)
+        return combined(forecast, Average.of(terms, weights, foreseen, drifts, doubt))
 
     found = [within(allow_for_unknowns(draws.outcomes[guided], given), bounds)]
     if not guided.all():
@@ -100,9 +104,8 @@ def combined(forecast: Forecast | None, average: Average | None = None) -> Estim
             return Estimate()
         ends = average.mean - average.reach, average.mean + average.reach
         return Estimate(average.mean, average.variance**0.5, ends)
-    p = forecast.probability
+    p, variance = forecast.probability, forecast.variance
     low, high = expit(logit(p) + np.array([-_Z95, _Z95]) * forecast.doubt)
-    variance = (forecast.doubt * p * (1 - p)) ** 2
     if average is not None:
         refuted = max((average.mean - p) ** 2 - average.reach**2, 0.0)
         share = (variance + refuted) / (variance + refuted + average.reach**2)

@@ -26,6 +26,10 @@ class Forecast:
     noise: float = 0.0  # the part of that which comes from integrating
     unmet: float = 0.0  # the share by which it may be low, for modes that no call has met
 
+    @property
+    def variance(self) -> float:
+        return (self.doubt * self.probability * (1 - self.probability)) ** 2
+
     @classmethod
     def of(
         cls,

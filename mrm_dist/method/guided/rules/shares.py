@@ -16,7 +16,7 @@ _STRIDES = np.sqrt([2, 13, 3, 5, 7, 11, 17]) % 1  # Their multiples fill the uni
 _PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
 _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
-_KNOWN = 0.2  # the doubt of p below which a further mode would matter
+_KNOWN = 0.2  # the doubt of p below which a further mode would matter. Beside two, one is likely.
 _BOUNDS_ASKED, _BOUNDS_NEAR, _BOUNDS_FAR = 0.85, 0.75, 0.4
 _DRAWS = 0.8
 _MOST_HELD = 32  # draws. Each stands in the way of the other rules' points.
@@ -45,8 +45,9 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     asked = goal.narrow or goal.decide is not None
 
     ventures = _VENTURES * (1.0 if goal.decide or goal.stream else precise)
-    yield venture, turn.care * max(for_modes, ventures, _FEW_VENTURES * min(3 * full, 1))
-    yield pressing_venture, turn.care * _VENTURES * (doubt < _KNOWN)
+    ripe, several = min(3 * full, 1), any(len(s.design_points) > 1 for s in outlook.surfaces)
+    yield venture, turn.care * max(for_modes, ventures, _FEW_VENTURES * ripe)
+    yield pressing_venture, turn.care * _VENTURES * max(doubt < _KNOWN, ripe * several)
 
     near = upper - lower < _NEAR * forecast.probability
     unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise

@@ -72,9 +72,9 @@ class _Imagined:
     def __init__(self, surface: Surface) -> None:
         self._surface = surface
         rng, own = np.random.default_rng(2), surface.own
-        flat = _directions(own.ordered, _FLAT_INPUTS, 0.4, rng)
+        flat = _directions(surface.leans, _FLAT_INPUTS, 0.4, rng)
         self._flat = flat / np.linalg.norm(flat @ own.measure.factor, axis=1)[:, None]
-        self._corners = _directions(own.ordered, _CORNER_INPUTS, 0.75, rng)
+        self._corners = _directions(surface.leans, _CORNER_INPUTS, 0.75, rng)
 
     def best(self, p: float, pending: Floats, rng: np.random.Generator) -> Venture | None:
         """None if no venture is worth a call."""
@@ -117,12 +117,12 @@ class _Imagined:
         return np.asarray(ends * safe.mean(axis=1, keepdims=True))
 
 
-def _directions(ordered: Bools, most: int, weakest: float, rng: np.random.Generator) -> Floats:
-    """Toward failure along the ordered axes, and either way along the others."""
-    shape = _IMAGINED, len(ordered)
-    sizes = np.exp(rng.uniform(0.5, np.log(min(len(ordered), most) + 1), (_IMAGINED, 1)))
+def _directions(leans: Floats, most: int, weakest: float, rng: np.random.Generator) -> Floats:
+    """A load that brings on one mode tends to bring on the others, so each axis leans as it has."""
+    shape = _IMAGINED, len(leans)
+    sizes = np.exp(rng.uniform(0.5, np.log(min(len(leans), most) + 1), (_IMAGINED, 1)))
     chosen = rng.random(shape).argsort(axis=1) < sizes.astype(int)
-    signs = np.where(ordered, -1.0, rng.choice([-1.0, 1.0], shape))
+    signs = np.where(rng.uniform(-1, 1, shape) < leans, -1.0, 1.0)
     return np.asarray(chosen * signs * rng.uniform(weakest, 1.0, shape))
 
 

@@ -30,10 +30,10 @@ def design_points(surrogate: Surrogate, measure: Measure) -> Floats:
     return distinct(np.concatenate(found))
 
 
-def searched(fit: Fit, measure: Measure, starts: Floats, steps: int = _STEPS) -> Floats:
+def searched(fit: Fit, measure: Measure, starts: Floats) -> Floats:
     """Hasofer, Lind, Rackwitz and Fiessler's iteration from each start that it brings to rest."""
     points = measure.normals(starts)
-    for step in range(steps):
+    for step in range(_STEPS):
         means, gradients = slopes(fit, measure.scores(points))
         gradients = gradients @ measure.factor
         reach = ((gradients * points).sum(axis=1) - means) / ((gradients**2).sum(axis=1) + 1e-12)

@@ -45,12 +45,12 @@ class Recipe:
     creased: Tuning | None = None  # a second process, if the margin seems to have creases
 
     def revised(self, results: Results, rng: np.random.Generator, thorough: bool) -> "Recipe":
-        sample, count = results.sample, len(results)
+        sample, fewer, count = results.sample, results.for_tuning, len(results)
         lead = self._lead_after(results)
         growth = _RETUNE_GROWTH ** (2 if lead > _HOPELESS else 1)
         tuning, retune = self.tuning, thorough or count >= results.due(self.tuned, growth)
         if tuning is None or retune:
-            tuning = tune(sample, self.tuning, self._members_score(sample) if lead > 0 else None)
+            tuning = tune(fewer, self.tuning, self._members_score(fewer) if lead > 0 else -np.inf)
             if tuning.warp is None and self.tuning and self.tuning.warp:
                 lead = min(lead, -_LEAD_SCALE)  # It was won on the values, which have misled.
             if tuning.formula and tuning.formula.misfit < _EXACT:
@@ -68,7 +68,7 @@ class Recipe:
             return self.revised(results, rng, thorough=True)
         creases = self.creased
         if retune:
-            creases = with_creases(sample, tuning, creases, rng) if lead < _HOPELESS else None
+            creases = with_creases(fewer, tuning, creases, rng) if lead < _HOPELESS else None
         revised = replace(revised, creased=creases, members=self.members, lead=lead)
         if lead < -_HOPELESS and not retune:
             return revised

@@ -1,6 +1,6 @@
 """Which results a surrogate learns from, and which of their values it may believe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,6 +80,11 @@ class Results:
         values = np.where(np.isfinite(margins) & ~plateau, margins - _tie(margins, fails), np.nan)
         points, limit = to_scores(self.positions[rows]), self.limit
         return Sample(points, values, fails, self.features, limit.margin(0.0), limit.noisy)
+
+    @property
+    def for_tuning(self) -> Sample:
+        """No more than usual, as that is the slow part of a fit."""
+        return (replace(self, most=MOST_ROWS) if self.most > MOST_ROWS else self).sample
 
     @cached_property
     def telling_rows(self) -> Ints:

@@ -14,10 +14,11 @@ from mrm_dist.method.guided.space import Cells, Orthants
 from mrm_dist.method.guided.surrogates.committee import Facets
 from mrm_dist.method.guided.surrogates.design_points import design_points
 from mrm_dist.method.guided.surrogates.sample import Results
-from mrm_dist.method.guided.surrogates.surrogate import Surrogate
+from mrm_dist.method.guided.surrogates.surrogate import Surrogate, normals
 from mrm_dist.method.own_axes import OwnAxes
 
 _MOSTLY = 0.8  # of the weight
+_MOST_LEAN = 0.85  # of an axis with no order, along which a mode may yet lie the other way
 _REACH = 12.0  # No crossing further out can matter.
 _SECANT_STEPS = 5
 _ON_SURFACE = 1e-6  # a margin, in scores
@@ -75,6 +76,13 @@ class Surface:
     @cached_property
     def design_points(self) -> Floats:
         return design_points(self.surrogate, self.own.measure)
+
+    @cached_property
+    def leans(self) -> Floats:
+        """From -1 to 1, how surely the margin rises along each axis. The first results lie wide."""
+        own = normals(self.surrogate, self.surrogate.points[: 2 * len(self.own.axes) + 10])
+        agreed = own.mean(axis=0) / np.sqrt((own**2).mean(axis=0) + 1e-12)
+        return np.where(self.own.ordered, 1.0, np.clip(1.5 * agreed, -_MOST_LEAN, _MOST_LEAN))
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         return self.surrogate.covariance(self.cells.centres(points), self.cells.centres(others))

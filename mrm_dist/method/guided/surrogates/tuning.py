@@ -66,7 +66,7 @@ class Tuning:
         return self.process(sample).log_posterior() + slopes - chosen
 
 
-def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tuning:
+def tune(sample: Sample, last: Tuning | None, rival: float = -np.inf) -> Tuning:
     """Learn from the values, unless they mislead, as a jump or a plateau does.
 
     `rival` is the score on the outcomes of another fit to the values, if that one is in use.
@@ -90,10 +90,10 @@ def tune(sample: Sample, last: Tuning | None, rival: float | None = None) -> Tun
     by_values = max(filter(None, found), key=lambda tuning: tuning.evidence(sample))
     process = by_values.process(sample)
     misfits, near = process.misfits(), np.abs(process.sample.values) < 1
-    if near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
+    if (had_values or not last) and near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
         return by_values
     each = _HEAD_START_EACH * len(sample)
-    scored = [((process.score() + each if rival is None else rival) + _HEAD_START, by_values)]
+    scored = [(max(process.score() + each, rival) + _HEAD_START, by_values)]
     others = [(0.0, by_outcomes.improved(sample))]
     if _runs_away(process.sample.valued()):
         safe = replace(sample, values=np.where(sample.fails, np.nan, sample.values))
