@@ -91,11 +91,13 @@ class Guided:
         if not self._can_fit() or (final and self._forecasts[:2] == (count, True)):
             return None
         if not final:
-            due = evidence.imported + (stored_at - evidence.imported) * self.growth
-            if count <= max(due, stored_at):
+            if count < self._due_after(max(stored_at, recipes.fitted)):
+                count = max(stored_at, recipes.fitted)
+            elif stored_at and not recipes.fitted:  # Scouts store no fit, so a resume may lack one.
                 count = stored_at
-            # A fit may be waiting for its first proposal, and results must not outrun it.
-            if count == recipes.fitted or stored_at < recipes.fitted >= count / self.growth:
+                while self._due_after(count) <= len(evidence):
+                    count = self._due_after(count)
+            if count == recipes.fitted:
                 return None
         stored = Recipes.latest([evidence.memo])
         results = [Results.first(count, limit, evidence.imported) for limit in evidence.limits]
@@ -110,6 +112,10 @@ class Guided:
     def restore(self, data: Mapping[str, Any]) -> None:
         self._forecasts = data["fitted"], data["final"], [Forecast(**f) for f in data["forecasts"]]
         self.failures = data["failures"]
+
+    def _due_after(self, fitted: int) -> int:
+        """The number of results at which the next fit is due."""
+        return fitted + int(max(fitted - self._evidence.imported, 0) * (self.growth - 1)) + 1
 
     def _can_fit(self) -> bool:
         evidence = self._evidence
