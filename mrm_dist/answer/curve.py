@@ -23,6 +23,7 @@ _COLUMNS = (
 )
 _NORMAL = NormalDist()
 _FITTED = 4.0  # Beyond this size of the index, a value has no say in the lognormal fit.
+_POOR = 0.5  # a misfit in the index
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ def lognormal_facts(fit: Lognormal | None, unit: str | None) -> list[Fact]:
         return []
     text = flat(
         f"median {compact(fit.median, 4)} {unit or ''}".strip()
-        + f", log standard deviation {compact(fit.log_std, 3)}{', falling' * fit.falls}; its "
-        f"reliability index is within {fit.misfit + 0.005:.2f} of the estimate's, from -4 to 4"
+        + f", log standard deviation {compact(fit.log_std, 3)}{', falling' * fit.falls}; "
+        + "a poor fit, as " * (fit.misfit > _POOR)
+        + f"its reliability index is up to {fit.misfit + 0.005:.2f} from the estimate's"
     )
     return [Fact("Lognormal fit", text)]

@@ -40,7 +40,8 @@ def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
         for key in ("calls", "lower", "upper", "estimate", "interval_low", "interval_high")
     )
     calls[-1] *= 1.02  # The last figures are the answer, so they must not hide under the frame.
-    scale = Scale.of(steps, quantity)
+    proved = first.range if first.strength == "proved" else None  # Only the last is stored.
+    scale = Scale.of(steps, quantity, first.requirement, *(proved or ()))
     if answer.bounds.range:
         lower, upper = (np.array([*map(scale.inside, ends)]) for ends in (lower, upper))
         label = wording.label(answer.bounds).lower()
@@ -51,8 +52,8 @@ def convergence(axes: Axes, answer: Answer, history: Sequence[Step]) -> None:
         label = "95% interval"
         axes.fill_between(calls, low, high, step="post", color=ORANGE, alpha=0.3, lw=0, label=label)
         axes.step(calls, estimate, where="post", color=ORANGE, linewidth=1.2, label="estimate")
-    if first.strength == "proved" and first.range:  # Only the last is stored.
-        bottom, top = map(scale.inside, first.range)
+    if proved:
+        bottom, top = map(scale.inside, proved)
         axes.vlines(last, bottom, top, GREEN, linewidth=5, label="proved interval")
     if first.requirement is not None:
         axes.axhline(first.requirement, color=RED, linestyle="--", label="requirement")

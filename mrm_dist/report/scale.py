@@ -20,8 +20,8 @@ class Scale:
     bounded: bool = False  # whether there are bounds to draw
 
     @classmethod
-    def of(cls, steps: Sequence[Step], quantity: Quantity) -> "Scale":
-        """For the values worth showing: those of the bounds, or with none, of the intervals."""
+    def of(cls, steps: Sequence[Step], quantity: Quantity, *marks: float | None) -> "Scale":
+        """For the marks, and the values of the bounds or, with none, of the intervals."""
         last, bounded = steps[-1], _is_bounded(steps[-1], quantity)
         later = [step for step in steps if step.calls >= _OPENING * last.calls]
         if bounded:
@@ -29,7 +29,7 @@ class Scale:
         else:
             later = [step for step in later if step.interval] or list(steps)
             values = [x for step in later for x in (step.estimate, *(step.interval or ()))]
-        return replace(cls.around(values, quantity), bounded=bounded)
+        return replace(cls.around([*values, *marks], quantity), bounded=bounded)
 
     @classmethod
     def around(cls, values: Sequence[float | None], quantity: Quantity) -> "Scale":

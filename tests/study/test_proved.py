@@ -25,6 +25,15 @@ def test_a_decide_that_the_bounds_will_not_reach_names_the_key_which_then_settle
     assert Study.load(store).result() == after
 
 
+def test_a_proof_looks_for_a_failure_too_so_that_it_has_an_estimate():
+    far = plane([1] * 6, 1e-4)
+    result = Study(far.problem, seed=1).run(far.simulator, 150, decide=2e-3, confidence=0.95)
+    assert (result.verdict, result.warnings) == ("below", ())
+    assert result.estimate == pytest.approx(far.p, rel=0.05)
+    bottom, top = result.plot().get_ylim()
+    assert bottom < result.proved[1] < 2e-3 < top
+
+
 def test_bounds_that_settle_it_give_a_verdict_and_no_advice():
     two = plane([1, 1], 1e-3)
     result = Study(two.problem, seed=1).run(two.simulator, 100, decide=1.3e-3)
