@@ -33,6 +33,7 @@ ROUGH, FINE = 96, 1024  # lines: to choose calls by, and for the answer
 _NOISY = 0.04  # in the index: an integral that is worth more lines
 _OUT_OF_SIGHT = 1e-12
 _LEAST_NOISE = 4e-4
+_UNCHECKED = 1.3  # times a forecast's doubt: a section has few calls of its own, and no draws
 _MOST_DISCOUNT = 6.0  # of log p. A section far from the calls has much doubt, and no draws.
 _VENTURES, _FOR_MODES = 0.06, 0.3  # shares of the calls that learn
 
@@ -155,7 +156,7 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
 
 def estimate_from(forecast: Forecast | None) -> Estimate:
     """Further out than any call goes, all that can be said is that p is all but 0 or 1."""
-    found = average.combined(forecast)
+    found = average.combined(forecast and replace(forecast, doubt=_UNCHECKED * forecast.doubt))
     if forecast is None or found.interval is None:
         return found
     low, high = found.interval
