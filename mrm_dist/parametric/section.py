@@ -130,7 +130,8 @@ class Section:
         slope = max(float(np.median(np.linalg.norm(slopes(plain, near)[1], axis=1))), 1e-4)
         fits = [Recast(fit, lift, 1 / slope) for fit in surrogate.fits]
         held = Surrogate(fits, surrogate.weights, points)
-        return _HeldSurface(results, held, whole.caution, whole.faceted)
+        noise, faceted = whole.noise / slope, whole.faceted
+        return _HeldSurface(results, held, caution=whole.caution, noise=noise, faceted=faceted)
 
     def lifted(self, scores: Floats) -> Floats:
         """The study's scores, from rows of the section's."""
@@ -206,7 +207,7 @@ def reach_of(
     return reaches
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _HeldSurface(Surface):
     faceted: bool = False
 

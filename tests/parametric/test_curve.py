@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from mrm_dist import Input, InputError, Output, Parameter, Problem, Study
-from tests.support import exported, mrm, status
+from tests.support import SEED, exported, mrm, status
 
 N = stats.norm
 FILE = """
@@ -152,3 +152,23 @@ def test_a_lone_input_needs_only_bisection():
     )
     for point in Study(problem, seed=1).run(lambda x: x - 0.3, 18).curve:
         assert_holds(point, ndtr(0.3 - point.value), 0.001)
+
+
+def test_a_curve_of_a_system_seen_as_one_output():
+    inputs = [Input(name, N(), "increases") for name in "abcd"]
+    problem = Problem(inputs, parameters=[Parameter("t", (2, 3.5), "increases")])
+    for point in Study(problem, seed=SEED).run(lambda t, **x: t + min(x.values()), 70).curve:
+        p = 1 - ndtr(point.value) ** 4
+        assert point.estimate == pytest.approx(p, rel=0.1)
+        assert point.interval[1] < 2 * p
+
+
+def test_a_curve_of_a_stochastic_simulator():
+    def noisy(x, rng, t):
+        return t + x + 0.5 * np.random.default_rng(int(rng)).normal()
+
+    inputs = [Input("x", N(), "increases"), Input.seed("rng")]
+    problem = Problem(inputs, parameters=[Parameter("t", (1, 3), "increases")])
+    curve = Study(problem, seed=SEED).run(noisy, 100).curve
+    misses = [point.value / 1.25**0.5 + ndtri(point.estimate) for point in curve]
+    assert np.sqrt(np.mean(np.square(misses))) < 0.25

@@ -91,7 +91,8 @@ class Recipe:
         fits, weights = zip(*(pair for pair in weighted if pair[1] > 0), strict=True)
         caution = (share + (1 - share) * self.surprise) ** 0.5
         noise = float(self.tuning.kernel.variances[2] ** 0.5) if sample.noisy else 0.0
-        return Surface(results, Surrogate(fits, np.array(weights), sample.points), caution, noise)
+        surrogate = Surrogate(fits, np.array(weights), sample.points)
+        return Surface(results, surrogate, caution=caution, noise=noise)
 
     def _processes(self, sample: Sample, share: float) -> list[tuple[Fit, float]]:
         assert self.tuning is not None

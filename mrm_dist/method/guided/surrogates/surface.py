@@ -4,7 +4,7 @@ A line that rises along every axis crosses the surface of a monotone simulator e
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,7 @@ class Surface:
 
     results: Results
     surrogate: Surrogate
+    _: KW_ONLY
     caution: float = 1.0  # its errors at new results, over those that it foresaw
     noise: float = 0.0  # the deviation of the simulator's own, if it has any
 
