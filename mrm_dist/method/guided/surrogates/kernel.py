@@ -89,8 +89,9 @@ class Kernel:
     def terms(self, points: Floats, further: Floats | None = None) -> Terms:
         """`further` features are put after its own."""
         further = np.empty((len(points), 0)) if further is None else further
-        arrays = (np.ascontiguousarray(each) for each in (points, further, self.frame))
-        return Terms(*_terms(*arrays, self.rates, self.size * self.curves, self.size))
+        points, further, frame = map(np.ascontiguousarray, (points, further, self.frame))
+        curves = self.size * self.curves
+        return Terms(*_terms(points, further, frame, self.rates, curves, self.size))
 
     def between(self, left: Terms, right: Terms) -> Floats:
         """The prior covariance, with a row for each point on the left."""
