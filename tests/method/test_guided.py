@@ -154,6 +154,13 @@ def test_ventures_lean_the_way_that_an_input_of_unknown_effect_has_been_seen_to_
     assert 1 > surface.leans[0] == -surface.leans[1] > 0.8
 
 
+def test_a_plane_that_is_soon_learnt_has_an_estimate_as_soon():
+    plane = PROBLEMS["lin6"]
+    for seed in range(SEED, SEED + 4):
+        result = Study(plane.problem, seed=seed).run(plane.simulator, 20)
+        assert result.estimate == pytest.approx(plane.p, rel=0.1)
+
+
 def test_no_probe_is_offered_again_at_a_rank_that_rounding_has_moved():
     ridge = EVERY_PROBLEM["RP31"]
     study = Study(ridge.problem, seed=SEED)

@@ -51,6 +51,7 @@ def _learn(turn: Turn, cloud: Cloud, doubt: float, *, careful: bool) -> Proposal
     # Some solvers crash just at the limit, so each crash moves the calls further off it.
     aside = min(_ASIDE * len(turn.evidence.unknown), _MOST_ASIDE)
     stretch = 1 + aside * rng.uniform(-1, 1) if aside else 1.0
+    stretch += _ASIDE * (not turn.evidence.fails.any())  # so as to see a first failure
     scores = (cloud.scores[rows] * stretch).clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
     gains = np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25))

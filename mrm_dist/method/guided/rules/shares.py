@@ -18,7 +18,7 @@ _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
 _KNOWN = 0.2  # the doubt of p below which a further mode would matter. Beside two, one is likely.
 _BOUNDS_ASKED, _BOUNDS_NEAR, _BOUNDS_FAR = 0.85, 0.75, 0.4
-_IN_REACH = 1e-10  # a probability of failure
+_IN_REACH, _SEEKING = 1e-10, 12  # a probability of failure; and calls
 _DRAWS = 0.8
 _MOST_HELD = 32  # draws. Each stands in the way of the other rules' points.
 
@@ -52,9 +52,10 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
 
     near = upper - lower < _NEAR * forecast.probability
     unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise
-    # Calls for a verdict may all be safe, and there is no estimate until one has failed.
-    blind = not evidence.fails.any() and forecast.probability > _IN_REACH
-    for_bounds = _BOUNDS_ASKED * (0.5 if blind else 1.0) if asked else unasked
+    # Calls for the bounds may all be safe, and there is no estimate until one has failed.
+    early = len(evidence) - evidence.imported < 3 * evidence.dimension + _SEEKING
+    blind = early and not evidence.fails.any() and forecast.probability > _IN_REACH
+    for_bounds = 0.0 if blind else _BOUNDS_ASKED if asked else unasked
     yield cover, for_bounds if goal.stream else 0.0
     yield bounding, for_bounds if has_bounds(evidence) else 0.0
 

@@ -19,7 +19,7 @@ _SHARED, _CURVE_TERMS = 4, len(_BUMPS) + 1  # features: of all the axes together
 _LEAST_NOISE = 1e-9  # keeps the covariance matrix positive definite in floating point
 
 
-class Terms(NamedTuple):
+class Basis(NamedTuple):
     """Some points, as a kernel sees them."""
 
     features: Floats  # [point, feature]: of the plane and curves, with standard normal coefficients
@@ -86,21 +86,21 @@ class Kernel:
         """Only the margin's zero matters, so values far from it need not be matched closely."""
         return np.asarray(_LEAST_NOISE + self.variances[2] + self.variances[3] * values**4)
 
-    def terms(self, points: Floats, further: Floats | None = None) -> Terms:
+    def terms(self, points: Floats, further: Floats | None = None) -> Basis:
         """`further` features are put after its own."""
         further = np.empty((len(points), 0)) if further is None else further
         points, further, frame = map(np.ascontiguousarray, (points, further, self.frame))
         curves = self.size * self.curves
-        return Terms(*_terms(points, further, frame, self.rates, curves, self.size))
+        return Basis(*_terms(points, further, frame, self.rates, curves, self.size))
 
-    def between(self, left: Terms, right: Terms) -> Floats:
+    def between(self, left: Basis, right: Basis) -> Floats:
         """The prior covariance, with a row for each point on the left."""
         return np.asarray(left.features @ right.features.T + self.remainder(left, right))
 
-    def remainder(self, left: Terms, right: Terms) -> Floats:
+    def remainder(self, left: Basis, right: Basis) -> Floats:
         return _remainder(left.scaled, right.scaled, *self.variances[:2])
 
-    def gradient(self, terms: Terms, values: Floats, sensitivity: Floats) -> Floats:
+    def gradient(self, terms: Basis, values: Floats, sensitivity: Floats) -> Floats:
         """The gradient in the parameters of `sum(sensitivity * (covariance + noise)) / 2`."""
         scaled, first = np.ascontiguousarray(terms.scaled.T), _SHARED + self.dimension
         smooth, rough, noise, far_noise = self.variances

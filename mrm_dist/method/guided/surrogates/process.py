@@ -15,7 +15,7 @@ from mrm_dist.method.guided.numerics import finite
 from mrm_dist.method.guided.surrogates.creases import Creases
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.formula import Formula
-from mrm_dist.method.guided.surrogates.kernel import Kernel, Terms
+from mrm_dist.method.guided.surrogates.kernel import Basis, Kernel
 from mrm_dist.method.guided.surrogates.warp import Warp
 
 _SIGN_NOISE = 1e-5  # the variance that blurs an outcome, so that no set of them is impossible
@@ -103,7 +103,7 @@ class Process:
             dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         )
 
-    def _terms(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Terms]:
+    def _terms(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Basis]:
         """With the prior's mean, above `offset`."""
         start, bends = self._trend(points)
         warped = self._warp(np.array(offset)) if offset and self._warp else 0.0
