@@ -77,7 +77,7 @@ def curve_row(name, options):
             )
         errors.append(found[:, 0] - truth)
         held.append((found[:, 2] - _SLACK <= truth) & (truth <= found[:, 1] + _SLACK))
-    band = [f"{width:.2f}" for width in np.mean(widths, axis=0)] if widths else [""] * 3
+    band = [f"{width:.2f}" for width in np.median(widths, axis=0)] if widths else [""] * 3
     row(name, *common, f"{rms(errors):.3f}", f"{np.mean(held):.0%}", *band, broken)
     if options.each:
         print(np.round(errors, 3), np.round(found[:, 1] - found[:, 2], 3) / 2)
