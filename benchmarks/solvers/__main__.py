@@ -1,12 +1,14 @@
 """The guided strategy beside plain learning: python -m benchmarks.solvers [SOLVER ...]
 
-With `--workers`, calls are made in rounds of that many. With `--cache`, no run is made twice.
+With `--workers`, calls are made in rounds of that many. With several `--calls`, each study is
+resumed to reach the next. With `--cache`, no run is made twice.
 """
 
 import argparse
 import json
 import math
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,52 +20,53 @@ from mrm_dist import Study
 
 _EVERY = SOLVERS | NOISY
 _FLOOR = 0.006  # Plain learning's error counts as at least this.
+_FIGURES = "estimate", "interval", "lower", "upper", "calls"
 _PLAIN_BATCHES = [20] + [4] * 10 + [10] * 34
 
 
-def run_ours(solver, calls, workers, seed):
-    """The result after `calls / workers` rounds, and the first round with an interval of ±10%."""
+def run_ours(solver, budgets, workers, seed):
+    """Yield the result at each budget, with the first round that gave an interval of ±10%."""
     reference, start, enough = solver.reference, time.process_time(), None
     study = Study(reference.problem, seed=seed, tolerance=solver.tolerance)
-    for round_ in range(1, calls // workers + 1):
-        points = [point for _ in range(workers) if (point := study.ask(calls))]
-        for point in points:
-            before = time.process_time()
-            value = reference.simulator(**point.values)
-            start += time.process_time() - before
-            study.tell(point, value)
-        if workers > 1 and (result := study.result()).estimate and enough is None:
-            enough = round_ if np.ptp(result.interval) <= 0.2 * result.estimate else None
-    result = study.result()
-    figures = "estimate", "interval", "lower", "upper", "calls"
-    found = {name: getattr(result, name) for name in figures}
-    return found | {"round": enough, "seconds": time.process_time() - start}
+    for before, calls in pairwise([0, *budgets]):
+        for round_ in range(before // workers + 1, calls // workers + 1):
+            for point in [point for _ in range(workers) if (point := study.ask(calls))]:
+                asked = time.process_time()
+                value = reference.simulator(**point.values)
+                start += time.process_time() - asked
+                study.tell(point, value)
+            if workers > 1 and enough is None and (result := study.result()).estimate:
+                enough = round_ if np.ptp(result.interval) <= 0.2 * result.estimate else None
+        result = study.result()
+        found = {name: getattr(result, name) for name in _FIGURES}
+        yield found | {"round": enough, "seconds": time.process_time() - start}
 
 
-def run_plain(solver, calls, workers, seed):
-    rng, sizes = np.random.default_rng(seed), _PLAIN_BATCHES
-    batches = sizes[: np.searchsorted(np.cumsum(sizes), calls) + 1]
-    if workers > 1:
-        batches = [workers] * (calls // workers)
-    *_, last = plain.run(solver, batches, rng, solver.signs if workers > 1 else None)
-    return {"estimate": float(plain.estimate(*last, rng))}
+def run_plain(solver, budgets, workers, seed):
+    for calls in budgets:
+        rng, sizes = np.random.default_rng(seed), _PLAIN_BATCHES
+        batches = sizes[: np.searchsorted(np.cumsum(sizes), calls) + 1]
+        if workers > 1:
+            batches = [workers] * (calls // workers)
+        *_, last = plain.run(solver, batches, rng, solver.signs if workers > 1 else None)
+        yield {"estimate": float(plain.estimate(*last, rng))}
 
 
 class Runs:
-    def __init__(self, path, seeds):
-        self._path, self._seeds = path, seeds
+    def __init__(self, path, seeds, budgets):
+        self._path, self._seeds, self._budgets = path, seeds, budgets
         lines = path.read_text().splitlines() if path and path.exists() else []
         self._known = dict(map(json.loads, lines))
 
     def of(self, method, name, calls, workers):
         for seed in self._seeds:
-            key = f"{method.__name__} {name} {calls} {workers} {seed}"
+            key = f"{method.__name__} {name} {self._budgets} {workers} {seed}"
             if key not in self._known:
-                self._known[key] = method(_EVERY[name], calls, workers, seed)
+                self._known[key] = [*method(_EVERY[name], self._budgets, workers, seed)]
                 if self._path:
                     with self._path.open("a") as file:
                         print(json.dumps([key, self._known[key]]), file=file)
-            yield self._known[key]
+            yield self._known[key][self._budgets.index(calls)]
 
 
 def error(runs, p):
@@ -101,7 +104,7 @@ def table(runs, names, calls, workers, beside):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", default=SOLVERS, help='or "tuned", or "set-aside"')
-    parser.add_argument("--calls", type=int, nargs="+", default=[60, 200])
+    parser.add_argument("--calls", type=int, nargs="+", default=[60])
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=3000)
@@ -110,7 +113,8 @@ def main():
     options = parser.parse_args()
     groups = {"tuned": TUNED, "set-aside": SET_ASIDE}
     names = [name for given in options.solvers for name in groups.get(given, [given])]
-    runs = Runs(options.cache, range(options.first_seed, options.first_seed + options.seeds))
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    runs = Runs(options.cache, seeds, options.calls)
     for calls in options.calls:
         table(runs, names, calls, options.workers, not options.alone)
 

@@ -104,8 +104,8 @@ class CurveStrategy(InSections):
             self._shown = [] if self._too_little(count) else found
 
     def _rota(self, count: int) -> range:
-        """The number of results grows by about 6% from one fit to the next."""
-        first = int(min(count, 2 * np.log(count) / np.log(1.07))) % _ROTATION
+        """The values that a fit of so many results reads. It moves on by two with each fit."""
+        first = int(min(count, 2 * np.log(count) / np.log(self.growth))) % _ROTATION
         return range(first, VALUES, _ROTATION)
 
     def _errands(self, index: int, turn: Turn) -> Iterator[Errand]:

@@ -142,10 +142,10 @@ def outlook_of(system: Target, output: str, lines: int, seed: Sequence[int]) -> 
     """Of the system alone, or of one output."""
     rng = np.random.default_rng(seed)
     cloud = Cloud.of(system.of(output) if output else system, lines, rng)
-    forecast = Forecast.of(cloud, rng, most_discount=_MOST_DISCOUNT)
+    forecast = Forecast.of(cloud, rng, most=_MOST_DISCOUNT)
     if lines >= FINE and index_doubt(replace(forecast, doubt=forecast.noise)) > _NOISY:
         cloud = Cloud.of(cloud.target, 4 * lines, rng)
-        forecast = Forecast.of(cloud, rng, most_discount=_MOST_DISCOUNT)
+        forecast = Forecast.of(cloud, rng, most=_MOST_DISCOUNT)
     # The noise is judged from few blocks of lines, and every section of a curve shares its luck.
     more = np.hypot(forecast.noise, _LEAST_NOISE * (1 + abs(index_of(forecast.probability))))
     doubt, noise = np.hypot([forecast.doubt, forecast.noise], more).tolist()

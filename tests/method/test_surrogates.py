@@ -44,14 +44,14 @@ def covariance(left, right):
     def entry(a, b):
         distance = np.linalg.norm(np.append(a - b, KERNEL.frame @ (a - b)) * KERNEL.rates)
         smooth, rough = 1 / (1 + distance**2) ** 2, (1 + 3 * distance) / (1 + distance) ** 3
-        own = KERNEL.terms(np.array([a, b])).features
+        own = KERNEL.basis(np.array([a, b])).features
         return own[0] @ own[1] + KERNEL.variances[:2] @ [smooth, rough]
 
     return np.array([[entry(a, b) for b in right] for a in left])
 
 
 def test_the_kernel_is_its_formula_and_is_positive_definite(rng):
-    terms = KERNEL.terms(points := rng.normal(size=(12, 3)))
+    terms = KERNEL.basis(points := rng.normal(size=(12, 3)))
     assert KERNEL.between(terms, terms) == pytest.approx(covariance(points, points))
     assert np.linalg.eigvalsh(KERNEL.between(terms, terms)).min() > 0
 
@@ -62,7 +62,7 @@ def test_the_features_are_a_plane_and_a_curve_along_each_axis(rng):
     bumps = 1 / (1 + ((along[:, None] - np.arange(-6, 5, 2)) / 3.5) ** 2)
     curves = KERNEL.curves[:, None] * np.column_stack([bumps, 0.05 * along**2])
     slow = [4, point.sum() / 3**0.5, bends, bends, *(0.7 * along / 3**0.5), *curves.flat, *further]
-    assert KERNEL.terms(point[None], further[None]).features[0] == pytest.approx(slow)
+    assert KERNEL.basis(point[None], further[None]).features[0] == pytest.approx(slow)
 
 
 def test_the_kernels_gradient_is_that_of_finite_differences(rng):
@@ -71,11 +71,11 @@ def test_the_kernels_gradient_is_that_of_finite_differences(rng):
 
     def total(parameters):
         kernel = replace(KERNEL, parameters=parameters)
-        terms = kernel.terms(points)
+        terms = kernel.basis(points)
         return (weights * (kernel.between(terms, terms) + np.diag(kernel.noise(values)))).sum() / 2
 
     slow = approx_fprime(KERNEL.parameters, total, 1e-6)
-    found = KERNEL.gradient(KERNEL.terms(points), values, weights)
+    found = KERNEL.gradient(KERNEL.basis(points), values, weights)
     assert found == pytest.approx(slow, rel=1e-3, abs=1e-5)
 
 
@@ -184,9 +184,10 @@ def test_a_lost_fit_adds_doubt_to_the_pool_and_no_failures():
         return SimpleNamespace(predict=lambda *_: (np.array([mean]), np.array([deviation])))
 
     fits = [fit(1.0, 0.05), fit(0.0, 2.0)]
-    pooled = Surrogate(fits, np.array([0.9, 0.1]), np.zeros((0, 3))).pooled(np.zeros((1, 3)))
-    assert stats.norm.cdf(-pooled.gap) == pytest.approx(0.1 * 0.5)
-    assert stats.norm.cdf(-pooled.mean / pooled.blur) < 1e-9
+    both = Surrogate(fits, np.array([0.9, 0.1]), np.zeros((0, 3)))
+    mean, blur, gap, _ = both.pooled(np.zeros((1, 3)))
+    assert stats.norm.cdf(-gap) == pytest.approx(0.1 * 0.5)
+    assert stats.norm.cdf(-mean / blur) < 1e-9
 
 
 def test_a_new_tuning_is_never_less_probable_than_the_last(rng):
@@ -195,7 +196,7 @@ def test_a_new_tuning_is_never_less_probable_than_the_last(rng):
 
     sample, last = sample_of(ridge, rng.normal(0, 2, (50, 3))), None
     for _ in range(5):
-        before, last = last.evidence(sample) if last else -np.inf, tune(sample, last, rival=0.0)
+        before, last = last.evidence(sample) if last else -np.inf, tune(sample, last)
         assert last.evidence(sample) > before - 0.1
 
 
@@ -204,8 +205,3 @@ def test_a_design_point_is_on_the_limit_however_small_the_margins_are(rng):
     found = searched(finger, Measure.standard(2), rng.normal([0, -2.5], 0.2, (100, 2)))
     assert len(found)
     assert found[:, 1].max() < -1.7
-
-
-def test_planes_that_foresee_badly_do_not_cost_the_process_its_values(rng):
-    sample = sample_of(lambda x: curved(x) + 0.3 * np.sin(9 * x[:, 0]), rng.normal(size=(80, 3)))
-    assert tune(sample, None, rival=-1e3).warp

@@ -30,6 +30,12 @@ def test_a_narrow_wedge_that_the_first_fits_round_off_is_found():
     assert result.estimate == pytest.approx(wedge.p, rel=0.2)
 
 
+def test_a_mode_that_lies_against_the_lean_of_the_others_is_found():
+    three = EVERY_PROBLEM["RP35"]
+    result = Study(three.problem, seed=SEED).run(three.simulator, 60)
+    assert result.estimate == pytest.approx(three.p, rel=0.15)
+
+
 def test_a_single_input_may_fail_in_both_tails():
     tails = normals("?", lambda x: 2.5 - abs(x[0]), 2 * ndtr(-2.5))
     result = Study(tails.problem, seed=SEED).run(tails.simulator, 50)

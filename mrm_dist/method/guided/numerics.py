@@ -9,6 +9,8 @@ from threadpoolctl import ThreadpoolController
 
 from mrm_dist.method.arrays import Floats
 
+_thread_pools = cache(ThreadpoolController)
+
 
 class FitError(Exception):
     """Floating point gave way. That costs a study some accuracy; any other exception is a bug."""
@@ -18,11 +20,6 @@ def finite(values: Floats, what: str) -> Floats:
     if not np.isfinite(values).all():
         raise FitError(f"{what} are not finite")
     return values
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @contextmanager

@@ -7,14 +7,23 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.estimate.cloud import Cloud
 from mrm_dist.method.guided.estimate.forecast import Forecast
 from mrm_dist.method.guided.estimate.target import Target
-from mrm_dist.method.guided.rules.probes import Bearing
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import normals
 
 _OUT_OF_SIGHT = 6.0  # the distance of a limit that its surrogate puts nowhere
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """Roughly where a limit lies, in its own scores."""
+
+    point: Floats  # a likely one on it
+    normal: Floats  # of the limit there
+    probability: float  # of failure
 
 
 @dataclass(frozen=True)

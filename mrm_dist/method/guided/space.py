@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, compiled
+from mrm_dist.method.guided.surrogates.sample import Results
+from mrm_dist.method.limit_evidence import LimitEvidence
 from mrm_dist.method.measure import FAR, to_scores
 
 _SAME = 1e-11  # A point's scores come back from its physical values to within this.
@@ -23,8 +25,10 @@ class Orthants:
     ordered: Bools
 
     @classmethod
-    def of(cls, cells: Floats, fails: Bools, proves: Bools, ordered: Bools) -> "Orthants":
-        failing, safe = to_scores(cells[proves & fails]), to_scores(cells[proves & ~fails])
+    def of(cls, results: Results | LimitEvidence) -> "Orthants":
+        fails, ordered = results.fails[results.proves], results.own.ordered
+        cells = to_scores(results.cells[results.proves])
+        failing, safe = cells[fails], cells[~fails]
         return cls(
             np.hstack([failing[:, 1], -failing[:, 0, ~ordered]]),
             np.hstack([safe[:, 0], -safe[:, 1, ~ordered]]),
@@ -69,13 +73,10 @@ class Cells:
     """The cells of discrete inputs, as far as results have shown them."""
 
     def __init__(self, cells: Floats) -> None:
-        self._axes: dict[int, Floats] = {}
+        self.axes: dict[int, Floats] = {}
         for axis in np.flatnonzero((cells[:, 0] != cells[:, 1]).any(axis=0)):
             low, high = np.unique(cells[:, :, axis], axis=0).T
-            self._axes[int(axis)] = to_scores(np.array([low, (low + high) / 2, high]))
-
-    def __bool__(self) -> bool:
-        return bool(self._axes)
+            self.axes[int(axis)] = to_scores(np.array([low, (low + high) / 2, high]))
 
     def centres(self, points: Floats) -> Floats:
         """Where the simulator would really run."""
@@ -86,8 +87,8 @@ class Cells:
         return np.stack([self._snap(points, 0), self._snap(points, 2)], axis=1)
 
     def _snap(self, points: Floats, to: int) -> Floats:
-        snapped = points.copy() if self._axes else points
-        for axis, cells in self._axes.items():
+        snapped = points.copy() if self.axes else points
+        for axis, cells in self.axes.items():
             along = points[:, axis]
             cell = np.maximum(np.searchsorted(cells[0], along, side="right") - 1, 0)
             inside = (cells[0, cell] <= along) & (along <= cells[2, cell])

@@ -114,8 +114,9 @@ class Guided:
         self.failures = data["failures"]
 
     def _due_after(self, fitted: int) -> int:
-        """The number of results at which the next fit is due."""
-        return fitted + int(max(fitted - self._evidence.imported, 0) * (self.growth - 1)) + 1
+        """The number of results at which the next fit is due. One of several limits costs more."""
+        step = max(fitted - self._evidence.imported, 0) * (self.growth - 1) + 1
+        return fitted + int(step * min(len(self._evidence.limits) ** 0.5, 3))
 
     def _can_fit(self) -> bool:
         evidence = self._evidence
@@ -159,15 +160,11 @@ class Guided:
             needed = (_FINENESS * first.noise / max(first.doubt, 1e-12)) ** 1.5
             lines = int(np.clip(needed * _LINES, *_FINAL_LINES))
             outlook = Outlook.of(system, lines, rng)
-        self._note(outlook, count, final, rng)
+        if (count, final) >= self._forecasts[:2]:
+            own, *outputs = outlook.forecasts
+            forecasts = [replace(own, unmet=unmet(outlook, rng)), *outputs]
+            self._forecasts = count, final, [] if self._too_little(count) else forecasts
         return outlook
-
-    def _note(self, outlook: Outlook, count: int, final: bool, rng: np.random.Generator) -> None:
-        if (count, final) < self._forecasts[:2]:
-            return
-        system, *outputs = outlook.forecasts
-        forecasts = [replace(system, unmet=unmet(outlook, rng)), *outputs]
-        self._forecasts = count, final, [] if self._too_little(count) else forecasts
 
     def _too_little(self, count: int) -> str | None:
         """Why so many results leave the limit a guess that no interval could cover, if they do."""

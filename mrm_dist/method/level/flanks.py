@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from mrm_dist.method.event import Limit
-from mrm_dist.method.guided.rules.probes import Bearing, Prober
+from mrm_dist.method.guided.outlook import Bearing
+from mrm_dist.method.guided.rules.probes import Prober
 from mrm_dist.method.guided.rules.turn import Turn
 from mrm_dist.method.guided.surrogates.surrogate import Recast
 from mrm_dist.method.level.bounds import NODES
@@ -62,9 +63,8 @@ class Flank:
         fits = [Recast(fit, offset=offset) for fit in surface.surrogate.fits]
         surface = replace(surface, surrogate=replace(surface.surrogate, fits=fits))
         point = bearing.point + (ndtri(p) - ndtri(bearing.probability)) * bearing.normal
-        bearing = Bearing(point, bearing.normal, p)
-        prober = Prober(evidence, turn.running, self._judged, surface, bearing, turn.rng)
-        if not (found := prober.best({self._failing: 1.0}, turn.care)).worth > 0:
+        prober = Prober(turn, self._judged, surface, Bearing(point, bearing.normal, p))
+        if not (found := prober.best({self._failing: 1.0})).worth > 0:
             return None
         scores = self._judged.own.placed(found.point, np.zeros(evidence.dimension))
         return Proposal(to_ranks(scores), "flank")

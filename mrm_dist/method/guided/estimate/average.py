@@ -1,6 +1,7 @@
 """The estimate and its interval: the surrogates' forecast, as far as the draws bear it out."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit, stdtrit
@@ -82,12 +83,8 @@ def estimate(evidence: Evidence, forecast: Forecast | None) -> Estimate:
     found = [within(allow_for_unknowns(draws.outcomes[guided], given), bounds)]
     if not guided.all():
         lowers, uppers = draws.column("lower")[~guided], draws.column("upper")[~guided]
-        found.append(
-            allow_for_unknowns(
-                draws.outcomes[~guided],
-                lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds),
-            )
-        )
+        likeliest = partial(maximum_likelihood, lowers, uppers)
+        found.append(allow_for_unknowns(draws.outcomes[~guided], lambda x: likeliest(x, *bounds)))
     close = region.volume <= min(region.lower, 1 - region.upper)
     if close and (bisection_is_all(evidence) or region.used_up):  # No draw will come, or help.
         found.append(_middle(bounds))

@@ -44,9 +44,8 @@ class Cloud:
         sheaves = pilot._adapted()
         if pilot.masses.sum() > _COMMON * pilot.weights.sum():
             target, scale = replace(target, turned=True), target.inner_spread()
-            sheaves = [
-                replace(s, centre=0 * s.centre, scales=0 * s.scales + scale) for s in sheaves
-            ]
+            zero = np.zeros(target.measure.dimension - 1)
+            sheaves = [replace(sheaf, centre=zero, scales=zero + scale) for sheaf in sheaves]
         return cls.along(target, sheaves, lines, rng)
 
     @classmethod
@@ -62,9 +61,8 @@ class Cloud:
         rows, columns = np.nonzero(masses * lines.weights[:, None] > 1e-200)
         normals = lines.bases[rows] + steps[rows, columns, None] * lines.directions[rows]
         weights = masses[rows, columns] * lines.weights[rows]
-        return cls(
-            target, sheaves, scores(normals), weights, lines.blocks[rows], lines.sheaves[rows]
-        )
+        blocks, owners = lines.blocks[rows], lines.sheaves[rows]
+        return cls(target, sheaves, scores(normals), weights, blocks, owners)
 
     @cached_property
     def reading(self) -> Reading:

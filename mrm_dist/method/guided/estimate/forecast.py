@@ -32,25 +32,24 @@ class Forecast:
 
     @classmethod
     def of(
-        cls,
-        cloud: Cloud,
-        rng: np.random.Generator,
-        ratios: Floats | float = 1.0,
-        most_discount: float = 2.0,
+        cls, cloud: Cloud, rng: np.random.Generator, ratios: Floats | float = 1, most: float = 2
     ) -> Self:
-        """`ratios` are those of another density to the study's, at the cloud's points."""
+        """`ratios` are those of another density to the study's, at the cloud's points.
+
+        At `most` so much is taken off the logarithm of p, for what the fits' doubt has added.
+        """
         masses, reading = cloud.masses * ratios, cloud.reading
         rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
         noise = _noise(cloud, masses) / rarer
         sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0)))
-        floor = 10**-most_discount
+        floor = 10.0**-most
         added = float(np.log((1 + floor) * rarer / (sharp + floor * rarer)))
         shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
         noisy = cloud.target.noisy
         blur = added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR)
         doubt = np.hypot(np.log1p(np.hypot(shift, blur)), noise)
         if not noisy and added > 0:
-            rarer /= np.exp(min(added**2 / (added + _BELIEVED), most_discount))
+            rarer /= np.exp(min(added**2 / (added + _BELIEVED), most))
         p = rarer if cloud.target.side > 0 else 1 - max(rarer, 1e-15)
         return cls(float(p), float(doubt / (1 - rarer)), float(noise / (1 - rarer)))
 
@@ -68,7 +67,6 @@ def _shift(cloud: Cloud, fluxes: Floats, rng: np.random.Generator) -> float:
     for index, surface in enumerate(cloud.target.surfaces):
         if (own := cloud.reading.limits[rows] == index).any():
             points = surface.own.scores(cloud.scores[rows[own]])
-            variance += (
-                surface.caution**2 * pulls[own] @ surface.covariance(points, points) @ pulls[own]
-            )
+            shared = surface.covariance(points, points)
+            variance += surface.caution**2 * pulls[own] @ shared @ pulls[own]
     return float(fluxes.sum() * np.sqrt(max(variance, 0.0)) / _WITNESSES)

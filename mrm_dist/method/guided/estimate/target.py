@@ -70,9 +70,8 @@ class Target:
 
     def inner_spread(self) -> float:
         """The root mean square of the normals of the results that have the medians' outcome."""
-        inner = [
-            s.surrogate.points[self.inward * s.mean(s.surrogate.points) > 0] for s in self.surfaces
-        ]
+        seen = [(s.surrogate.points, s.mean) for s in self.surfaces]
+        inner = [points[self.inward * mean(points) > 0] for points, mean in seen]
         squares = np.concatenate([[1.0], *(points.ravel() ** 2 for points in inner)])
         return float(np.clip(squares.mean() ** 0.5, 0.1, 1.0))
 
@@ -106,13 +105,8 @@ class Target:
             deviations.append(deviation)
         gap = finite(self.event.distance(gaps), "the predictions")
         limits, columns = np.argmax(np.equal(gaps, gap), axis=0), np.arange(len(gap))
-        return Reading(
-            np.array(chances)[limits, columns],
-            limits,
-            self.side * gap,
-            np.array(deviations)[limits, columns],
-            self.event.chance(known) == 0.5,
-        )
+        chance, deviation = (np.array(rows)[limits, columns] for rows in (chances, deviations))
+        return Reading(chance, limits, self.side * gap, deviation, self.event.chance(known) == 0.5)
 
 
 def _blurs(deviations: Floats, surface: Surface) -> Floats:

@@ -24,10 +24,9 @@ def bound(turn: Turn) -> Proposal | None:
         fixed = limit.own.scores(scores)
         if not np.isnan(fixed[limit.own.ordered]).any():
             continue
-        prober = Prober(evidence, turn.running, limit, *turn.outlook.views[index], rng)
+        prober = Prober(turn, limit, *turn.outlook.views[index])
         if failing is None:
-            stakes = _stakes(turn.goal, p, limit.region.upper / prober.probability)
-            found = prober.best(stakes, turn.care)
+            found = prober.best(_stakes(turn.goal, p, limit.region.upper / prober.probability))
         else:
             found = prober.best_beside(fixed, failing)
         if found.worth > 0:

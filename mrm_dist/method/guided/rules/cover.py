@@ -113,7 +113,8 @@ class _Front:
         rooms = []
         for surface in self.surfaces:
             own = surface.cells.centres(surface.own.scores(points))
-            mean, deviation = surface.surrogate.predict(own, self.side * surface.tolerance)
+            offset = self.side * surface.results.limit.tolerance
+            mean, deviation = surface.surrogate.predict(own, offset)
             rooms.append(self.side * mean - _CAUTION * deviation)
         return np.array(rooms)
 

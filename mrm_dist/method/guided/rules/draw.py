@@ -29,9 +29,8 @@ def draw(turn: Turn) -> Proposal | None:
     damping = np.minimum(8 * cloud.masses.sum() / (weights * len(weights)), 1.0)
     wariness = _DOUBT * (1 + (reading.gaps / 2) ** 2) ** _TAIL_POWER * damping**2
     appeals = reading.open * (weights * np.sqrt(risks + wariness) + 1e-300)
-    odds = (
-        1 - _DEFENSIVE
-    ) * appeals / appeals.sum() + _DEFENSIVE * reading.open / reading.open.sum()
+    even = reading.open / reading.open.sum()
+    odds = (1 - _DEFENSIVE) * appeals / appeals.sum() + _DEFENSIVE * even
     row = evenly(odds, 1, turn.rng)[0]
     noise = (1 + _SHARING * len(evidence)) * (forecast.noise * p * (1 - p)) ** 2
     chance = float(reading.chances[row])

@@ -8,10 +8,9 @@ from scipy.linalg import cholesky, solve_triangular
 
 from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
-from mrm_dist.method.guided.rules.probes import clear_of_crashes
 from mrm_dist.method.guided.rules.turn import MOST_AHEAD, Turn
 from mrm_dist.method.guided.surrogates.surface import Surface
-from mrm_dist.method.measure import to_ranks, to_scores
+from mrm_dist.method.measure import to_ranks
 from mrm_dist.method.proposal import Proposal
 
 _WITNESSES, _CANDIDATES, _FRESH_LINES = 512, 128, 16
@@ -55,9 +54,10 @@ def _learn(turn: Turn, cloud: Cloud, doubt: float, *, careful: bool) -> Proposal
     scores = (cloud.scores[rows] * stretch).clip(-_FURTHEST, _FURTHEST)
     surface = cloud.target.surfaces[limit]
     gains = np.exp(-_NEAR * np.minimum(reading.gaps[rows] ** 2, 25))
-    gains *= clear_of_crashes(turn.evidence, scores)
+    gains *= turn.clear_of_crashes(scores)
     if careful:
-        gains *= _gains(cloud, surface, witnesses, scores, _ahead(turn, surface), rough * _LOCAL)
+        ahead = turn.unlearnt[-MOST_AHEAD:]
+        gains *= _gains(cloud, surface, witnesses, scores, ahead, rough * _LOCAL)
     else:
         gains *= rng.random(len(rows))
     return turn.probe(to_ranks(scores[np.argsort(-gains)]))
@@ -73,13 +73,6 @@ def _neediest(turn: Turn) -> tuple[Cloud, float]:
     return clouds[chosen], forecasts[chosen].doubt
 
 
-def _ahead(turn: Turn, surface: Surface) -> Floats:
-    """The points that have been called since the fit. One that crashed is not worth a second."""
-    evidence = turn.evidence
-    ranks = evidence.unknown.positions, evidence.positions[surface.seen :], turn.running
-    return to_scores(np.concatenate(ranks)[-MOST_AHEAD:])
-
-
 def _gains(
     cloud: Cloud, surface: Surface, witnesses: Ints, scores: Floats, ahead: Floats, local: float
 ) -> Floats:
@@ -93,9 +86,8 @@ def _gains(
         square = among[count:]
         noise = np.maximum(variances[count:] - square.diagonal(), 0) + 1e-3 * variances[count:]
         root = cholesky(square + np.diag(noise + 1e-10), lower=True, check_finite=False)
-        both = solve_triangular(
-            root, np.hstack([among[:count].T, known]), lower=True, check_finite=False
-        )
+        sides = np.hstack([among[:count].T, known])
+        both = solve_triangular(root, sides, lower=True, check_finite=False)
         shared = shared - both[:, :count].T @ both[:, count:]
         left = np.maximum(left - (both[:, :count] ** 2).sum(axis=0), 1e-2 * left)
     shared = shared / cloud.reading.deviations[witnesses]

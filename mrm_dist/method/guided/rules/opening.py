@@ -5,7 +5,6 @@ the same probability. So none of them can decide another.
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from mrm_dist.method.arrays import Floats
@@ -13,7 +12,7 @@ from mrm_dist.method.diagonal import diagonal_done, next_on_diagonal
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.rules.turn import first_free
 from mrm_dist.method.guided.surrogates.sample import has_slope
-from mrm_dist.method.measure import to_ranks, to_scores
+from mrm_dist.method.measure import to_ranks
 from mrm_dist.method.proposal import Proposal
 
 _INDEX = 3.3  # a guess at the reliability index
@@ -41,11 +40,7 @@ def opening(evidence: Evidence, running: Floats, rng: np.random.Generator) -> Pr
         step = next_on_diagonal(evidence, eager=False)
         if step and [*evidence.event.order.apart(step.ranks[None], running)]:
             return step
-    ranks = _shell(evidence, rng)
-    others = np.concatenate([evidence.positions[-200:], evidence.unknown.positions, running])
-    gaps = cdist(to_scores(ranks), to_scores(others)).min(axis=1, initial=np.inf)
-    typical = np.argsort(np.abs(gaps - np.quantile(gaps, 0.7)))  # Far from the rest, but not wild.
-    return first_free(evidence, ranks[typical], running)
+    return first_free(evidence, _shell(evidence, rng), running)
 
 
 def _has_slope(evidence: Evidence) -> bool:
@@ -68,9 +63,7 @@ def _shell(evidence: Evidence, rng: np.random.Generator) -> Floats:
         depth = min(depth, depths[fails].min() * (0.5 if fails.all() else 1.0))
     elif len(fails) > 2 and not _has_slope(evidence):
         depth = max(depth, 1.3 * np.median(depths[-8:]))
-    ranks, logs = (
-        to_ranks(scores * (1 + 1.6 / evidence.dimension**0.5)),
-        log_ndtr(scores[:, rising]),
-    )
+    ranks = to_ranks(scores * (1 + 1.6 / evidence.dimension**0.5))
+    logs = log_ndtr(scores[:, rising])
     ranks[:, rising] = np.exp(-depth * logs / logs.sum(axis=1, keepdims=True))
     return ranks.clip(1e-15, 1 - 1e-15)

@@ -1,6 +1,7 @@
 """How the rules share the calls."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from mrm_dist.method.guided.rules.cover import cover
 from mrm_dist.method.guided.rules.draw import draw
 from mrm_dist.method.guided.rules.learn import learn, learn_roughly
 from mrm_dist.method.guided.rules.turn import Rule, Turn
-from mrm_dist.method.guided.rules.venture import pressing_venture, venture
+from mrm_dist.method.guided.rules.venture import LITTLE, MUCH, venture
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
 
-_STRIDES = np.sqrt([2, 13, 3, 5, 7, 11, 17]) % 1  # Their multiples fill the unit interval evenly.
+_STRIDES = (
+    np.sqrt([2, 13, 3, 5, 7, 19, 11, 17]) % 1
+)  # Their multiples fill the unit interval evenly.
 _PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
 _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
@@ -48,7 +51,7 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     ventures = _VENTURES * (1.0 if goal.decide or goal.stream else precise)
     ripe, several = min(3 * full, 1), any(len(s.design_points) > 1 for s in outlook.surfaces)
     yield venture, turn.care * max(for_modes, ventures, _FEW_VENTURES * ripe)
-    yield pressing_venture, turn.care * _VENTURES * max(doubt < _KNOWN, ripe * several)
+    yield partial(venture, least=MUCH), turn.care * _VENTURES * max(doubt < _KNOWN, ripe * several)
 
     near = upper - lower < _NEAR * forecast.probability
     unasked = _BOUNDS_NEAR * max(precise, 0.2) if near else _BOUNDS_FAR * precise
@@ -62,6 +65,7 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
     draws = 1.0 if outlook.clouds[0].target.noisy else max(for_modes, _DRAWS * full**3)
     yield draw, draws * may_draw(turn)
+    yield partial(venture, least=LITTLE), turn.care * _FOR_MODES * precise
     yield learn, turn.care
     yield learn_roughly, 1.0
 

@@ -4,15 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.evidence import Evidence
 from mrm_dist.method.guided.outlook import Outlook
+from mrm_dist.method.measure import to_scores
 from mrm_dist.method.proposal import Proposal
 from mrm_dist.method.strategy import Goal
 
 MOST_AHEAD = 96  # points that the surrogates have yet to learn, and that a choice allows for
-_LATEST = 300  # results
+_LATEST, _NEIGHBOURS = 300, 2000  # results
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,22 @@ class Turn:
         """Below 1, so many calls are yet to be learnt from that a long search for one is wasted."""
         ahead = len(self.running) + len(self.evidence) - self.outlook.surfaces[0].seen
         return min(MOST_AHEAD / max(ahead, 1), 1.0)
+
+    @property
+    def unlearnt(self) -> Floats:
+        """The scores of the calls that have crashed, ended since the fit, or are running."""
+        since = self.evidence.positions[self.outlook.surfaces[0].seen :]
+        return to_scores(np.concatenate([self.evidence.unknown.positions, since, self.running]))
+
+    def clear_of_crashes(
+        self, points: Floats, own: Callable[[Floats], Floats] = np.asarray
+    ) -> Floats:
+        """The share of its worth that each keeps, in `own` scores. Simulators crash in patches."""
+        calls = self.evidence.unknown.positions, self.evidence.positions[-_NEIGHBOURS:]
+        if not len(calls[0]):
+            return np.ones(len(points))
+        bad, good = (((cdist(points, own(to_scores(at))) + 1e-9) ** -6).sum(axis=1) for at in calls)
+        return np.asarray((good / (good + bad)) ** 2)
 
     def probe(self, ranks: Floats) -> Proposal | None:
         """At the first row that could start at once, and that keeps no held point waiting."""

@@ -6,8 +6,6 @@ venture is the point, still predicted safe, that would push back the most of tho
 hold as much probability as p.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
@@ -27,8 +25,9 @@ _SHARE = 0.02  # of p; as for scouts, no input goes deeper than a tail that hold
 _DEPTHS = 2.5, 8.0  # the least and the most that this may be, as scores
 _RADIUS = 1.6  # times that depth, for all the inputs together
 _SHORT_OF_THE_LIMIT = 0.1  # in scores
-_WORTH = 0.008  # the least share of the imagined modes that a call must rule out
-_MUCH = 0.04  # A call that would rule out more is worth making whatever else there is to learn.
+# The share of the imagined modes that a call must rule out: as a rule; if it is to be made whatever
+# else there is to learn; and if there is nothing else.
+WORTH, MUCH, LITTLE = 0.008, 0.04, 1e-4
 _LATEST = 400  # results
 _BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
 _FAINT = 0.35  # over the results: the share of p that a turn too faint for any venture may hold
@@ -36,25 +35,14 @@ _EARLY = 4  # results for each input with no order, before which the main mode i
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 
 
-class Venture(NamedTuple):
-    point: Floats  # in the limit's own scores
-    gain: float  # the share of the imagined modes that it would rule out
-
-
-def pressing_venture(turn: Turn) -> Proposal | None:
-    return venture(turn, _MUCH)
-
-
-def venture(turn: Turn, least: float = 0.0) -> Proposal | None:
+def venture(turn: Turn, least: float = WORTH) -> Proposal | None:
     """For one of the limits, if that is worth a call."""
-    evidence, surfaces = turn.evidence, turn.outlook.surfaces
-    surface = surfaces[int(turn.rng.integers(len(surfaces)))]
-    called = evidence.positions[surface.seen :], turn.running, evidence.unknown.positions
-    others = surface.own.scores(to_scores(np.concatenate(called)))
-    found = _Imagined(surface).best(turn.outlook.probability, others, turn.rng)
-    if found is None or found.gain < least:
+    outlook, rng = turn.outlook, turn.rng
+    surface = outlook.surfaces[int(rng.integers(len(outlook.surfaces)))]
+    others, medians = surface.own.scores(turn.unlearnt), np.zeros(turn.evidence.dimension)
+    if (found := _Imagined(surface).best(outlook.probability, others, least, rng)) is None:
         return None
-    return turn.probe(to_ranks(surface.own.placed(found.point, np.zeros(evidence.dimension))))
+    return turn.probe(to_ranks(surface.own.placed(found[1], medians)))
 
 
 def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
@@ -63,8 +51,9 @@ def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
     for surface in outlook.surfaces:
         count, loose = len(surface.results), min((~surface.own.ordered).sum(), _FLAT_INPUTS)
         shares += [_FAINT / count * bool(loose), min((_EARLY * loose / count) ** 6, _UNMET)]
-        if found := _Imagined(surface).best(outlook.probability, surface.surrogate.points[:0], rng):
-            shares.append(_UNMET * (found.gain - _MUCH * (not surface.faceted)))
+        none = surface.surrogate.points[:0]
+        if found := _Imagined(surface).best(outlook.probability, none, WORTH, rng):
+            shares.append(_UNMET * (found[0] - MUCH * (not surface.faceted)))
     return float(max(shares))
 
 
@@ -76,15 +65,17 @@ class _Imagined:
         self._flat = flat / np.linalg.norm(flat @ own.measure.factor, axis=1)[:, None]
         self._corners = _directions(surface.leans, _CORNER_INPUTS, 0.75, rng)
 
-    def best(self, p: float, pending: Floats, rng: np.random.Generator) -> Venture | None:
-        """None if no venture is worth a call."""
+    def best(
+        self, p: float, pending: Floats, least: float, rng: np.random.Generator
+    ) -> tuple[float, Floats] | None:
+        """The share of the modes that the best venture would rule out, and its point."""
         results = self._surface.results
         if p > 0.5:
             return None
         p = p if results.fails.any() else max(p, _BLIND_P)
         safe = to_scores(results.positions[~results.fails][-_LATEST:])
         room = self._room(np.concatenate([safe, pending, np.zeros((1, safe.shape[1]))])[None], p)[0]
-        if room.mean() < _WORTH:
+        if room.mean() < least:
             return None
         # A ray toward a few of the modes at once may rule them all out.
         picks = rng.choice(len(room), (_CANDIDATES, 3), p=room / room.sum())
@@ -96,7 +87,7 @@ class _Imagined:
         gains = np.maximum(room[open_] - self._room(points[:, None], p, open_), 0.0).sum(axis=1)
         gains /= len(room)
         best = int(np.argmax(gains))
-        return Venture(points[best], float(gains[best])) if gains[best] > _WORTH else None
+        return (float(gains[best]), points[best]) if gains[best] > least else None
 
     def _room(self, groups: Floats, p: float, modes: Bools = _ALL) -> Floats:
         """From 0 to 1, how much each mode could still matter, given each group of safe points."""

@@ -50,19 +50,17 @@ class Facets:
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         """A plane errs alike at points that are near each other."""
-        left, right = (
-            facets.ruling(self._heights(at, 0.0), self._modes)[1] for at in (points, others)
-        )
+        left, right = (facets.ruling(self._heights(at), self._modes)[1] for at in (points, others))
         nearness = np.exp(-cdist(points, others, "sqeuclidean") / points.shape[1])
         return np.asarray((left[:, None] == right) * self.blurs[right] ** 2 * nearness)
 
     def half_spaces(self) -> list[tuple[Floats, Floats]]:
         """For each mode, normals and offsets: it fails about where `normals @ x + offsets <= 0`."""
-        offsets = np.diag(self._heights(self._anchors, 0.0))
+        offsets = np.diag(self._heights(self._anchors))
         offsets = offsets - (self._normals * self._anchors).sum(axis=1)
         return [(self._normals[own], offsets[own]) for own in self._members]
 
-    def _heights(self, points: Floats, offset: float) -> Floats:
+    def _heights(self, points: Floats, offset: float = 0.0) -> Floats:
         offsets = self._planes[:, 0] - offset * self._planes[:, -1]
         return np.asarray(self._features(points) @ self._planes[:, 1:-1].T + offsets)
 
@@ -86,9 +84,8 @@ class Trainer:
     ) -> list[Member]:
         """Each goes on from where it was. A fresh start replaces the worst, if it does better."""
         fresh = [self._cold_start(rng) for _ in range(max(size - len(members), 1))]
-        fits = [
-            self._grown(member, self._penalties(rng), rng) for member in (*members[:size], *fresh)
-        ]
+        starts = *members[:size], *fresh
+        fits = [self._grown(member, self._penalties(rng), rng) for member in starts]
         if shared := self._of_shared_parts(max(fits, key=self.merit), rng):
             fits.append(shared)
         return sorted(fits, key=self.merit, reverse=True)[:size]
@@ -129,10 +126,8 @@ class Trainer:
         return member
 
     def _of_shared_parts(self, best: Member, rng: np.random.Generator) -> Member | None:
-        valued = self._data.valued
-        exact = cut_sets.exact_planes(
-            self._rows[valued], self._margins[valued] / self._typical, rng
-        )
+        valued, margins = self._data.valued, self._margins / self._typical
+        exact = cut_sets.exact_planes(self._rows[valued], margins[valued], rng)
         exact[:, -1] /= self._typical
         if found := cut_sets.arranged(self._data, np.concatenate([exact, best.planes])):
             return self._settled(Member(*found, np.empty(0)), self._penalties(rng), 4)[0]
@@ -142,11 +137,9 @@ class Trainer:
         """Try further planes where it fits worst: first at new results, before it bends to them."""
         best = self._settled(member, penalties, 6)
         roles, merit = facets.roles_of(self._data, member.planes, member.modes), self.merit(best[0])
+        most = self._sample.points.shape[1] + _SPARE_PLANES
         for _ in range(_BIRTHS):
-            if (
-                len(np.unique(member.planes, axis=0))
-                >= self._sample.points.shape[1] + _SPARE_PLANES
-            ):
+            if len(np.unique(member.planes, axis=0)) >= most:
                 break
             rival = self._settled(self._with_birth(member, roles, penalties, rng), penalties, 8)
             if (rival_merit := self.merit(rival[0])) > merit:
@@ -216,9 +209,8 @@ class Trainer:
         planes, modes, data = member.planes.copy(), member.modes, self._data
         roles = facets.settle(data, planes, modes, penalties, sweeps)
         alone = np.bincount(modes)[modes, None] == 1
-        bare = np.where(
-            alone, roles.below * data.fails, roles.above * (roles.below.max(axis=0) > 0.5)
-        )
+        reached = roles.below.max(axis=0) > 0.5
+        bare = np.where(alone, roles.below * data.fails, roles.above * reached)
         shares = np.where(data.valued, roles.through, bare)
         if cut_sets.is_vote(planes, modes):  # What one copy explains speaks for them all.
             firsts = facets.originals(planes)

@@ -38,9 +38,8 @@ def searched(fit: Fit, measure: Measure, starts: Floats) -> Floats:
         gradients = gradients @ measure.factor
         reach = ((gradients * points).sum(axis=1) - means) / ((gradients**2).sum(axis=1) + 1e-12)
         moves = (gradients * reach[:, None] - points) * (1.0 if step < 3 else 0.5)
-        points = (
-            points + moves / np.maximum(np.linalg.norm(moves, axis=1) / _LONGEST_STEP, 1)[:, None]
-        )
+        lengths = np.linalg.norm(moves, axis=1, keepdims=True)
+        points = points + moves / np.maximum(lengths / _LONGEST_STEP, 1)
     # A small margin is no proof: an output that is steep far out is scaled to be small all round.
     scores = measure.scores(points)
     means, across = fit.mean(scores), _ON_THE_LIMIT * normals(fit, scores)

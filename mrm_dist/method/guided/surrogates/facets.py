@@ -178,7 +178,7 @@ def improve(
         if j == 0 or plane[j] > 0 or gradient[j] > 0:
             columns[free], free = j, free + 1
     hessian = _hessian(design, curvatures, columns[:free], through / plane[last] ** 2)
-    step = _bounded_step(_inverted(hessian), gradient, plane, columns[:free])
+    step = _bounded_step(hessian, gradient, plane, columns[:free])
     change, cost, share, start = _times(design, step), _dot(step, penalties), 0.0, 0.0
     for attempt in range(9):  # The first measures the loss where it stands.
         loss = share * cost - through * math.log(plane[last] + share * step[last])
@@ -229,30 +229,32 @@ def _hessian(design: Floats, curvatures: Floats, columns: Ints, corner: float) -
 
 
 @part
-def _inverted(matrix: Floats) -> Floats:
-    """In place. It is positive definite, so Gauss and Jordan need no pivoting."""
+def _exchange(matrix: Floats, pivot: int) -> None:
+    """Gauss and Jordan's step. One for each row inverts a positive definite matrix, in place."""
     size, line = len(matrix), np.empty(len(matrix))
-    for pivot in range(size):
-        scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
-        for j in range(size):
-            line[j] = matrix[pivot, j] = matrix[pivot, j] * scale
-        for i in range(size):
-            if i != pivot:
-                factor, matrix[i, pivot] = matrix[i, pivot], 0.0
-                for j in range(size):
-                    matrix[i, j] -= factor * line[j]
-    return matrix
+    scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
+    for j in range(size):
+        line[j] = matrix[pivot, j] = matrix[pivot, j] * scale
+    for i in range(size):
+        if i != pivot:
+            factor, matrix[i, pivot] = matrix[i, pivot], 0.0
+            for j in range(size):
+                matrix[i, j] -= factor * line[j]
 
 
 @part
-def _bounded_step(inverse: Floats, gradient: Floats, plane: Floats, columns: Ints) -> Floats:
-    """Walk toward Newton's point, pinning each coefficient that reaches its floor on the way."""
+def _bounded_step(matrix: Floats, gradient: Floats, plane: Floats, columns: Ints) -> Floats:
+    """Walk toward Newton's point, pinning each coefficient that reaches its floor on the way.
+
+    The Hessian `matrix` becomes the inverse of its part for the coefficients that are still free.
+    """
     size = len(columns)
     room, line, step = np.empty(size), np.empty(size), np.zeros(len(plane))
     for j in range(size):
+        _exchange(matrix, j)
         line[j] = gradient[columns[j]]
         room[j] = plane[columns[j]] * (1.0 if j < size - 1 else 0.9) if j else np.inf
-    way = _times(inverse, line)
+    way = _times(matrix, line)
     for _ in range(size):
         share, first = 1.0, -1
         for j in range(size):
@@ -263,11 +265,8 @@ def _bounded_step(inverse: Floats, gradient: Floats, plane: Floats, columns: Int
         if first < 0:
             break
         step[columns[first]], pinned = -room[first], way[first]
-        for j in range(size):
-            line[j] = inverse[first, j]
-        for i in range(size):  # This leaves zeros in the pinned one's row, and so in its way.
-            factor = inverse[i, first] / line[first]
-            way[i] = (1 - share) * (way[i] - factor * pinned)
-            for j in range(size):
-                inverse[i, j] -= factor * line[j]
+        _exchange(matrix, first)
+        for i in range(size):
+            way[i] = (1 - share) * (way[i] + matrix[i, first] * pinned) * (i != first)
+            matrix[i, first] = matrix[first, i] = 0.0
     return step

@@ -81,9 +81,8 @@ class _Fitter:
         if last is not None and len(last.coefficients) > dimension + 1:
             yield self._fitted(self._near(last.coefficients, last.misfit), _STEPS)
         design = np.column_stack([np.ones(len(self._margins)), self._inputs[1]])
-        constant, *rises = np.linalg.lstsq(
-            design * self._closeness[:, None], self._margins * self._closeness, 1e-3
-        )[0]
+        weighted = design * self._closeness[:, None], self._margins * self._closeness
+        constant, *rises = np.linalg.lstsq(*weighted, 1e-3)[0]
 
         def product(size: float, share: Bools | bool = True) -> Floats:
             return np.concatenate([[size], nothing, share * np.array(rises) / size])
@@ -115,9 +114,8 @@ class _Fitter:
 
     def _split(self, single: Formula, rng: np.random.Generator) -> Formula:
         """Its product as two halves, whose powers differ at random."""
-        plane, sums, powers = np.split(
-            single.coefficients, np.array([1, 2]) * (self._dimension + 1)
-        )
+        size = self._dimension + 1
+        plane, sums, powers = np.split(single.coefficients, [size, 2 * size])
         gaps = 0.7 * powers * rng.standard_normal(len(powers))
         halves = np.r_[plane, sums / 2, powers + gaps, sums / 2, powers - gaps]
         return self._near(halves, single.misfit)

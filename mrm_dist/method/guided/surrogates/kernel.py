@@ -42,7 +42,7 @@ class Kernel:
         slopes = np.append(np.sqrt((dimension * frame[0] ** 2 + 0.1) / 1.1), np.ones(extra))
         rates, curves = 0.15 / dimension**0.25 * slopes ** (1 / 3), 0.5 / dimension**0.5 * slopes
         noise = 0.3 if noisy else 1e-4
-        return cls(np.log([*rates, *curves, 0.5, 0.04, noise, 5e-3]), frame, noisy=noisy)
+        return cls(np.log([*rates, *curves, 0.5, 0.08, noise, 5e-3]), frame, noisy=noisy)
 
     def prior(self) -> "Kernel":
         return Kernel.default(self.frame, self.noisy)
@@ -54,13 +54,6 @@ class Kernel:
             rises = np.append(np.full(2 * self.dimension + 1, 0.5), [0, 2, -8])
         centres = self.prior().parameters
         return list(zip(centres - 9, centres + rises, strict=True))
-
-    def additive(self) -> "Kernel":
-        """For a margin that is mostly a sum of curves, one along each input."""
-        kernel, frame = self.prior(), self.frame
-        kernel.parameters[kernel.dimension : kernel.dimension + frame.shape[1]] += 2.5
-        kernel.parameters[-4:-2] -= 2
-        return kernel
 
     @property
     def dimension(self) -> int:
@@ -86,7 +79,7 @@ class Kernel:
         """Only the margin's zero matters, so values far from it need not be matched closely."""
         return np.asarray(_LEAST_NOISE + self.variances[2] + self.variances[3] * values**4)
 
-    def terms(self, points: Floats, further: Floats | None = None) -> Basis:
+    def basis(self, points: Floats, further: Floats | None = None) -> Basis:
         """`further` features are put after its own."""
         further = np.empty((len(points), 0)) if further is None else further
         points, further, frame = map(np.ascontiguousarray, (points, further, self.frame))

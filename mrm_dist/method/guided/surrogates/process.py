@@ -60,13 +60,11 @@ class Process:
         """
         self._trend = partial(trend.at, sample.features) if trend else _no_trend
         self._start, self._bends = self._trend(sample.points)
-        self.kernel, self._default = kernel, kernel.prior()
-        self._warp = warp
-        self.sample = sample
+        self.kernel, self.sample, self._warp = kernel, sample, warp
         self._valued = ~np.isnan(sample.values)
         self._values = np.where(self._valued, sample.values, 0.0)
         self._signs = np.where(sample.fails, -1.0, 1.0)
-        self._seen = kernel.terms(sample.points, self._bends)
+        self._seen = kernel.basis(sample.points, self._bends)
         covariance = kernel.between(self._seen, self._seen)
         self._targets, self._noise = self._values.copy(), kernel.noise(self._values)
         if not self._valued.all():
@@ -99,15 +97,14 @@ class Process:
 
     def _explained(self, shared: Floats) -> Floats:
         """`whiten @ shared`, in place and in half the time."""
-        return np.asarray(
-            dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-        )
+        product = dtrmm(1.0, self.whiten, shared.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        return np.asarray(product.T)
 
     def _terms(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Basis]:
         """With the prior's mean, above `offset`."""
         start, bends = self._trend(points)
         warped = self._warp(np.array(offset)) if offset and self._warp else 0.0
-        return start - warped, self.kernel.terms(points, bends)
+        return start - warped, self.kernel.basis(points, bends)
 
     def log_posterior(self) -> float:
         return -self._surprise(self.kernel.parameters)[0] * len(self._targets)
@@ -149,7 +146,7 @@ class Process:
         """Minus the log posterior of a kernel, and its gradient, per result."""
         kernel, points = replace(self.kernel, parameters=parameters), self.sample.points
         noise = np.where(self._valued, kernel.noise(self._values), self._noise)
-        terms = kernel.terms(points, self._bends)
+        terms = kernel.basis(points, self._bends)
         try:
             whiten = _inverse_root(kernel.between(terms, terms), noise)
         except np.linalg.LinAlgError:
@@ -160,7 +157,7 @@ class Process:
         gradient = kernel.gradient(terms, self._values, sensitivity)
         outcomes_only = sensitivity.diagonal()[~self._valued].sum()
         gradient[-2] -= kernel.variances[2] * outcomes_only  # Their noise is not the kernel's.
-        penalty, pull = _prior(kernel, self._default)
+        penalty, pull = _prior(kernel)
         surprise = white @ white / 2 - np.log(whiten.diagonal()).sum() + penalty
         return surprise / len(points), (gradient + pull) / len(points)
 
@@ -169,9 +166,9 @@ def _no_trend(points: Floats) -> tuple[Floats, Floats]:
     return np.zeros(len(points)), np.empty((len(points), 0))
 
 
-def _prior(kernel: Kernel, default: Kernel) -> tuple[float, Floats]:
+def _prior(kernel: Kernel) -> tuple[float, Floats]:
     """A penalty, and its gradient, that keeps kernels near the default and axes near each other."""
-    offset = kernel.parameters - default.parameters
+    offset = kernel.parameters - kernel.prior().parameters
     pull = offset / 0.5**2  # The frame was fitted to these results too, so its axes are held close.
     pull[-4:] = offset[-4:] / 3.0**2
     inputs = kernel.frame.shape[1]

@@ -7,7 +7,6 @@ import numpy as np
 
 from mrm_dist.method.arrays import Bools, Floats, Ints
 from mrm_dist.method.event import Limit
-from mrm_dist.method.guided.space import Orthants
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.process import Sample
 from mrm_dist.method.limit_evidence import LimitEvidence
@@ -38,30 +37,17 @@ class Results:
     @classmethod
     def first(cls, count: int, limit: LimitEvidence, imported: int = 0) -> "Results":
         """Those among the study's first `count`."""
-        rows = slice(int(np.searchsorted(limit.arrivals, count)))
-        arrays = limit.cells[rows], limit.margins[rows], limit.fails[rows], limit.proves[rows]
-        return cls(limit.own, limit.limit, count, *arrays, imported)
+        arrays = limit.cells, limit.margins, limit.fails, limit.proves
+        rows = int(np.searchsorted(limit.arrivals, count))
+        return cls(limit.own, limit.limit, count, *arrays, imported).head(rows)
 
     def head(self, rows: int) -> "Results":
-        """For a fit on the way to that of them all."""
         arrays = self.cells[:rows], self.margins[:rows], self.fails[:rows], self.proves[:rows]
         return Results(self.own, self.limit, self.count, *arrays, self.imported)
-
-    @property
-    def tolerance(self) -> float:
-        return self.limit.tolerance
 
     @cached_property
     def positions(self) -> Floats:
         return np.asarray(self.cells.mean(axis=1))
-
-    @cached_property
-    def features(self) -> Features:
-        return Features(self.own.measure, self.own.ordered)
-
-    @property
-    def orthants(self) -> Orthants:
-        return Orthants.of(self.cells, self.fails, self.proves, self.own.ordered)
 
     def __len__(self) -> int:
         return len(self.fails)
@@ -78,13 +64,15 @@ class Results:
         # A value that keeps coming back is a plateau or a code, and says nothing of the distance.
         plateau = sizes[group] > self.positions.shape[1] + 2
         values = np.where(np.isfinite(margins) & ~plateau, margins - _tie(margins, fails), np.nan)
-        points, limit = to_scores(self.positions[rows]), self.limit
-        return Sample(points, values, fails, self.features, limit.margin(0.0), limit.noisy)
+        points, own, limit = to_scores(self.positions[rows]), self.own, self.limit
+        features = Features(own.measure, own.ordered)
+        return Sample(points, values, fails, features, limit.margin(0.0), limit.noisy)
 
-    @property
+    @cached_property
     def for_tuning(self) -> Sample:
         """No more than usual, as that is the slow part of a fit."""
-        return (replace(self, most=MOST_ROWS) if self.most > MOST_ROWS else self).sample
+        too_many = min(len(self), self.most) > MOST_ROWS
+        return (replace(self, most=MOST_ROWS) if too_many else self).sample
 
     @cached_property
     def telling_rows(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -46,15 +46,6 @@ class Recast:
         return self.scale**2 * self.fit.covariance(self.lift(points), self.lift(others))
 
 
-class Pooled(NamedTuple):
-    """What the fits say together of some points."""
-
-    mean: Floats
-    blur: Floats  # the deviation that they give themselves
-    gap: Floats  # from the limit: the normal score of their chance that the mean's sign is right
-    deviation: Floats  # with their disagreement
-
-
 @dataclass(frozen=True)
 class Surrogate:
     fits: Sequence[Fit]
@@ -69,16 +60,20 @@ class Surrogate:
     def predict(self, points: Floats, offset: float = 0.0) -> tuple[Floats, Floats]:
         return self._moments(*self._each(points, offset))
 
-    def pooled(self, points: Floats) -> Pooled:
-        """Each fit's say falls with its doubt, so that a lost one cannot inflate p."""
+    def pooled(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The fits' mean; their own deviation; the gap; and the deviation with their disagreement.
+
+        The gap is the normal score of their chance that the mean's sign is right. Each fit's say
+        falls with its doubt, so that a lost one cannot inflate p.
+        """
         means, deviations = self._each(points)
         if len(self.fits) == 1:
-            return Pooled(means[0], deviations[0], means[0] / deviations[0], deviations[0])
+            return means[0], deviations[0], means[0] / deviations[0], deviations[0]
         says = self.weights[:, None] / np.sqrt(deviations)
         mean, blur = ((says * own).sum(axis=0) / says.sum(axis=0) for own in (means, deviations))
         dissent = self.weights @ ndtr(-np.sign(mean) * means / deviations)
         gap = np.copysign(ndtri(dissent.clip(1e-300, 0.499)), mean)
-        return Pooled(mean, blur, gap, self._moments(means, deviations)[1])
+        return mean, blur, gap, self._moments(means, deviations)[1]
 
     def covariance(self, points: Floats, others: Floats) -> Floats:
         """Each fit's own, and what comes of their disagreement."""

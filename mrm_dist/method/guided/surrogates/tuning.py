@@ -1,6 +1,7 @@
 """Choosing the kernel and the warp for one failure mode."""
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mrm_dist.method.guided.surrogates.kernel import Kernel
 from mrm_dist.method.guided.surrogates.process import Process, Sample
 from mrm_dist.method.guided.surrogates.sample import has_slope
 from mrm_dist.method.guided.surrogates.surrogate import normals
-from mrm_dist.method.guided.surrogates.warp import Warp, best_warp, linear_warp, log_warps
+from mrm_dist.method.guided.surrogates.warp import Warp, best_warp, linear_warp
 
 _FRAME_AXES = 2
 _CLOSE = 0.05  # a misfit, in standard deviations of the inputs, that bare outcomes cannot beat
@@ -66,11 +67,8 @@ class Tuning:
         return self.process(sample).log_posterior() + slopes - chosen
 
 
-def tune(sample: Sample, last: Tuning | None, rival: float = -np.inf) -> Tuning:
-    """Learn from the values, unless they mislead, as a jump or a plateau does.
-
-    `rival` is the score on the outcomes of another fit to the values, if that one is in use.
-    """
+def tune(sample: Sample, last: Tuning | None) -> Tuning:
+    """Learn from the values, unless they mislead, as a jump or a plateau does."""
     default = Kernel.default(_frame(sample, last), sample.noisy)
     warm = replace(default, parameters=last.kernel.parameters) if last else default
     if warm.parameters.shape != default.parameters.shape or (last and last.formula):
@@ -92,57 +90,49 @@ def tune(sample: Sample, last: Tuning | None, rival: float = -np.inf) -> Tuning:
     misfits, near = process.misfits(), np.abs(process.sample.values) < 1
     if (had_values or not last) and near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
         return by_values
-    each = _HEAD_START_EACH * len(sample)
-    scored = [(max(process.score() + each, rival) + _HEAD_START, by_values)]
-    others = [(0.0, by_outcomes.improved(sample))]
+    start = _HEAD_START + _HEAD_START_EACH * len(sample)
+    starts = [(start, by_values), (0.0, by_outcomes.improved(sample))]
     if _runs_away(process.sample.valued()):
         safe = replace(sample, values=np.where(sample.fails, np.nan, sample.values))
-        others.append((_HEAD_START / 2 + each, replace(_from_values(safe, default), censored=True)))
-    scored += [(start + other.process(sample).score(), other) for start, other in others]
-    return max(scored, key=lambda pair: pair[0])[1]
+        censored = replace(_from_values(safe, default), censored=True)
+        starts.append((start - _HEAD_START / 2, censored))
+    return max(starts, key=lambda pair: pair[0] + pair[1].process(sample).score())[1]
 
 
 def with_creases(
     sample: Sample, smooth: Tuning, last: Tuning | None, rng: np.random.Generator
 ) -> Tuning | None:
-    """The likeliest creases from a few guesses, under the smooth fit's warp or a logarithm.
-
-    None if the smooth fit needs no help, or the results speak against them.
-    """
+    """The likeliest from a few guesses. None if the smooth fit needs none, or they are unlikely."""
     process = smooth.process(sample)
     if smooth.warp is None or smooth.censored or process.roughness() <= _ROUGH:
         return None
-    valued, kernel = sample.valued(), smooth.kernel.prior()
-    points, found = valued.points, []
+    valued, kernel = process.sample.valued(), smooth.kernel.prior()
+    points, whiten = valued.points, Process(replace(kernel, size=_LOOSE), valued).whiten
     # A piece may slope as the smooth fit does there, or face the medians as a mode of its own does.
     sloping = normals(process, points)
     facing = -points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-9)
     guesses = (sloping, 2), (facing, 3), (sloping, 4), (facing, 5)
-    for warp in smooth.warp, *log_warps(points, valued.values, valued.zero):
-        warped = Tuning(kernel, warp).warped(valued)
-        whiten = Process(replace(kernel, size=_LOOSE), warped).whiten
-        rest = warp.log_slopes(valued.values).sum() + np.log(whiten.diagonal()).sum()
-        starts = [Creases.guessed(points, warped.values, way, n, rng) for way, n in guesses]
-        for start in starts + ([last.creases] if last and last.creases else []):
-            evidence, creases = start.fitted(points, warped.values, whiten)
-            found.append((evidence + rest, Tuning(kernel, warp, creases=creases)))
-    best = max(found, key=lambda pair: pair[0])[1].improved(sample)
+    starts = [Creases.guessed(points, valued.values, way, count, rng) for way, count in guesses]
+    starts += [last.creases] if last and last.creases else []
+    found = max(
+        (start.fitted(points, valued.values, whiten) for start in starts), key=itemgetter(0)
+    )
+    best = Tuning(kernel, smooth.warp, creases=found[1]).improved(sample)
     credible = best.evidence(sample) > smooth.evidence(sample) - _BENEFIT
     return best if credible and creased_share(process, best.process(sample)) else None
 
 
 def creased_share(smooth: Process, creased: Process) -> float:
     """By how well each foresees a result from all the others. A small share is dropped."""
-    share = 1 / (1 + ((creased.roughness() + 1e-9) / (smooth.roughness() + 1e-9)) ** 4)
-    return round(share) if min(share, 1 - share) < _MINOR else share
+    share = 1 / (1 + ((creased.roughness() + 1e-9) / (smooth.roughness() + 1e-9)) ** 2)
+    return share * (share >= _MINOR)
 
 
 def _runs_away(warped: Sample) -> bool:
     """Whether most failures lie far beyond the limit, as if the solver had run away."""
     beyond, short = -warped.values[warped.fails], warped.values[~warped.fails]
-    return bool(
-        len(beyond) and has_slope(short) and np.median(beyond) > 2 * np.quantile(short, 0.25)
-    )
+    enough = len(beyond) and has_slope(short)
+    return bool(enough and np.median(beyond) > 2 * np.quantile(short, 0.25))
 
 
 def _frame(sample: Sample, last: Tuning | None) -> Floats:
@@ -167,7 +157,7 @@ def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
             kernel, best_warp(valued.points, valued.values, valued.zero, whiten, noisy=sample.noisy)
         )
 
-    tuned = [start.improved(sample) for start in (Tuning(kernel.additive(), plain), bent(kernel))]
+    tuned = [start.improved(sample) for start in (Tuning(kernel, plain), bent(kernel))]
     return max(*tuned, bent(tuned[1].kernel), key=lambda tuning: tuning.evidence(sample))
 
 

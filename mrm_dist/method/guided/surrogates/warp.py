@@ -7,7 +7,7 @@ from scipy.special import exprel
 
 from mrm_dist.method.arrays import Floats
 
-_POWERS = -0.5, 0.0, 0.5, 1.0  # from the output's square root to its reciprocal
+_POWERS = -0.5, 0.0, 0.5  # from the output's square root to that of its reciprocal
 _NATURAL = 3.0  # the head start of those, in log-likelihood
 
 
@@ -40,11 +40,6 @@ class Warp:
 
 def linear_warp(points: Floats, margins: Floats) -> Warp:
     return _scaled(Warp(0.0, 100 * float(np.abs(margins).max())), points, margins)
-
-
-def log_warps(points: Floats, margins: Floats, zero: float) -> list[Warp]:
-    """The output's logarithm, if it has one."""
-    return [_scaled(warp, points, margins) for warp in _powers(margins, zero) if not warp.power]
 
 
 def best_warp(points: Floats, margins: Floats, zero: float, whiten: Floats, *, noisy: bool) -> Warp:
