@@ -89,8 +89,11 @@ def shown(value: Any) -> str:
     """A value for a message, much as a study file has it, and cut short if it is long."""
     if isinstance(value, float):
         return f"{value:.15g}"
-    text = json.dumps(value, ensure_ascii=False, default=str)
-    return text if len(text) <= 200 else f"{text[:200]}..."
+    return cut(json.dumps(value, ensure_ascii=False, default=str), 203)
+
+
+def cut(text: str, width: int, mark: str = "...") -> str:
+    return text if len(text) <= width else text[: width - len(mark)] + mark
 
 
 def printable(text: str) -> str:

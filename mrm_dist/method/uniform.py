@@ -1,7 +1,6 @@
 """The paper's strategy: bisect the diagonal, then draw uniformly in the undecided region."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mrm_dist.method.order import Box
 from mrm_dist.method.proof.needs import first_open
 from mrm_dist.method.proposal import Estimate, Proposal, Terms
 from mrm_dist.method.region import Region
-from mrm_dist.method.strategy import Goal
+from mrm_dist.method.strategy import Goal, Strategy
 
 
 def uniform_draw(evidence: Evidence, rng: np.random.Generator) -> Proposal:
@@ -25,15 +24,7 @@ def uniform_draw(evidence: Evidence, rng: np.random.Generator) -> Proposal:
     return Proposal(region.sample(1, rng)[0], "draw", terms)
 
 
-class Uniform:
-    failures = 0
-
-    def __init__(self, evidence: Evidence, seed: int, eager: bool) -> None:
-        self._evidence = evidence
-        self._seed = seed
-        self._eager = eager
-        self._sequence = SequentialBounds(evidence)
-
+class Uniform(Strategy):
     def propose(self, index: int, goal: Goal, running: Floats) -> Proposal | None:
         if not diagonal_done(self._evidence):
             return next_on_diagonal(self._evidence, self._eager)
@@ -46,23 +37,12 @@ class Uniform:
         bounds = self._evidence.bounds
         lowers, uppers, outcomes = self._sequence.update(skip)
         return allow_for_unknowns(
-            outcomes,
-            lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds),
+            outcomes, lambda fails: maximum_likelihood(lowers, uppers, fails, *bounds)
         )
 
-    def estimate_of(self, output: str) -> Estimate:
-        if len(self._evidence.event.outputs) == 1:
-            return self.estimate()
-        return Estimate(reason="uniform draws estimate only the system; guided ones do each output")
-
-    def pending_fit(self, *, final: bool = False) -> None:
-        return None
-
-    def to_data(self) -> None:
-        return None
-
-    def restore(self, data: Mapping[str, Any]) -> None:
-        pass
+    @cached_property
+    def _sequence(self) -> "SequentialBounds":
+        return SequentialBounds(self._evidence)
 
 
 class SequentialBounds:

@@ -7,7 +7,7 @@ from mrm_dist.answer.statement import Fact
 from mrm_dist.report import figures, situation, tables
 from mrm_dist.report.study_status import Status, read_status
 from mrm_dist.store.records import Record
-from mrm_dist.text import flat, printable
+from mrm_dist.text import cut, flat, printable
 
 __all__ = ["Status", "describe", "read_status"]
 
@@ -64,14 +64,14 @@ def _errors(status: Status) -> Iterator[str]:
         return
     *earlier, latest = status.errors
     if not status.alive:
-        yield from (_cut(f"{situation.error_title(r)}: {flat(r.error)}", _WIDTH) for r in earlier)
+        yield from (cut(f"{situation.error_title(r)}: {flat(r.error)}", _WIDTH) for r in earlier)
     yield from _in_full(latest)
 
 
 def _in_full(record: Record) -> Iterator[str]:
-    yield _cut(f"{situation.error_title(record)}: {flat(record.error)}", 3 * _WIDTH)
+    yield cut(f"{situation.error_title(record)}: {flat(record.error)}", 3 * _WIDTH)
     output = [line for line in printable(record.output or "").splitlines() if line.strip()]
-    yield from (_cut(f"  | {line.expandtabs(4)}", _WIDTH) for line in output[-_OUTPUT_LINES:])
+    yield from (cut(f"  | {line.expandtabs(4)}", _WIDTH) for line in output[-_OUTPUT_LINES:])
     if record.folder:
         yield f"  Its files are in {record.folder}"
 
@@ -81,7 +81,3 @@ def _advice(status: Status) -> Iterator[str]:
     width = max(len(command) for command, _ in steps)
     for number, (command, effect) in enumerate(steps):
         yield f"{'' if number else 'Next:':6}{command:{width}}  # {effect}"
-
-
-def _cut(line: str, width: int) -> str:
-    return line if len(line) <= width else line[: width - 3] + "..."

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrm_dist.method.evidence import Evidence
+from mrm_dist.method.guided.estimate.average import middle
 from mrm_dist.method.memos import from_data
 from mrm_dist.method.order import Cell
 from mrm_dist.method.pile_up import PileUp
@@ -46,9 +47,7 @@ def or_the_bounds(estimate: Estimate, bounds: Bounds) -> Estimate:
     """Bounds that have all but met are an answer, however few the draws."""
     lower, upper = bounds
     near = (_MET if estimate.value else _NEARLY_MET) * min(lower, 1 - upper)
-    if upper - lower > near:
-        return estimate
-    return Estimate((lower + upper) / 2, (upper - lower) / 12**0.5, bounds)
+    return estimate if upper - lower > near else middle(bounds)
 
 
 def figures(bounds: Bounds, estimate: Estimate) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import json
 import pytest
 from scipy import stats
 
+from benchmarks.catalogue import normals
 from mrm_dist import Input, Problem, Study
 from tests.report.conftest import HOSTILE
 from tests.support import chromium, exported, mrm, status, write_study
@@ -59,6 +60,17 @@ def test_the_page_has_every_part(studies):
         "Location",
     ]
     assert sorted(parts, key=text.index) == parts
+
+
+def test_only_a_warning_of_a_disorder_casts_doubt_on_the_effects(tmp_path):
+    def page(name, top, **rules):
+        given = normals("++", lambda x: 3 + x[0] + (x[1] if x[1] < 3 else top), 0.0)
+        study = Study(given.problem, store := tmp_path / f"{name}.db", 1, "uniform")
+        assert study.run(given.simulator, 30, **rules).warnings
+        return report(store).read_text()
+
+    assert "found none out of order" in page("flat", 3, decide=1e-9, confidence=0.95)
+    assert "found none that voids it" in page("turning", -0.5)
 
 
 def test_a_heading_stays_text_and_can_be_added_to_a_finished_study(tmp_path):

@@ -25,7 +25,7 @@ from mrm_dist.method.guided.surrogates.recipe import Recipes
 from mrm_dist.method.guided.surrogates.sample import Results
 from mrm_dist.method.proof.needs import first_open
 from mrm_dist.method.proposal import Estimate, Proposal
-from mrm_dist.method.strategy import Goal
+from mrm_dist.method.strategy import Goal, Strategy
 from mrm_dist.method.uniform import uniform_draw
 
 _LINES, _FINAL_LINES = 256, (1024, 8192)
@@ -33,18 +33,15 @@ _FINAL_ROWS = 900
 _FINENESS = 20  # a final forecast's doubt, over the part of it that comes from integrating
 
 
-class Guided:
+class Guided(Strategy):
     growth = 1.06  # of the number of results, from one fit to the next
 
     def __init__(self, evidence: Evidence, seed: int, eager: bool) -> None:
+        super().__init__(evidence, seed, eager)
         self.bounding: Rule = bound
-        self._evidence = evidence
-        self._seed = seed
-        self._eager = eager
         self._budget: int | None = None  # at the latest proposal
         self._fit: tuple[Recipes, Outlook | None] = Recipes(), None
         self._forecasts: tuple[int, bool, list[Forecast]] = 0, False, []
-        self.failures = 0  # of fits
 
     def propose(self, index: int, goal: Goal, running: Floats) -> Proposal | None:
         evidence, rng = self._evidence, np.random.default_rng([self._seed, index])

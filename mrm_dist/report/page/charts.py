@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import heapq
 import io
 import math
 import warnings
@@ -22,7 +21,7 @@ from mrm_dist.report.page.dossier import Dossier
 from mrm_dist.report.plots import BLUE, GREY, ORANGE
 from mrm_dist.report.whatif import MOST_SHOWN
 from mrm_dist.store.records import Record
-from mrm_dist.text import with_unit
+from mrm_dist.text import cut, with_unit
 
 MOST_INPUTS, MOST_POINTS = 8, 3000  # in the picture of pairs
 MOST_BARS = 20  # in the picture of alphas
@@ -194,15 +193,11 @@ def _timeline(dossier: Dossier) -> Figure:
 
 def _lanes(spans: Floats) -> Floats:
     """For each call, in order of start, the lowest slot that is free then."""
-    busy: list[tuple[float, int]] = []
-    free: list[int] = []
-    lanes = []
-    for start, end in spans.tolist():
-        while busy and busy[0][0] <= start:
-            heapq.heappush(free, heapq.heappop(busy)[1])
-        lanes.append(heapq.heappop(free) if free else len(busy) + 1)
-        heapq.heappush(busy, (end, lanes[-1]))
-    return np.array(lanes)
+    ends, lanes = np.full(len(spans), -np.inf), np.zeros(len(spans))
+    for row, (start, end) in enumerate(spans.tolist()):
+        lanes[row] = lane = int(np.argmax(ends <= start))
+        ends[lane] = end
+    return lanes + 1
 
 
 def _label(record: Record) -> str:
@@ -213,7 +208,4 @@ def _label(record: Record) -> str:
 
 
 def _short(name: str, unit: str | None) -> str:
-    def cut(text: str, most: int) -> str:
-        return text if len(text) <= most else text[: most - 1] + "…"
-
-    return with_unit(cut(name, 24), unit and cut(unit, 12))
+    return with_unit(cut(name, 24, "…"), unit and cut(unit, 12, "…"))

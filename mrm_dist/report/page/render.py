@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from mrm_dist._version import __version__
 from mrm_dist.answer import wording
+from mrm_dist.answer.grounds import by_output
 from mrm_dist.problem.terms import LABELS
 from mrm_dist.quantities import show_duration
 from mrm_dist.report import figures, situation, tables, whatif
@@ -30,6 +31,7 @@ def render(study: Path) -> str:
     status, summary = dossier.status, dossier.status.summary
     errors = [record for record in dossier.records if record.state == "error"]
     answer, heading = status.answer, status.heading
+    outputs = by_output(summary).values() or [summary]
     database = database_of(study).resolve()
     name = database.parent.name if database.stem == "study" else database.stem
     return _template().render(
@@ -51,6 +53,7 @@ def render(study: Path) -> str:
         ],
         tables=tables.tables(answer),
         table_notes=tables.notes(answer),
+        disordered=any(own.largest_violation > own.tolerance for own in outputs),
         kinds=Counter(record.kind for record in dossier.simulated),
         failure=assumptions.failure(dossier.outline.problem, answer.threshold),
         effects=assumptions.effects(dossier.outline.problem),

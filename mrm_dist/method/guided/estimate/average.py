@@ -87,7 +87,7 @@ def estimate(evidence: Evidence, forecast: Forecast | None) -> Estimate:
         found.append(allow_for_unknowns(draws.outcomes[~guided], lambda x: likeliest(x, *bounds)))
     close = region.volume <= min(region.lower, 1 - region.upper)
     if close and (bisection_is_all(evidence) or region.used_up):  # No draw will come, or help.
-        found.append(_middle(bounds))
+        found.append(middle(bounds))
     return min(found, key=lambda one: np.inf if one.interval is None else np.ptp(one.interval))
 
 
@@ -120,12 +120,12 @@ def within(found: Estimate, bounds: Bounds) -> Estimate:
     lower, upper = bounds
     low, high = max(found.interval[0], lower), min(found.interval[1], upper)
     if upper - lower < _TIGHT * lower and (low >= high or upper - lower <= np.ptp(found.interval)):
-        return _middle(bounds)
+        return middle(bounds)
     if low >= high:
         return Estimate(reason=OUT_OF_BOUNDS)
     value = found.value if low < found.value < high else (low + high) / 2
     return Estimate(value, found.std_error, (low, high))
 
 
-def _middle(bounds: Bounds) -> Estimate:
+def middle(bounds: Bounds) -> Estimate:
     return Estimate(sum(bounds) / 2, (bounds[1] - bounds[0]) / 12**0.5, bounds)
