@@ -9,8 +9,10 @@ demo: .venv/installed
 	$(BIN)/mrm check build/demo/study.toml
 	$(BIN)/mrm run build/demo/study.toml
 
+# Hundreds of the tests' processes import the package, and Python may be told to cache no bytecode.
 test: .venv/installed-test
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/python -m compileall -q mrm_dist benchmarks
+	$(BIN)/pytest -n 4 --dist loadgroup
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -8,6 +8,15 @@ from benchmarks.rigs.forking import Forked, run_mrm
 from mrm_dist.coordinator.pool.local import local_client
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a module's fixtures run in one process, so that each is made only once."""
+    for item in items:
+        fixtures = (own[-1] for own in item._fixtureinfo.name2fixturedefs.values())
+        if any(fixture.scope == "module" for fixture in fixtures):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
 @pytest.fixture
 def coordinator(tmp_path):
     """Starts `mrm run`, and after the test ends it and the calls that have outlived it."""

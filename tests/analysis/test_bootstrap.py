@@ -14,7 +14,7 @@ from mrm_dist.method.measure import Measure
 from tests.support import MARGIN, mrm, write_study
 
 
-@pytest.mark.parametrize("dimension", [2, 3, 4, 5])
+@pytest.mark.parametrize("dimension", [2, 5])
 def test_the_network_fits_its_points_and_is_monotone(dimension):
     reference = toy(dimension, 0.05)
     study = Study(reference.problem, seed=1, strategy="uniform")

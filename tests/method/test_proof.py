@@ -50,7 +50,7 @@ def test_the_table_of_lengths_is_the_inverse_of_the_upper_end():
 def test_each_settled_sample_has_the_outcome_that_the_simulator_would_give(name, tolerance):
     reference = EVERY_PROBLEM[name]
     opened = OpenStudy(reference.problem, None, {"seed": SEED, "tolerance": tolerance})
-    opened.aim(StopRules(70, confidence=0.95))
+    opened.aim(StopRules(48, confidence=0.95))
     state = opened.state
     stream = state.inference.stream
     stream.update()

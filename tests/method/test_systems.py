@@ -95,7 +95,7 @@ def test_the_interval_reaches_higher_while_modes_may_be_unmet():
 
 
 def test_fewer_results_than_inputs_give_no_estimate():
-    frame = normals("-" * 147, lambda x: 3.14 - x.reshape(21, 7).sum(axis=1).max() / 7**0.5, 0.0176)
+    frame = normals("-" * 42, lambda x: 2.75 - x.reshape(6, 7).sum(axis=1).max() / 7**0.5, 0.0177)
     result = Study(frame.problem, seed=SEED, scouts=False).run(frame.simulator, 18)
     assert result.estimate is None
     assert result.no_estimate

@@ -52,7 +52,7 @@ def assert_holds(found, p, close=0.03):
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("curve") / "study.toml"
     path.write_text(FILE)
-    Study.load(path).run(margin, 40)
+    Study.load(path).run(margin, 50)
     return path
 
 
@@ -122,7 +122,7 @@ def test_a_distribution_may_turn_round_beyond_the_range():
 def test_the_calls_go_by_export_and_import_to_another_study(path, tmp_path):
     (tmp_path / "runs.csv").write_text(mrm("export", path).stdout)
     other = Study(Study.load(path).problem)
-    assert other.import_csv(tmp_path / "runs.csv") == 40
+    assert other.import_csv(tmp_path / "runs.csv") == 50
     bands = [[(p.lower, p.upper) for p in s.result().curve] for s in (other, Study.load(path))]
     np.testing.assert_allclose(*bands, rtol=1e-9)
 

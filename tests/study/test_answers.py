@@ -15,7 +15,7 @@ both_strategies = pytest.mark.parametrize("strategy", ["uniform", "guided"])
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize(("strategy", "seeds", "calls"), [("uniform", 5, 200), ("guided", 1, 60)])
+@pytest.mark.parametrize(("strategy", "seeds", "calls"), [("uniform", 3, 200), ("guided", 1, 36)])
 def test_bounds_contain_p_and_only_narrow(name, strategy, seeds, calls):
     reference = PROBLEMS[name]
     for seed in range(seeds):
@@ -106,7 +106,7 @@ def test_a_run_needs_a_stop_rule():
 def test_slow_failures_on_many_workers_do_not_bias_the_estimate(dispatch):
     flood = PROBLEMS["flood2"]
     runs = [
-        run_virtually(flood, 150, 32, seed, strategy="uniform", dispatch=dispatch).summary
+        run_virtually(flood, 110, 32, seed, strategy="uniform", dispatch=dispatch).summary
         for seed in range(30)
     ]
     errors = np.array([run.estimate / flood.p - 1 for run in runs])

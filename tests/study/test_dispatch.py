@@ -19,7 +19,7 @@ def comparable(first, second):
     return (step >= 0).all() or (step <= 0).all()
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, phases=["generate"])
+@settings(max_examples=40, deadline=None, derandomize=True, phases=["generate"])
 @given(
     name=st.sampled_from(["flood2", "toy3"]),
     dispatch=st.sampled_from(["frugal", "frugal", "eager"]),

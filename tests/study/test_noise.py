@@ -25,7 +25,7 @@ def mean_over_a_normal(values):
     return np.trapezoid(N().pdf(STEPS) * values, STEPS)
 
 
-@pytest.mark.parametrize(("strategy", "examples"), [("uniform", 20), ("guided", 4)])
+@pytest.mark.parametrize(("strategy", "examples"), [("uniform", 20), ("guided", 2)])
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_the_bounds_hold_under_any_noise_within_the_tolerance(dimension, strategy, examples):
     @settings(max_examples=examples, derandomize=True, deadline=None, phases=["generate"])

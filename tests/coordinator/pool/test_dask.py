@@ -11,8 +11,6 @@ from benchmarks.problems import PROBLEMS
 from mrm_dist import Study
 from tests.support import MARGIN, MARGIN_P, exported, logged_calls, wait_for, write_study
 
-pytestmark = pytest.mark.xdist_group("dask")
-
 
 def test_a_lambda_runs_on_the_callers_client_which_stays_usable(client, tmp_path):
     result = Study.load(write_study(tmp_path)).run(lambda R, S: R - S, calls=60, client=client)
