@@ -13,9 +13,7 @@ from mrm_dist.method.guided.rules.turn import Rule, Turn
 from mrm_dist.method.guided.rules.venture import LITTLE, MUCH, venture
 from mrm_dist.method.guided.surrogates.sample import MOST_ROWS
 
-_STRIDES = (
-    np.sqrt([2, 13, 3, 5, 7, 19, 11, 17]) % 1
-)  # Their multiples fill the unit interval evenly.
+_STRIDES = np.sqrt([2, 13, 3, 5, 7, 19, 11, 17]) % 1  # Their multiples fill [0, 1) evenly.
 _PRECISE = 0.001, 0.01  # Between these doubts of p, learning gives way to the other rules.
 _NEAR = 10.0  # times p: the width from which bounds are of some use
 _VENTURES, _FEW_VENTURES, _FOR_MODES = 0.25, 0.1, 0.5
