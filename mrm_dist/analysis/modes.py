@@ -53,7 +53,7 @@ def modes_of(
         search = _Search(measure, [surfaces[i] for i in limits], side)
         own = [rough[i] if len(rough[i]) and side * at_medians[i] > 0 else medians for i in limits]
         for points in islice(product(*own), _MOST_STARTS):
-            point = search.nearest(measure.scores(jointly(points)))
+            point = search.nearest(measure.scores(np.nan_to_num(jointly(points))))
             if point is not None and (point := search.among_cells(point, locate)) is not None:
                 found.append(search.mode(limits, point))
     return sorted(found, key=lambda mode: abs(mode.index))

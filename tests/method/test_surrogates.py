@@ -10,9 +10,14 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit, logsumexp
 
 from mrm_dist.method.guided.surrogates import facets
-from mrm_dist.method.guided.surrogates.committee import Facets, Trainer
+from mrm_dist.method.guided.surrogates.committee import Facets, Member, Trainer
 from mrm_dist.method.guided.surrogates.creases import Creases
-from mrm_dist.method.guided.surrogates.design_points import searched
+from mrm_dist.method.guided.surrogates.design_points import (
+    design_points,
+    distinct,
+    jointly,
+    searched,
+)
 from mrm_dist.method.guided.surrogates.features import Features
 from mrm_dist.method.guided.surrogates.kernel import Kernel
 from mrm_dist.method.guided.surrogates.process import Process, Sample
@@ -205,3 +210,22 @@ def test_a_design_point_is_on_the_limit_however_small_the_margins_are(rng):
     found = searched(finger, Measure.standard(2), rng.normal([0, -2.5], 0.2, (100, 2)))
     assert len(found)
     assert found[:, 1].max() < -1.7
+
+
+@pytest.mark.parametrize(
+    "idle",
+    [[(400, 0, 0, 0)], [(4, 0, 1, 0), (400, 0, 0, 0)], [(4, 0, 1, 0), (4, 0, -1, 0)]],
+    ids=["level", "beside a level one", "facing each other"],
+)
+def test_a_mode_that_cannot_occur_has_no_design_point(idle):
+    planes = np.zeros((1 + len(idle), FEATURES(np.zeros((1, 3))).size + 2))
+    planes[:, :4], planes[:, -1] = [(3, 1, 0, 0), *idle], 1
+    member = Member(planes, np.array([0] + [1] * len(idle)), np.zeros((len(planes), 3)))
+    surrogate = SimpleNamespace(fits=[Facets(member, FEATURES)])
+    assert design_points(surrogate, Measure.standard(3)) == pytest.approx(np.array([[-3, 0, 0]]))
+
+
+def test_limits_on_opposite_sides_are_never_passed_at_once():
+    left, right, up = np.array([[-2.0, 0], [2, 0], [0, 3]])
+    found = distinct(np.array([jointly([left, right]), jointly([left, up])]))
+    assert found == pytest.approx(np.array([[-2, 3]]))

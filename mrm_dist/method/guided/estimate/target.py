@@ -90,7 +90,8 @@ class Target:
             for names in self.event.cut_sets
             for points in islice(product(*(outputs[name] for name in names)), _MOST_MODES)
         ]
-        return distinct(finite(np.array(joint), "the design points"))[:_MOST_MODES]
+        found = distinct(np.reshape(joint, (-1, self.measure.dimension)))[:_MOST_MODES]
+        return found if len(found) else np.zeros((1, self.measure.dimension))
 
     def read(self, points: Floats, *, decided: bool = True) -> Reading:
         """Unless `decided`, it leaves out what the results decide by the order."""

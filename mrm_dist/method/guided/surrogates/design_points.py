@@ -47,13 +47,14 @@ def searched(fit: Fit, measure: Measure, starts: Floats) -> Floats:
 
 
 def nearest_in_all(rows: Floats, offsets: Floats) -> Floats:
-    """The point nearest the origin with `rows @ point + offsets <= 0` (Lawson and Hanson)."""
+    """The nearest point with `rows @ point + offsets <= 0`, or NaN if there is none in reach."""
     if len(rows) == 1:  # On the plane, even if the origin is beyond it.
-        return np.asarray(-offsets[0] * rows[0] / (rows[0] @ rows[0] + 1e-12))
-    system = np.vstack([-rows.T, offsets])
-    target = np.append(np.zeros(rows.shape[1]), 1.0)
-    residual = system @ nnls(system, target)[0] - target
-    return np.asarray(residual[:-1] / max(-residual[-1], 1e-4))
+        point = -offsets[0] * rows[0] / (rows[0] @ rows[0] + 1e-12)
+    else:  # Lawson and Hanson's least distance
+        system, target = np.vstack([-rows.T, offsets]), np.append(0 * rows[0], 1.0)
+        residual = system @ nnls(system, target)[0] - target
+        point = residual[:-1] / max(-residual[-1], 1e-4)
+    return np.where((rows @ point + offsets).max() < _ON_THE_LIMIT, point, np.nan)
 
 
 def jointly(points: Sequence[Floats]) -> Floats:
@@ -63,6 +64,7 @@ def jointly(points: Sequence[Floats]) -> Floats:
 
 
 def distinct(points: Floats) -> Floats:
+    points = points[np.isfinite(points).all(axis=1)]
     kept: list[int] = []
     for row in np.argsort((points**2).sum(axis=1), kind="stable").tolist():
         if not kept or np.linalg.norm(points[kept] - points[row], axis=1).min() > _APART:
