@@ -202,3 +202,15 @@ def test_results_are_merged_while_a_fit_runs_and_never_outrun_it(client, monkeyp
     assert study.run(lambda **x: sum(x.values()) / 3**0.5, 40, client=client).calls == 40
     chosen = [then - first for (beside, first), (_, then) in pairwise(fits[:-1]) if beside]
     assert min(chosen) > 0
+
+
+def test_no_point_is_drawn_until_a_call_has_failed(monkeypatch):
+    monkeypatch.setattr(shares, "_DRAWS", 1e6)
+    problem = normals("??", lambda x: 1.0, 0.5).problem
+    study, kinds = Study(problem, seed=SEED), []
+    for margin in np.linspace(2, 1, 30).tolist() + [-1] + [None] * 10:
+        point = study.ask(100)
+        study.tell(point, margin or 2 + next(iter(point.values.values())))
+        kinds.append(point.kind)
+    assert "draw" not in kinds[:31]
+    assert "draw" in kinds[31:]

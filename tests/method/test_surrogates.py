@@ -229,3 +229,13 @@ def test_limits_on_opposite_sides_are_never_passed_at_once():
     left, right, up = np.array([[-2.0, 0], [2, 0], [0, 3]])
     found = distinct(np.array([jointly([left, right]), jointly([left, up])]))
     assert found == pytest.approx(np.array([[-2, 3]]))
+
+
+def test_failures_beyond_a_cliff_are_not_taken_for_noise(rng):
+    def runaway(points):
+        room = 2 + points @ [0.6, 0.6, 0.5]
+        return np.where(room > 0, 0.5 + room / 3, 20 * room - 400)
+
+    sample = sample_of(runaway, rng.normal(-0.8, 1, (60, 3)))
+    foreseen = tune(sample, None).process(sample).mean(sample.points) < 0
+    assert foreseen[sample.fails].mean() > 0.9

@@ -62,7 +62,8 @@ def _shares(turn: Turn, bounding: Rule) -> Iterator[tuple[Rule, float]]:
 
     # With noise, draws teach as much as any call, and do not rest on what shape it has.
     draws = 1.0 if outlook.clouds[0].target.noisy else max(for_modes, _DRAWS * full**3)
-    yield draw, draws * may_draw(turn)
+    met = evidence.fails.any() != evidence.fails.all()  # Else draws could miss most of p unawares.
+    yield draw, draws * (met and may_draw(turn))
     yield partial(venture, least=LITTLE), turn.care * _FOR_MODES * precise
     yield learn, turn.care
     yield learn_roughly, 1.0

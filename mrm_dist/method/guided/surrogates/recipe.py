@@ -66,7 +66,7 @@ class Recipe:
             members = Trainer(sample).revised(members, 1 if lead < -_HOPELESS else _MEMBERS, rng)
             # Members that blur the limit draw the calls away from it, and may then lead on those.
             best = max(_outcome_scores(Facets(m, sample.features), sample).sum() for m in members)
-            lead = min(lead, -_HOPELESS) if best < process.score() - 2 * _HOPELESS else lead
+            lead = min(lead, -_HOPELESS) if best < min(process.scores()) - 2 * _HOPELESS else lead
         return replace(revised, creased=creases, members=members, lead=lead)
 
     def surface(self, results: Results) -> Surface:

@@ -88,7 +88,8 @@ def tune(sample: Sample, last: Tuning | None) -> Tuning:
     by_values = max(filter(None, found), key=lambda tuning: tuning.evidence(sample))
     process = by_values.process(sample)
     misfits, near = process.misfits(), np.abs(process.sample.values) < 1
-    if (had_values or not last) and near.any() and np.quantile(misfits[near], 0.6) < _CLOSE:
+    close = (had_values or not last) and near.any() and np.quantile(misfits[near], 0.6) < _CLOSE
+    if close and np.subtract(*process.scores()) < _HEAD_START:  # Else it takes a cliff for noise.
         return by_values
     start = _HEAD_START + _HEAD_START_EACH * len(sample)
     starts = [(start, by_values), (0.0, by_outcomes.improved(sample))]
@@ -96,7 +97,7 @@ def tune(sample: Sample, last: Tuning | None) -> Tuning:
         safe = replace(sample, values=np.where(sample.fails, np.nan, sample.values))
         censored = replace(_from_values(safe, default), censored=True)
         starts.append((start - _HEAD_START / 2, censored))
-    return max(starts, key=lambda pair: pair[0] + pair[1].process(sample).score())[1]
+    return max(starts, key=lambda pair: pair[0] + min(pair[1].process(sample).scores()))[1]
 
 
 def with_creases(
@@ -114,9 +115,8 @@ def with_creases(
     guesses = (sloping, 2), (facing, 3), (sloping, 4), (facing, 5)
     starts = [Creases.guessed(points, valued.values, way, count, rng) for way, count in guesses]
     starts += [last.creases] if last and last.creases else []
-    found = max(
-        (start.fitted(points, valued.values, whiten) for start in starts), key=itemgetter(0)
-    )
+    fits = (start.fitted(points, valued.values, whiten) for start in starts)
+    found = max(fits, key=itemgetter(0))
     best = Tuning(kernel, smooth.warp, creases=found[1]).improved(sample)
     credible = best.evidence(sample) > smooth.evidence(sample) - _BENEFIT
     return best if credible and creased_share(process, best.process(sample)) else None
