@@ -18,6 +18,8 @@ from mrm_dist.method.guided.surrogates import recipe
 from mrm_dist.method.guided.surrogates.surface import Surface
 from mrm_dist.method.guided.surrogates.surrogate import Surrogate
 from mrm_dist.method.strategy import Goal
+from mrm_dist.study.opened import OpenStudy
+from mrm_dist.study.rules import StopRules
 from tests.support import SEED, wait_for
 
 
@@ -206,11 +208,12 @@ def test_results_are_merged_while_a_fit_runs_and_never_outrun_it(client, monkeyp
 
 def test_no_point_is_drawn_until_a_call_has_failed(monkeypatch):
     monkeypatch.setattr(shares, "_DRAWS", 1e6)
-    problem = normals("??", lambda x: 1.0, 0.5).problem
-    study, kinds = Study(problem, seed=SEED), []
-    for margin in np.linspace(2, 1, 30).tolist() + [-1] + [None] * 10:
-        point = study.ask(100)
-        study.tell(point, margin or 2 + next(iter(point.values.values())))
-        kinds.append(point.kind)
-    assert "draw" not in kinds[:31]
-    assert "draw" in kinds[31:]
+    reference = normals("??", lambda x: 2 + x[0], stats.norm.sf(2))
+    opened, kinds = OpenStudy(reference.problem, None, {"seed": SEED}), []
+    for call in range(60):
+        record = opened.state.ask(StopRules(100))
+        margin = reference.simulator(**opened.arguments(record))
+        opened.state.tell(record.id, margin if call >= 30 else np.logaddexp(margin, 0))
+        kinds.append(record.kind)
+    assert "draw" not in kinds[:30]
+    assert "draw" in kinds[30:]
