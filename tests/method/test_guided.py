@@ -213,7 +213,7 @@ def test_no_point_is_drawn_until_a_call_has_failed(monkeypatch):
     for call in range(60):
         record = opened.state.ask(StopRules(100))
         margin = reference.simulator(**opened.arguments(record))
-        opened.state.tell(record.id, margin if call >= 30 else np.logaddexp(margin, 0))
+        opened.state.tell(record.id, {"value": margin if call >= 30 else np.logaddexp(margin, 0)})
         kinds.append(record.kind)
     assert "draw" not in kinds[:30]
     assert "draw" in kinds[30:]
