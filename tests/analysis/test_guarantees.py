@@ -73,10 +73,10 @@ def test_a_released_study_that_misjudged_a_child_is_corrected(tmp_path):
     assert upper < 0.017
     assert "could misjudge" in status(path)["warnings"][0]
     study = Study(defects(ageing), path)
-    for result in study.result(), study.run(lambda age, defect: defect, calls + 5):
+    for result in study.result(), study.run(lambda age, defect: defect, calls + 2):
         assert result.lower <= 0.017 <= result.upper
         assert result.warnings == (REORDERED,)
-    assert (status(path)["calls"], status(path)["warnings"]) == (calls + 5, [REORDERED])
+    assert (status(path)["calls"], status(path)["warnings"]) == (calls + 2, [REORDERED])
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

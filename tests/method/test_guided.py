@@ -137,8 +137,10 @@ def test_sixteen_workers_stay_busy():
 
 def test_running_probes_do_not_all_chase_the_same_gap():
     flood = PROBLEMS["flood2"]
-    alone, together = (run_virtually(flood, 200, n, seed=SEED).summary for n in (1, 24))
-    assert together.upper - together.lower < 3 * (alone.upper - alone.lower)
+    runs = (1, SEED), (24, SEED), (24, SEED + 1)
+    alone, *together = (run_virtually(flood, 200, n, seed=seed).summary for n, seed in runs)
+    assert np.mean([one.upper - one.lower for one in together]) < 3 * (alone.upper - alone.lower)
+    assert not any(one.fit["failures"] for one in together)
 
 
 def test_failure_may_be_rare_though_the_medians_fail():

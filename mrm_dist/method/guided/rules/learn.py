@@ -4,7 +4,6 @@ To first order p is a weighted sum of the margins along the limit, so this is Ba
 """
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from mrm_dist.method.arrays import Floats, Ints
 from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
@@ -85,9 +84,9 @@ def _gains(
     if len(ahead):
         square = among[count:]
         noise = np.maximum(variances[count:] - square.diagonal(), 0) + 1e-3 * variances[count:]
-        root = cholesky(square + np.diag(noise + 1e-10), lower=True, check_finite=False)
-        sides = np.hstack([among[:count].T, known])
-        both = solve_triangular(root, sides, lower=True, check_finite=False)
+        sizes, axes = np.linalg.eigh(square + np.diag(noise))
+        sizes += 1e-10 - 2 * min(sizes[0], 0)  # Where a fit is all but exact, rounding shows.
+        both = (axes / np.sqrt(sizes)).T @ np.hstack([among[:count].T, known])
         shared = shared - both[:, :count].T @ both[:, count:]
         left = np.maximum(left - (both[:, :count] ** 2).sum(axis=0), 1e-2 * left)
     shared = shared / cloud.reading.deviations[witnesses]

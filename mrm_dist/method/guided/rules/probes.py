@@ -52,7 +52,7 @@ class Prober:
         self._limits = float(ndtri(small / max(1 - p, 1e-12))), -float(ndtri(small / p))
         rise = np.maximum(bearing.normal, 0.0) + 0.5 / region.dimension**0.5
         self._rise, self._anchor = rise * limit.own.ordered, bearing.point
-        running = limit.own.scores(to_scores(turn.running))
+        running = limit.own.scores(to_scores(turn.in_the_way))
         self._running = Orthants(running, running, np.ones(region.dimension, bool))
 
     def best(self, stakes: dict[bool, float]) -> Candidate:

@@ -49,10 +49,13 @@ class Turn:
         bad, good = (((cdist(points, own(to_scores(at))) + 1e-9) ** -6).sum(axis=1) for at in calls)
         return np.asarray((good / (good + bad)) ** 2)
 
+    @property
+    def in_the_way(self) -> Floats:
+        """The ranks of the points that are running, or that a new one could keep waiting."""
+        return np.concatenate([self.running, self.evidence.pending.positions])
+
     def probe(self, ranks: Floats) -> Proposal | None:
-        """At the first row that could start at once, and that keeps no held point waiting."""
-        others = np.concatenate([self.running, self.evidence.pending.positions])
-        return first_free(self.evidence, ranks, others)
+        return first_free(self.evidence, ranks, self.in_the_way)
 
 
 Rule = Callable[[Turn], Proposal | None]  # None passes the turn on.

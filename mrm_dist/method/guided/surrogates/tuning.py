@@ -153,9 +153,8 @@ def _from_values(sample: Sample, kernel: Kernel) -> Tuning:
 
     def bent(kernel: Kernel) -> Tuning:
         whiten = Process(kernel, zeros).whiten
-        return Tuning(
-            kernel, best_warp(valued.points, valued.values, valued.zero, whiten, noisy=sample.noisy)
-        )
+        warp = best_warp(valued.points, valued.values, valued.zero, whiten, noisy=sample.noisy)
+        return Tuning(kernel, warp)
 
     tuned = [start.improved(sample) for start in (Tuning(kernel, plain), bent(kernel))]
     return max(*tuned, bent(tuned[1].kernel), key=lambda tuning: tuning.evidence(sample))
