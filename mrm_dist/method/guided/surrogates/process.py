@@ -125,10 +125,10 @@ class Process:
         near = np.abs(self.sample.values) < 1
         return float(np.sqrt(np.mean(self.misfits()[near] ** 2))) if near.any() else 0.0
 
-    def scores(self) -> list[float]:
+    def scores(self) -> Floats:
         """The log-likelihood of the outcomes: each foreseen from the others, and with it known."""
         views = self.left_out(), self.predict(self.sample.points)
-        return [float(np.log(1e-3 + ndtr(self._signs * mean / sd)).sum()) for mean, sd in views]
+        return np.array([np.log(1e-3 + ndtr(self._signs * mean / sd)).sum() for mean, sd in views])
 
     def likeliest_kernel(self) -> Kernel:
         """The most probable kernel that a short search from this one finds."""
