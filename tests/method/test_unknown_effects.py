@@ -36,6 +36,17 @@ def test_a_mode_that_lies_against_the_lean_of_the_others_is_found():
     assert result.estimate == pytest.approx(three.p, rel=0.15)
 
 
+def test_beside_several_modes_the_interval_allows_for_an_island_of_failure():
+    """No call is likely to land on the island, and the margin around it gives no hint."""
+
+    def margin(x):
+        return -1.0 if abs(x - [0.5, 1.0]).max() < 0.05 else 3 - abs(x[0])
+
+    island = (ndtr(0.55) - ndtr(0.45)) * (ndtr(1.05) - ndtr(0.95))
+    three = normals("??", margin, 2 * ndtr(-3) + island)
+    assert holds(Study(three.problem, seed=SEED).run(three.simulator, 50), three.p)
+
+
 def test_a_single_input_may_fail_in_both_tails():
     tails = normals("?", lambda x: 2.5 - abs(x[0]), 2 * ndtr(-2.5))
     result = Study(tails.problem, seed=SEED).run(tails.simulator, 50)

@@ -31,6 +31,7 @@ WORTH, MUCH, LITTLE = 0.008, 0.04, 1e-4
 _LATEST = 400  # results
 _BLIND_P = 2e-4  # Ventures go no deeper than for this p, until they have met a failure.
 _FAINT = 0.35  # over the results: the share of p that a turn too faint for any venture may hold
+_ISLAND = 30.0  # the same for an island among the safe results, once several modes have been met
 _EARLY = 4  # results for each input with no order, before which the main mode is often unmet
 _UNMET = 5.0  # times p: about so many ventures like the next would leave nothing to look for
 
@@ -50,7 +51,8 @@ def unmet(outlook: Outlook, rng: np.random.Generator) -> float:
     shares = [0.0]
     for surface in outlook.surfaces:
         count, loose = len(surface.results), min((~surface.own.ordered).sum(), _FLAT_INPUTS)
-        shares += [_FAINT / count * bool(loose), min((_EARLY * loose / count) ** 6, _UNMET)]
+        hidden = (_ISLAND if len(surface.design_points) > 1 else _FAINT) if loose else 0.0
+        shares += [hidden / count, min((_EARLY * loose / count) ** 6, _UNMET)]
         none = surface.surrogate.points[:0]
         if found := _Imagined(surface).best(outlook.probability, none, WORTH, rng):
             shares.append(_UNMET * (found[0] - MUCH * (not surface.faceted)))
