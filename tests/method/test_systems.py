@@ -1,6 +1,7 @@
 """Several failure modes, seen as one output or as several."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from benchmarks.catalogue import N, normals
 from benchmarks.guided import EVERY_PROBLEM
 from mrm_dist import Input, Output, Problem, Study
 from mrm_dist.method.guided.estimate.average import OUT_OF_BOUNDS, Average, combined, within
+from mrm_dist.method.guided.estimate.cloud import Cloud
 from mrm_dist.method.guided.estimate.forecast import Forecast
+from mrm_dist.method.guided.estimate.lines import BLOCKS
+from mrm_dist.method.guided.estimate.target import Reading
 from mrm_dist.method.guided.surrogates.cut_sets import arranged, is_vote
 from mrm_dist.method.guided.surrogates.facets import Data
 from tests.support import SEED, holds
@@ -92,6 +96,25 @@ def test_a_fit_known_to_be_wild_does_not_drown_the_others():
 def test_the_interval_reaches_higher_while_modes_may_be_unmet():
     found = combined(Forecast(1e-3, 0.001, unmet=0.5))
     assert found.interval == pytest.approx((1e-3, 1.5e-3), rel=0.01)
+
+
+def interval_of_a_plane(distance, deviation):
+    """Of one normal input, whose limit the fits put so far out, give or take so much."""
+    x = np.linspace(-15, 15, 6001)
+    zeros, gaps = np.zeros(len(x), int), (distance - x) / deviation
+    reading = Reading(ndtr(-gaps), zeros, gaps, zeros + deviation, zeros == 0)
+    target = SimpleNamespace(read=lambda _: reading, surfaces=[], side=1, noisy=False)
+    weights, blocks = stats.norm.pdf(x) * (x[1] - x[0]), np.arange(len(x)) % BLOCKS
+    cloud = Cloud(target, [None], x[:, None], weights, blocks, zeros)
+    return combined(Forecast.of(cloud, np.random.default_rng(SEED))).interval
+
+
+def test_a_forecast_that_is_all_doubt_excludes_little():
+    """Both integrals are 3e-5. In the second, the fits themselves predict no likely failure."""
+    assert interval_of_a_plane(4, 0.01) == pytest.approx((ndtr(-4), ndtr(-4)), rel=0.05)
+    low, high = interval_of_a_plane(10, 2.3)
+    assert low < 1e-7
+    assert high > 1e-3
 
 
 def test_fewer_results_than_inputs_give_no_estimate():

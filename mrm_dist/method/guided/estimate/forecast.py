@@ -42,10 +42,9 @@ class Forecast:
         rarer = float(np.clip(masses.sum(), 1e-30, 1 - 1e-6))
         noise = _noise(cloud, masses) / rarer
         sharp = float(np.sum(cloud.weights * ratios * (reading.gaps < 0)))
-        floor = 10.0**-most
-        added = float(np.log((1 + floor) * rarer / (sharp + floor * rarer)))
+        noisy = cloud.target.noisy  # Without noise, a p that is all doubt could be anything.
+        added = -float(np.log(max(sharp / rarer, 10.0**-most if noisy else 1e-30)))
         shift = _CAUTION * _shift(cloud, cloud.fluxes * ratios, rng) / rarer
-        noisy = cloud.target.noisy
         blur = added * (_OF_THE_NOISE if noisy else _OF_THE_BLUR)
         doubt = np.hypot(np.log1p(np.hypot(shift, blur)), noise)
         if not noisy and added > 0:
