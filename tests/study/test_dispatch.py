@@ -10,6 +10,7 @@ from mrm_dist import InputError, Study
 from mrm_dist.study.checks import CHECKS
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
+from tests.support import SEED
 
 FLOOD = PROBLEMS["flood2"]
 
@@ -58,6 +59,29 @@ def test_any_order_of_results_accounts_for_every_draw(name, dispatch, workers, s
         failed = reference.problem.fails(reference.simulator(**opened.arguments(record)))
         assert record.outcome in ("failure" if failed else "safe", "unknown")
         assert record.outcome != "unknown" or record.state == "error"
+
+
+def is_implied(record, by):
+    side = {"failure": 1, "safe": -1}.get(by.outcome)
+    return side and by.state == "done" and (side * np.subtract(by.low, record.low) >= 0).all()
+
+
+def test_no_guided_point_starts_beside_a_check_that_could_still_decide_it():
+    series, rules, rng = PROBLEMS["series3"], StopRules(calls=120), np.random.default_rng(SEED)
+    opened = OpenStudy(series.problem, None, {"seed": SEED})
+    state, running, beside_checks = opened.state, [], set()
+    while True:
+        while len(running) < 16 and (record := state.ask(rules)):
+            for other in running if record.kind not in CHECKS else ():
+                beside_checks |= {record.kind} if other.kind in CHECKS else set()
+                if comparable(record, other):
+                    assert any(is_implied(other, by) for by in state.table.records.values())
+            running.append(record)
+        if not running:
+            break
+        record = running.pop(rng.integers(len(running)))
+        state.tell(record.id, series.values(opened.arguments(record)))
+    assert beside_checks >= {"draw", "probe"}
 
 
 def started(study, calls=None):
