@@ -97,6 +97,16 @@ def test_the_process_is_kriging(rng):
     assert deviations**2 == pytest.approx(left.diagonal() + KERNEL.noise(np.zeros(1)))
 
 
+def test_a_process_claims_no_more_precision_than_its_arithmetic_has(rng):
+    parameters = KERNEL.parameters.copy()
+    parameters[: KERNEL.dimension], parameters[-4:] = -5, [7, -7, -13, -13]
+    sample = sample_of(lambda points: points.sum(axis=1), rng.normal(size=(60, 3)))
+    means, deviations = Process(replace(KERNEL, parameters=parameters), sample).predict(
+        sample.points
+    )
+    assert (np.abs(means - sample.values) < 3 * deviations).all()
+
+
 def test_a_result_left_out_is_foreseen_as_by_a_process_without_it(rng):
     sample = sample_of(curved, rng.normal(size=(15, 3)))
     without = [Process(KERNEL, sample.where(np.arange(15) != row)) for row in range(15)]

@@ -16,7 +16,8 @@ _BUMPS = np.arange(-6.0, 4.1, 2.0)  # Each axis's curve is a parabola plus a bum
 _BUMP_WIDTH = 3.5
 _PARABOLA, _BEND = 0.05, 0.1
 _SHARED, _CURVE_TERMS = 4, len(_BUMPS) + 1  # features: of all the axes together, and of each
-_LEAST_NOISE = 1e-9  # keeps the covariance matrix positive definite in floating point
+# Floors of the noise's variance, which keep the covariance positive definite in floating point.
+_LEAST_NOISE, _ROUNDING = 1e-9, 1e-13  # absolute, and as a share of the smooth remainder's
 
 
 class Basis(NamedTuple):
@@ -77,7 +78,8 @@ class Kernel:
 
     def noise(self, values: Floats) -> Floats:
         """Only the margin's zero matters, so values far from it need not be matched closely."""
-        return np.asarray(_LEAST_NOISE + self.variances[2] + self.variances[3] * values**4)
+        smooth, _, near, far = self.variances
+        return np.asarray(max(_LEAST_NOISE, _ROUNDING * smooth) + near + far * values**4)
 
     def basis(self, points: Floats, further: Floats | None = None) -> Basis:
         """`further` features are put after its own."""
