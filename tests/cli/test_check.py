@@ -223,7 +223,9 @@ def test_noise_is_shown_and_not_taken_for_a_mismatch(tmp_path):
     noise = itertools.cycle([0.01, -0.01, 0.0, 0.0, -0.02, 0.02])
     found = findings(write_study(tmp_path), lambda R, S: R + next(noise))
     found.conclude()
-    assert "two calls differ by 0.02" in "\n".join(found.lines())
+    text = "\n".join(found.lines())
+    assert "two calls differ by 0.02" in text
+    assert 'distribution = "seed"' in text
 
 
 def system(margin=lambda wind: 0, sway=lambda R: 0):

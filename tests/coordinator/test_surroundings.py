@@ -8,6 +8,7 @@ import pytest
 from cryptography import x509
 
 from mrm_dist.coordinator.pool.scheduler import new_keys
+from mrm_dist.method import arrays
 from tests.support import assert_each_call_was_made_once, write_study
 
 
@@ -31,17 +32,30 @@ def test_the_users_dask_configuration_ends_no_worker_and_no_scheduler(coordinato
     assert_each_call_was_made_once(study)
 
 
-@pytest.mark.parametrize("trouble", ["damaged", "unwritable"])
-def test_a_kernel_is_compiled_afresh_if_its_cache_cannot_be_used(trouble, tmp_path, monkeypatch):
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Imports a kernel afresh, as a new process would, with a cache that starts empty."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "kernel.py"
     source.write_text("from mrm_dist.method.arrays import compiled\nf = compiled(lambda x: 2 * x)")
 
     def load():
+        arrays._announce.cache_clear()
         spec = importlib.util.spec_from_file_location("kernel", source)
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
         return module.f
 
+    return load
+
+
+def test_only_the_first_run_says_that_it_compiles(load, caplog):
+    caplog.set_level("INFO", "mrm_dist")
+    assert load()(2) == load()(2) == 4
+    assert caplog.text.count("Compiling the numerical kernels") == 1
+
+
+@pytest.mark.parametrize("trouble", ["damaged", "unwritable"])
+def test_a_kernel_is_compiled_afresh_if_its_cache_cannot_be_used(trouble, load, tmp_path):
     assert load()(2) == 4
     (index,) = tmp_path.rglob("*.nbi")
     if trouble == "damaged":
