@@ -74,12 +74,7 @@ class Prober:
         return Candidate(best.worth, np.where(free, best.point, fixed), failing, best.gap)
 
     def _first_starts(self) -> Floats:
-        """Points of the region, and the largest orthants, whose corners may be worth pushing."""
-        starts = [to_scores(self._region.sample(_FIRST_LINES, self._rng))]
-        for corners, side in (self._known.failing[-200:], 1), (self._known.safe[-200:], -1):
-            largest = np.argsort(ndtr(side * corners).prod(axis=1))[-3:]
-            starts.append(corners[largest, : self._region.dimension])
-        return np.concatenate(starts)
+        return to_scores(self._region.sample(_FIRST_LINES, self._rng))
 
     def _best(
         self, starts: Floats, stakes: dict[bool, float], free: Floats | float = 1.0
