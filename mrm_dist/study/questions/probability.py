@@ -70,7 +70,7 @@ def _bounds_too_slow(rules: StopRules, step: Step, history: Mapping[int, Step]) 
     if needed is not None and step.calls + needed <= (rules.calls or _PATIENCE):
         return []
     return [
-        f"The bounds narrow too slowly to settle decide = {required:g}. With "
+        f"At their present pace the bounds will not settle decide = {required:g}. With "
         "confidence = 0.95 in [stop], a proved interval may settle it; the calls made are kept."
     ]
 
