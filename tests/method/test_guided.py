@@ -62,6 +62,11 @@ def test_it_copes_with_a_margin_that_is_far_steeper_away_from_the_limit():
     assert close[-1]
 
 
+def test_a_lower_bound_rises_by_orthants_that_are_tiny_beside_the_undecided_region():
+    chain = EVERY_PROBLEM["chain8"]
+    assert run("chain8", 150, decide=0.2 * chain.p)[0].verdict == "above"
+
+
 class WrongFit:
     """It is sure of a surface that is tilted, and misplaced by half a standard deviation."""
 
