@@ -22,7 +22,6 @@ _LEAST_OVERLAP = 0.05, 0.001  # The second is enough where p stays within a fact
 _NEGLIGIBLE = 1e-6  # a chance of the rarer outcome
 _HEAVIEST = 4
 _FEW = 1000  # points
-_Z95 = 1.96
 
 
 def reweighted(
@@ -43,9 +42,8 @@ def reweighted(
         return Estimate(reason="under these distributions the failures lie too far from the calls")
     after, odds = Forecast.of(cloud, rng, ratios), logit(old.value)
     # The calls tested the surrogates where the old density was, and less where the new one is.
-    below, above = np.hypot(
-        _Z95 * after.doubt, (logit(np.clip(old.interval, 1e-300, 1 - 1e-16)) - odds)
-    ) / np.sqrt(overlap)
+    old_ends = logit(np.clip(old.interval, 1e-300, 1 - 1e-16))
+    below, above = np.hypot(after.reach, old_ends - odds) / np.sqrt(overlap)
     # Ratios that grow along a tail leave the sum short, by about what its heaviest points hold.
     short = _HEAVIEST * (masses * ratios).max() / (masses @ ratios)
     below, above = (below, above + short) if cloud.target.side > 0 else (below + short, above)

@@ -98,6 +98,12 @@ def test_the_interval_reaches_higher_while_modes_may_be_unmet():
     assert found.interval == pytest.approx((1e-3, 1.5e-3), rel=0.01)
 
 
+@pytest.mark.parametrize(("noise", "deviations"), [(0.0, 1.96), (0.5e-3, 2.01), (1e-3, 3.18)])
+def test_the_interval_allows_for_how_roughly_the_integrals_noise_is_known(noise, deviations):
+    low, high = combined(Forecast(1e-6, 1e-3, noise)).interval
+    assert np.log(high / low) / 2e-3 == pytest.approx(deviations, abs=0.005)
+
+
 def interval_of_a_plane(distance, deviation):
     """Of one normal input, whose limit the fits put so far out, give or take so much."""
     x = np.linspace(-15, 15, 6001)

@@ -20,7 +20,6 @@ _WEIGHT_POWER = 4  # A term's variance falls about as this power of the number o
 _NOISY_POWER = 0.5  # The same, where the simulator's own noise makes most of it.
 _WILD = 3.0  # times the usual deviation of a term
 _TIGHT = 0.05  # Bounds this close, and closer than the interval, are the better answer.
-_Z95 = 1.96
 
 OUT_OF_BOUNDS = "the surrogates point outside the bounds"
 
@@ -102,7 +101,7 @@ def combined(forecast: Forecast | None, average: Average | None = None) -> Estim
         ends = average.mean - average.reach, average.mean + average.reach
         return Estimate(average.mean, average.variance**0.5, ends)
     p, variance = forecast.probability, forecast.variance
-    low, high = expit(logit(p) + np.array([-_Z95, _Z95]) * forecast.doubt)
+    low, high = expit(logit(p) + np.array([-1, 1]) * forecast.reach)
     if average is not None:
         refuted = max((average.mean - p) ** 2 - average.reach**2, 0.0)
         share = (variance + refuted) / (variance + refuted + average.reach**2)

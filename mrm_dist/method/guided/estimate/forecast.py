@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mrm_dist.method.arrays import Floats
 from mrm_dist.method.guided.estimate.cloud import Cloud, evenly
@@ -29,6 +30,13 @@ class Forecast:
     @property
     def variance(self) -> float:
         return (self.doubt * self.probability * (1 - self.probability)) ** 2
+
+    @property
+    def reach(self) -> float:
+        """Half the 95% interval of its log odds. The noise is known only from a few blocks."""
+        share = self.noise / max(self.doubt, self.noise, 1e-300)
+        freedom = (BLOCKS - 1) / max(share**4, 1e-9)  # by Welch and Satterthwaite
+        return float(stdtrit(freedom, 0.975) * self.doubt)
 
     @classmethod
     def of(
