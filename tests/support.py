@@ -19,6 +19,14 @@ from mrm_dist.cli import main
 SEED = int(os.environ.get("MRM_TEST_SEED", "1"))
 
 
+def on_most_seeds(is_met, *, of):
+    """Whether `is_met(seed)` for a majority of so many seeds. It stops once that is known."""
+    votes = []
+    while max(votes.count(True), votes.count(False)) <= of // 2:
+        votes.append(is_met(SEED + 100 * len(votes)))
+    return votes[-1]
+
+
 def holds(result, p):
     """Whether p is within the bounds, and no further off than twice what the interval allows."""
     low, high = (2 * end - result.estimate for end in result.interval)

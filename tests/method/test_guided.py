@@ -20,12 +20,12 @@ from mrm_dist.method.guided.surrogates.surrogate import Surrogate
 from mrm_dist.method.strategy import Goal
 from mrm_dist.study.opened import OpenStudy
 from mrm_dist.study.rules import StopRules
-from tests.support import SEED, wait_for
+from tests.support import SEED, on_most_seeds, wait_for
 
 
-def run(name, calls, **rules):
+def run(name, calls, seed=SEED, **rules):
     reference = EVERY_PROBLEM[name]
-    result = Study(reference.problem, seed=SEED).run(reference.simulator, calls, **rules)
+    result = Study(reference.problem, seed=seed).run(reference.simulator, calls, **rules)
     assert result.lower <= reference.p <= result.upper
     return result, reference.p
 
@@ -53,13 +53,11 @@ def test_it_copes_with_every_kind_of_output(name, calls, error):
 
 
 def test_it_copes_with_a_margin_that_is_far_steeper_away_from_the_limit():
-    quartic = EVERY_PROBLEM["RP24"]
-    close = []  # One run in ten ends on a fit that is in doubt, so three of five decide.
-    while max(close.count(True), close.count(False)) < 3:
-        result = Study(quartic.problem, seed=SEED + 100 * len(close)).run(quartic.simulator, 60)
-        assert result.lower <= quartic.p <= result.upper
-        close.append(result.estimate == pytest.approx(quartic.p, rel=0.02))
-    assert close[-1]
+    def is_close(seed):
+        result, p = run("RP24", 60, seed)
+        return result.estimate == pytest.approx(p, rel=0.02)
+
+    assert on_most_seeds(is_close, of=5)  # One run in ten ends on a fit that is in doubt.
 
 
 def test_a_lower_bound_rises_by_orthants_that_are_tiny_beside_the_undecided_region():

@@ -18,7 +18,7 @@ from mrm_dist.method.guided.estimate.lines import BLOCKS
 from mrm_dist.method.guided.estimate.target import Reading
 from mrm_dist.method.guided.surrogates.cut_sets import arranged, is_vote
 from mrm_dist.method.guided.surrogates.facets import Data
-from tests.support import SEED, holds
+from tests.support import SEED, holds, on_most_seeds
 
 
 @pytest.mark.parametrize(
@@ -27,12 +27,13 @@ from tests.support import SEED, holds
 )
 def test_every_mode_of_one_output_is_found(name, calls):
     system = EVERY_PROBLEM[name]
-    close = []  # One run of the bridge in ten has yet to find its parts, so two of three decide.
-    while max(close.count(True), close.count(False)) < 2:
-        result = Study(system.problem, seed=SEED + 100 * len(close)).run(system.simulator, calls)
+
+    def is_close(seed):
+        result = Study(system.problem, seed=seed).run(system.simulator, calls)
         assert holds(result, system.p)
-        close.append(result.estimate == pytest.approx(system.p, rel=0.15))
-    assert close[-1]
+        return result.estimate == pytest.approx(system.p, rel=0.15)
+
+    assert on_most_seeds(is_close, of=3)  # One run of the bridge in ten has yet to find its parts.
 
 
 def test_any_k_of_n_is_learnt_without_meeting_every_set():
